@@ -1,0 +1,1 @@
+"""Simulate thermal-inertia emergencies on transmission grids."""

@@ -1,0 +1,1 @@
+"""What runs: the engine, its log, and the tools built on them."""

@@ -1,0 +1,1 @@
+"""The one engine behind batch runs, drills, what-ifs and studies."""

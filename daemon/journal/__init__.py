@@ -1,0 +1,1 @@
+"""The log: its records, and how they are written and read back."""

@@ -1,0 +1,1 @@
+"""The rungs of the ladder, as named parts of one linear program."""

@@ -1,0 +1,1 @@
+"""Linear-programming solvers behind one interface."""

@@ -1,0 +1,1 @@
+"""What users bring: scenarios, grids and tables, read and checked."""
