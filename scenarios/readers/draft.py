@@ -1,0 +1,155 @@
+"""A grid being read from another tool's format, with the checks and notes that all formats share."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable
+from typing import Any, Literal
+
+from pydantic import ValidationError
+
+from calim.scenarios.faults import Fault, InputError, Note
+from calim.scenarios.grid_spec import UNLIMITED_MW, GridSpec, ReadGrid
+
+Kind = Literal["buses", "lines", "generators", "loads"]
+NoteKind = Literal["warning", "assumed", "approximated", "left out"]
+Element = dict[str, Any]
+
+_MAX_FAULTS = 30
+_NO_LIMIT_MW = 1e10
+
+
+def rating_mw(value: float) -> float | None:
+    """Tools write 0 or a huge number for no limit."""
+    return None if value == 0 or value >= _NO_LIMIT_MW else value
+
+
+class GridDraft:
+    """Collects elements by the schema's field names. `finish` checks them and makes the grid."""
+
+    def __init__(self, file: str | None) -> None:
+        self.file = file
+        self.elements: dict[Kind, list[Element]] = {"buses": [], "lines": [], "generators": [], "loads": []}
+        self.faults: list[Fault] = []
+        # Where an element stands in the file, for formats that have lines.
+        self.line_of: Callable[[Kind, str], int | None] = lambda kind, name: None
+        self._notes: dict[tuple[NoteKind, str], list[str]] = defaultdict(list)
+
+    def note(self, kind: NoteKind, text: str, *names: str) -> None:
+        """Notes with the same text become one, which lists the first few names."""
+        self._notes[kind, text].extend(names)
+
+    def refuse(self, kind: Kind, name: str, cause: str) -> None:
+        self.faults.append(Fault(cause, self.file, self.line_of(kind, name), f"{kind}.{name}"))
+
+    def stop_if_faulty(self) -> None:
+        if len(self.faults) > _MAX_FAULTS:
+            more = Fault(f"and {len(self.faults) - _MAX_FAULTS:,} more faults", self.file)
+            raise InputError([*self.faults[:_MAX_FAULTS], more])
+        if self.faults:
+            raise InputError(self.faults)
+
+    def bus(self, name: str, **fields: object) -> None:
+        self.elements["buses"].append({"id": name, **fields})
+
+    def line(self, name: str, from_bus: str, to_bus: str, x_pu: float, **fields: object) -> None:
+        if from_bus == to_bus:
+            self.note("left out", "Branches from a bus to itself, which move no power between buses", name)
+        else:
+            self.elements["lines"].append(
+                {"id": name, "from": from_bus, "to": to_bus, "x_pu": x_pu, **fields}
+            )
+
+    def generator(
+        self, name: str, bus: str, mw: float, min_mw: float, max_mw: float, online: bool, **fields: object
+    ) -> None:
+        if max_mw > UNLIMITED_MW or min_mw < -UNLIMITED_MW:
+            self.note(
+                "assumed", f"Units with an unbounded output are limited to {UNLIMITED_MW:,.0f} MW", name
+            )
+            min_mw, max_mw = max(min_mw, -UNLIMITED_MW), min(max_mw, UNLIMITED_MW)
+        if min_mw > max_mw and online:
+            self.refuse(
+                "generators", name, f"its minimum, {min_mw:g} MW, is above its maximum, {max_mw:g} MW"
+            )
+        elif min_mw > max_mw:
+            self.note("assumed", "Stopped units whose minimum passes their maximum have it lowered", name)
+            min_mw = max_mw
+        limits = {"mw": mw if online else 0.0, "min_mw": min_mw, "max_mw": max_mw}
+        self.elements["generators"].append({"id": name, "bus": bus, "online": online, **limits, **fields})
+
+    def load(self, name: str, bus: str, mw: float, *, fixed: bool = False) -> None:
+        self.elements["loads"].append({"id": name, "bus": bus, "mw": mw, "fixed": fixed})
+
+    def dc_line(self, name: str, from_bus: str, to_bus: str, sent_mw: float, received_mw: float) -> None:
+        self.note("approximated", "DC lines hold their set flow, as a fixed load at each end", name)
+        self.load(f"{name}_from", from_bus, sent_mw, fixed=True)
+        self.load(f"{name}_to", to_bus, -received_mw, fixed=True)
+
+    def finish(
+        self, name: str | None, base_mva: float, slacks: Iterable[str], others: Iterable[str] = ()
+    ) -> ReadGrid:
+        """`slacks` are the source's reference units; `others` stand in for them, best first."""
+        self._check_ids()
+        if not self.elements["generators"]:
+            self.faults.append(Fault("the grid has no generator", self.file))
+        grid = self._validated({"name": name, "base_mva": base_mva, **self.elements})
+        grid = grid.model_copy(update={"reference": self._references(list(slacks), list(others))})
+        return ReadGrid(grid, [Note(kind, _listing(text, ids)) for (kind, text), ids in self._notes.items()])
+
+    def _check_ids(self) -> None:
+        buses = {bus["id"] for bus in self.elements["buses"]}
+        for kind, elements in self.elements.items():
+            for name, count in Counter(element["id"] for element in elements).items():
+                if count > 1:
+                    self.refuse(kind, name, f"this id is used {count} times")
+            for key in {"buses": (), "lines": ("from", "to")}.get(kind, ("bus",)):
+                for element in elements:
+                    if element[key] not in buses:
+                        self.refuse(kind, element["id"], f"there is no bus {element[key]}")
+
+    def _validated(self, fields: dict[str, Any]) -> GridSpec:
+        try:
+            grid = GridSpec.model_validate(fields)
+        except ValidationError as error:
+            for detail in error.errors():
+                place: tuple[Any, ...] = detail["loc"]
+                value = detail["input"]
+                cause = f"{place[-1]} is {value!r}: {detail['msg'].replace('Input', 'it', 1)}"
+                if len(place) > 2:
+                    self.refuse(place[0], self.elements[place[0]][place[1]]["id"], cause)
+                else:
+                    self.faults.append(Fault(cause, self.file))
+        self.stop_if_faulty()
+        return grid
+
+    def _references(self, slacks: list[str], others: list[str]) -> tuple[str, ...]:
+        """One running unit for each island that has a candidate."""
+        island_of = self._islands()
+        bus_of = {unit["id"]: unit["bus"] for unit in self.elements["generators"] if unit["online"]}
+        chosen: dict[str, str] = {}
+        for name in filter(bus_of.__contains__, slacks):
+            if chosen.setdefault(island_of(bus_of[name]), name) != name:
+                self.note("approximated", "An island has one reference, so these are ordinary units", name)
+        for name in filter(bus_of.__contains__, others):
+            chosen.setdefault(island_of(bus_of[name]), name)
+        return tuple(chosen.values())
+
+    def _islands(self) -> Callable[[str], str]:
+        parent: dict[str, str] = {bus["id"]: bus["id"] for bus in self.elements["buses"]}
+
+        def root(bus: str) -> str:
+            while parent[bus] != bus:
+                parent[bus] = parent[parent[bus]]
+                bus = parent[bus]
+            return bus
+
+        for line in self.elements["lines"]:
+            if line.get("in_service", True):
+                parent[root(line["from"])] = root(line["to"])
+        return root
+
+
+def _listing(text: str, names: list[str]) -> str:
+    if not names:
+        return f"{text}."
+    more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
+    return f"{text}: {', '.join(names[:5])}{more}."
