@@ -1,0 +1,13 @@
+"""The most that input may hold. Each is far above real use; past it, the refusal is quick."""
+
+MAX_FILE_BYTES = 256_000_000
+MAX_ARCHIVE_BYTES = 2_000_000_000  # Of a workbook or zip file, once unpacked.
+MAX_ARCHIVE_MEMBERS = 10_000
+MAX_NESTING = 30  # Of YAML and JSON.
+MAX_ALIASED_VALUES = 2_000_000  # What YAML aliases may add to a document.
+MAX_TABLE_CELLS = 30_000_000
+MAX_TITLE_ROWS = 50  # Above a table's header.
+MAX_EVENTS = 500_000
+MAX_RATING_STEPS = 20
+MAX_DURATION_S = 3660 * 86400.0
+MAX_FAULTS_SHOWN = 30
