@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from calim.scenarios.grid_spec import UNLIMITED_MW
 
+MISSING = "The grid has no costs, so all units cost the same"
 CURVED = "Curved costs are replaced by their mean slope between the unit's minimum and maximum"
 
 

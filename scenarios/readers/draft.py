@@ -1,7 +1,9 @@
 """A grid being read from another tool's format, with the checks and notes that all formats share."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
+from numbers import Real
 from typing import Any, Literal
 
 from pydantic import ValidationError
@@ -20,6 +22,32 @@ _NO_LIMIT_MW = 1e10
 def rating_mw(value: float) -> float | None:
     """Tools write 0 or a huge number for no limit."""
     return None if value == 0 or value >= _NO_LIMIT_MW else value
+
+
+def given(cell: object, default: float) -> float:
+    """A table's number or flag, or the default where it is None, NaN or pandas's NA."""
+    return float(cell) if isinstance(cell, Real) and not math.isnan(cell) else default
+
+
+class Groups:
+    """Buses joined into groups, each known by the member that was listed first."""
+
+    def __init__(self, buses: Iterable[str]) -> None:
+        self._rank = {bus: rank for rank, bus in enumerate(buses)}
+        self._parent: dict[str, str] = {}
+
+    def first(self, bus: str) -> str:
+        while (parent := self._parent.get(bus, bus)) != bus:
+            self._parent[bus] = self._parent.get(parent, parent)
+            bus = self._parent[bus]
+        return bus
+
+    def join(self, one: str, other: str) -> None:
+        one, other = self.first(one), self.first(other)
+        if self._rank.get(one, 0) < self._rank.get(other, 0):
+            self._parent[other] = one
+        else:
+            self._parent[one] = other
 
 
 class GridDraft:
@@ -79,10 +107,20 @@ class GridDraft:
     def load(self, name: str, bus: str, mw: float, *, fixed: bool = False) -> None:
         self.elements["loads"].append({"id": name, "bus": bus, "mw": mw, "fixed": fixed})
 
-    def dc_line(self, name: str, from_bus: str, to_bus: str, sent_mw: float, received_mw: float) -> None:
-        self.note("approximated", "DC lines hold their set flow, as a fixed load at each end", name)
-        self.load(f"{name}_from", from_bus, sent_mw, fixed=True)
-        self.load(f"{name}_to", to_bus, -received_mw, fixed=True)
+    def dc_end(self, name: str, bus: str, taken_mw: float) -> None:
+        self.note("approximated", "DC lines and links hold their flow, as a fixed load at each end", name)
+        self.load(name, bus, taken_mw, fixed=True)
+
+    def star_bus(self, name: str) -> None:
+        self.note("assumed", "A three-winding transformer is three lines to a bus of its own", name)
+        self.bus(name)
+
+    def islands(self) -> Groups:
+        islands = Groups(bus["id"] for bus in self.elements["buses"])
+        for line in self.elements["lines"]:
+            if line.get("in_service", True):
+                islands.join(line["from"], line["to"])
+        return islands
 
     def finish(
         self, name: str | None, base_mva: float, slacks: Iterable[str], others: Iterable[str] = ()
@@ -123,7 +161,7 @@ class GridDraft:
 
     def _references(self, slacks: list[str], others: list[str]) -> tuple[str, ...]:
         """One running unit for each island that has a candidate."""
-        island_of = self._islands()
+        island_of = self.islands().first
         bus_of = {unit["id"]: unit["bus"] for unit in self.elements["generators"] if unit["online"]}
         chosen: dict[str, str] = {}
         for name in filter(bus_of.__contains__, slacks):
@@ -132,20 +170,6 @@ class GridDraft:
         for name in filter(bus_of.__contains__, others):
             chosen.setdefault(island_of(bus_of[name]), name)
         return tuple(chosen.values())
-
-    def _islands(self) -> Callable[[str], str]:
-        parent: dict[str, str] = {bus["id"]: bus["id"] for bus in self.elements["buses"]}
-
-        def root(bus: str) -> str:
-            while parent[bus] != bus:
-                parent[bus] = parent[parent[bus]]
-                bus = parent[bus]
-            return bus
-
-        for line in self.elements["lines"]:
-            if line.get("in_service", True):
-                parent[root(line["from"])] = root(line["to"])
-        return root
 
 
 def _listing(text: str, names: list[str]) -> str:

@@ -29,11 +29,15 @@ def quiet(logger_name: str) -> Iterator[None]:
     logger = logging.getLogger(logger_name)
     propagate, handlers = logger.propagate, logger.handlers
     logger.propagate, logger.handlers = False, [logging.NullHandler()]
+    # PyPSA sets up the whole program's logging, unless it finds a handler there.
+    placeholder = logging.NullHandler()
+    logging.root.addHandler(placeholder)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             yield
     finally:
+        logging.root.removeHandler(placeholder)
         logger.propagate, logger.handlers = propagate, handlers
 
 

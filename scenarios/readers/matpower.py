@@ -159,7 +159,7 @@ class _Reader:
         """A second half of the table prices reactive power."""
         rows: list[list[float]] = self.case.table("gencost").tolist()
         if not rows:
-            self.draft.note("assumed", "The case has no costs, so all units cost the same")
+            self.draft.note("assumed", costs.MISSING)
         elif len(rows) not in (units, 2 * units):
             self.draft.note("warning", f"Costs are ignored: gencost has {len(rows)} rows for {units} units")
             return []
@@ -182,7 +182,8 @@ class _Reader:
             if not status:
                 self.draft.note("left out", "DC lines that are out of service", name)
             elif self._attached("dcline", row, name, from_bus, to_bus):
-                self.draft.dc_line(name, from_bus, to_bus, sent_mw, sent_mw - loss_mw - loss_share * sent_mw)
+                self.draft.dc_end(f"{name}_from", from_bus, sent_mw)
+                self.draft.dc_end(f"{name}_to", to_bus, loss_mw + loss_share * sent_mw - sent_mw)
 
     def _note_unused_fields(self) -> None:
         for name, value in self.case.fields.items():
