@@ -10,12 +10,12 @@ from pydantic import ValidationError
 
 from calim.scenarios.faults import Fault, InputError, Note
 from calim.scenarios.grid_spec import UNLIMITED_MW, GridSpec, ReadGrid
+from calim.scenarios.limits import MAX_FAULTS_SHOWN
 
 Kind = Literal["buses", "lines", "generators", "loads"]
 NoteKind = Literal["warning", "assumed", "approximated", "left out"]
 Element = dict[str, Any]
 
-_MAX_FAULTS = 30
 _NO_LIMIT_MW = 1e10
 
 
@@ -69,9 +69,9 @@ class GridDraft:
         self.faults.append(Fault(cause, self.file, self.line_of(kind, name), f"{kind}.{name}"))
 
     def stop_if_faulty(self) -> None:
-        if len(self.faults) > _MAX_FAULTS:
-            more = Fault(f"and {len(self.faults) - _MAX_FAULTS:,} more faults", self.file)
-            raise InputError([*self.faults[:_MAX_FAULTS], more])
+        if len(self.faults) > MAX_FAULTS_SHOWN:
+            more = Fault(f"and {len(self.faults) - MAX_FAULTS_SHOWN:,} more faults", self.file)
+            raise InputError([*self.faults[:MAX_FAULTS_SHOWN], more])
         if self.faults:
             raise InputError(self.faults)
 
@@ -129,7 +129,7 @@ class GridDraft:
         self._check_ids()
         if not self.elements["generators"]:
             self.faults.append(Fault("the grid has no generator", self.file))
-        grid = self._validated({"name": name, "base_mva": base_mva, **self.elements})
+        grid = self._validated(dict([("name", name), ("base_mva", base_mva), *self.elements.items()]))
         grid = grid.model_copy(update={"reference": self._references(list(slacks), list(others))})
         return ReadGrid(grid, [Note(kind, _listing(text, ids)) for (kind, text), ids in self._notes.items()])
 

@@ -1,20 +1,26 @@
 """The tables of a MATPOWER case, found in a `.m` or `.mat` file."""
 
+import io
+import struct
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from calim.scenarios.faults import Fault, InputError
+from calim.scenarios.limits import MAX_FILE_BYTES
 from calim.scenarios.readers.extras import refusing
 from calim.scenarios.readers.mlang import MError, interpret
-from calim.scenarios.text import read_text
+from calim.scenarios.text import read_bytes, read_text
 
 _REQUIRED = ("baseMVA", "bus", "gen", "branch")
 # Version 1 returns its tables one by one.
 _OUTPUTS = {4: _REQUIRED, 5: (*_REQUIRED, "gencost"), 6: (*_REQUIRED, "areas", "gencost")}
+_COMPRESSED = 15
 _LEAST_COLUMNS = {"baseMVA": 1, "bus": 7, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17}
 
 
@@ -63,11 +69,11 @@ def _read_m(path: Path) -> Case:
         lines = {table: workspace.row_lines.get(name, []) for table, name in names.items()}
         return Case(str(path), {**fields, "version": "1"}, lines)
     name = outputs[0] if outputs else _struct_name(variables, path)
-    struct = variables.get(name) if name else variables
-    if not isinstance(struct, dict):
+    case = variables.get(name) if name else variables
+    if not isinstance(case, dict):
         raise InputError(Fault(f"not a MATPOWER case: it returns {name}, which is no struct", str(path)))
     prefix = f"{name}." if name else ""
-    return Case(str(path), struct, {table: workspace.row_lines.get(prefix + table, []) for table in struct})
+    return Case(str(path), case, {table: workspace.row_lines.get(prefix + table, []) for table in case})
 
 
 def _struct_name(variables: Mapping[str, object], path: Path) -> str | None:
@@ -85,11 +91,29 @@ def _read_mat(path: Path) -> Case:
     from scipy.io import loadmat
 
     with refusing(str(path), "cannot be read as a .mat file (MATLAB and Octave write one with `save -v7`)"):
-        variables = {name: _unwrapped(value) for name, value in loadmat(str(path)).items()}
+        content = read_bytes(path)
+        _check_expansion(content, path)
+        stream: Any = io.BytesIO(content)  # The stubs of `loadmat` know only paths.
+        variables = {name: _unwrapped(value) for name, value in loadmat(stream).items()}
     name = _struct_name(variables, path)
-    struct = variables[name] if name else variables
-    assert isinstance(struct, dict)
-    return Case(str(path), struct)
+    fields = variables[name] if name else variables
+    assert isinstance(fields, dict)
+    return Case(str(path), fields)
+
+
+def _check_expansion(content: bytes, path: Path) -> None:
+    """After a 128-byte header, each variable has a type and a length, and may be compressed."""
+    tag = struct.Struct("<II" if content[126:128] == b"IM" else ">II")
+    at, room = 128, MAX_FILE_BYTES
+    while at + tag.size <= len(content):
+        kind, length = tag.unpack_from(content, at)
+        at += tag.size + length
+        if kind == _COMPRESSED:
+            room -= len(zlib.decompressobj().decompress(content[at - length : at], room))
+        if room <= 0:
+            raise InputError(Fault(f"expands past the limit of {MAX_FILE_BYTES:,} bytes", str(path)))
+        if not length:
+            return
 
 
 def _unwrapped(value: object) -> object:

@@ -58,8 +58,8 @@ class _Reader:
             for name, row in self._rows(table):
                 if row["in_service"]:
                     self.draft.note("warning", "These kinds of element are left out", name)
-        name = self.net.name or (Path(self.draft.file).stem if self.draft.file else None)
-        return self.draft.finish(name and str(name), float(self.net.sn_mva), self.slacks)
+        title = str(self.net.name or Path(self.draft.file or "").stem)
+        return self.draft.finish(title or None, float(self.net.sn_mva), self.slacks)
 
     def _rows(self, table: str) -> Iterator[tuple[str, dict[str, Any]]]:
         if table in self.net:
@@ -70,19 +70,20 @@ class _Reader:
         """Before pandapower meets an unknown bus, which it reports as an index error or not at all."""
         for table, ends in _BRANCH_ENDS.items():
             for name, row in self._rows(table):
-                self._buses("lines", name, *(row[end] for end in ends), noting=False)
+                for index in (row[end] for end in ends if row[end] not in self.kv):
+                    self.draft.refuse("lines", name, f"there is no bus {index}")
         self.draft.stop_if_faulty()
 
-    def _buses(self, kind: Kind, name: str, *indices: int, noting: bool = True) -> list[str]:
+    def _buses(self, kind: Kind, name: str, *indices: int) -> list[str]:
         """The buses' ids, or nothing if one of them is not part of the grid."""
         for index in indices:
             if index not in self.kv:
                 self.draft.refuse(kind, name, f"there is no bus {index}")
                 return []
-            if noting and index not in self.bus_ids:
+            if index not in self.bus_ids:
                 self.draft.note("left out", _ON_DEAD_BUSES, name)
                 return []
-        return [self.bus_ids[index] for index in indices] if noting else []
+        return [self.bus_ids[index] for index in indices]
 
     def _add_buses(self) -> None:
         live = {row["index"]: row for _, row in self._rows("bus") if row["in_service"]}
@@ -258,7 +259,10 @@ class _Reader:
                     self.draft.dc_end(f"{name}_{end}", bus, mw)
         for name, row in self._rows("vsc"):
             for bus in self._buses("loads", name, row["bus"]) if row["in_service"] else ():
-                if name in solved:
+                if row["control_mode_dc"] == "p_mw" and row["control_mode_ac"] != "slack":
+                    # pandapower's results give this set point in per unit.
+                    self.draft.dc_end(name, bus, -row["control_value_dc"])
+                elif name in solved:
                     self.draft.dc_end(name, bus, solved[name])
                 else:
                     self.draft.note("warning", "Converters with no flow from pandapower are left out", name)

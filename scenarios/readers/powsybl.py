@@ -49,6 +49,7 @@ class _Reader:
         self._add_loads()
         self._add_units()
         self._note_omissions()
+        self._trim_ids()
         slack_buses = set(self.network.get_extensions("slackTerminal").bus_id)
         units = sorted(self.draft.elements["generators"], key=lambda unit: -unit["max_mw"])
         slacks = {unit["bus"]: unit["id"] for unit in reversed(units) if unit["online"]}
@@ -193,5 +194,11 @@ class _Reader:
         for name, row in self._table("shunt_compensators").items():
             if given(row["g"], 0) and row["bus_id"]:
                 self.draft.note("left out", "The losses of shunts, as in PowSyBl's DC flow", name)
-        for name in self._table("voltage_source_converters"):
-            self.draft.note("warning", "The converters of detailed DC grids are left out", name)
+        if self._table("dc_nodes"):
+            self.draft.note("warning", "The detailed DC grid is left out, with the power that it carries")
+
+    def _trim_ids(self) -> None:
+        """RAW pads its ids, as in `B113-G1 `, and nobody could name such an id in a table."""
+        for kind in ("lines", "generators", "loads"):
+            for element in self.draft.elements[kind]:
+                element["id"] = element["id"].strip()

@@ -7,9 +7,9 @@ from pathlib import Path, PurePath
 from typing import Any
 
 from calim.scenarios.faults import Fault, InputError
+from calim.scenarios.limits import MAX_ARCHIVE_BYTES, MAX_ARCHIVE_MEMBERS
 from calim.scenarios.text import read_text
 
-MAX_EXPANDED_BYTES = 2_000_000_000
 _HINTS = {
     ".raw": "PowSyBl reads RAW versions 32, 33 and 35",
     ".uct": "PowSyBl reads UCTE-DEF version 2007.05.01",
@@ -28,6 +28,8 @@ def load_network(pypowsybl: Any, path: Path) -> Any:
         if suffix in _HINTS:
             # These declare no encoding, and PowSyBl expects UTF-8 with no byte-order mark.
             return pypowsybl.network.load_from_string(path.stem + suffix, read_text(path))
+        if path.stat().st_size > MAX_ARCHIVE_BYTES:
+            raise InputError(Fault(f"is larger than the limit of {MAX_ARCHIVE_BYTES:,} bytes", str(path)))
         return pypowsybl.network.load(path)
     except pypowsybl.PyPowsyblError as error:
         hint = _CGMES_HINT if path.is_dir() or suffix in (".zip", ".xml") else _HINTS.get(suffix)
@@ -41,6 +43,7 @@ class _Bundle:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.expanded_bytes = 0
+        self.members = 0
 
     def zipped(self) -> io.BytesIO:
         found: dict[str, bytes] = {}
@@ -70,16 +73,22 @@ class _Bundle:
             raise InputError(Fault("holds zips nested more than two deep", str(self.path)))
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = [member for member in archive.infolist() if _is_wanted(PurePath(member.filename))]
-            self._count(sum(member.file_size for member in members))
+            for member in members:
+                self._count(member.file_size)
             for member in members:
                 with archive.open(member) as stream:
                     content = stream.read(member.file_size)
                 yield from self._opened(PurePath(member.filename), content, zips_left - 1)
 
     def _count(self, size: int) -> None:
+        self.members += 1
         self.expanded_bytes += size
-        if self.expanded_bytes > MAX_EXPANDED_BYTES:
-            raise InputError(Fault(f"expands past the limit of {MAX_EXPANDED_BYTES:,} bytes", str(self.path)))
+        if self.members > MAX_ARCHIVE_MEMBERS:
+            raise InputError(
+                Fault(f"holds more files than the limit of {MAX_ARCHIVE_MEMBERS:,}", str(self.path))
+            )
+        if self.expanded_bytes > MAX_ARCHIVE_BYTES:
+            raise InputError(Fault(f"expands past the limit of {MAX_ARCHIVE_BYTES:,} bytes", str(self.path)))
 
 
 def _is_wanted(file: PurePath) -> bool:

@@ -137,13 +137,15 @@ class Evaluator:
     def _literal(self) -> Value:
         """Read the rest of `[ ... ]`."""
         blocks: list[Rows] = []
-        all_numbers = True
+        all_numbers, first_line = True, self.tokens.line
         while not self.tokens.accept("]"):
             if rows := self.tokens.next.rows:
                 self.tokens.take()
                 blocks.append(rows)
             elif not self.tokens.accept(";", "\n", ","):
                 line = self.tokens.next.line
+                if self.tokens.next.kind == "name" and self.tokens.comes_before("=", ",", ";", "\n", "]"):
+                    raise MError(f"this '[' is never closed before the statement on line {line}", first_line)
                 row = self._row()
                 if not any(isinstance(cell, np.ndarray) and cell.size for cell in row):
                     all_numbers &= all(isinstance(cell, np.ndarray) for cell in row)

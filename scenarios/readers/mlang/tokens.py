@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 MAX_NESTING = 40
+MAX_TOKENS = 2_000_000  # Plain rows of numbers do not count.
 
 _TOKEN = re.compile(
     r"""(?P<space>[ \t\f\xa0]+)
@@ -24,6 +25,7 @@ _TEXT = re.compile(r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\"""")
 _BLOCK_MARK = re.compile(r"^[ \t]*[%#]([{}])[ \t]*$", re.MULTILINE)
 # Taken 500 lines at a time, so that one odd cell sends only its neighbours down the slow path.
 _PLAIN_LINES = re.compile(r"(?:[-+0-9.eEInfNa \t,]*+;?[ \t]*+(?:%(?!\{)[^\n]*+)?\n){1,500}")
+_PLAIN_ROWS = re.compile(r"(?:[-+0-9.eEInfNa \t,]*+;){1,500}")  # On one line, as `mat2str` writes them.
 _EMPTY_CELL = re.compile(r",[ \t]*,")
 _CLOSER = {"(": ")", "[": "]", "{": "}"}
 
@@ -58,7 +60,7 @@ class Token(NamedTuple):
 
 class _Scanner:
     def __init__(self, source: str) -> None:
-        self.source = source.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a") + "\n"
+        self.source = source.replace("\r\n", "\n").replace("\r", "\n") + "\n"
         self.at = 0
         self.line = 1
         self.open: list[Token] = []
@@ -67,7 +69,11 @@ class _Scanner:
         self.slow_until = 0
 
     def tokens(self) -> Iterator[Token]:
+        count = 0
         while match := _TOKEN.match(self.source, self.at):
+            count += 1
+            if count > MAX_TOKENS:
+                raise MError(f"the file passes the limit of {MAX_TOKENS:,} words and symbols", self.line)
             self.at = match.end()
             if match.lastgroup in ("space", "continuation"):
                 self.after_space = True
@@ -84,6 +90,8 @@ class _Scanner:
                     yield Token("symbol", ",", self.line)
                     self.after_value = False
                 yield self._token(match)
+                if match[0] == ";":
+                    yield from self._plain_rows()
         if self.open:
             raise MError(f"this {self.open[-1]} is never closed: is the file cut short?", self.open[-1].line)
         yield Token("end of file", "", self.line - 1)
@@ -143,7 +151,7 @@ class _Scanner:
 
     def _plain_rows(self) -> Iterator[Token]:
         while self.open and self.open[-1].text == "[" and self.at >= self.slow_until:
-            block = _PLAIN_LINES.match(self.source, self.at)
+            block = _PLAIN_LINES.match(self.source, self.at) or _PLAIN_ROWS.match(self.source, self.at)
             if not block:
                 return
             try:
@@ -158,12 +166,18 @@ class _Scanner:
 
 
 def _read_rows(block: str, first_line: int) -> Rows | None:
-    """Raises ValueError unless each line is blank or holds the same count of plain numbers."""
+    """Raises ValueError unless each row is blank or holds the same count of plain numbers."""
     if "," in block and _EMPTY_CELL.search(block):
         raise ValueError("an empty cell")
-    bare = (line.partition("%")[0] for line in block.replace(",", " ").replace(";", " ").split("\n"))
-    rows = {number: line for number, line in enumerate(bare, first_line) if line and not line.isspace()}
-    return Rows(np.loadtxt(list(rows.values()), ndmin=2, comments=None), list(rows)) if rows else None
+    rows = [
+        (row, number)
+        for number, line in enumerate(block.replace(",", " ").split("\n"), first_line)
+        for row in line.partition("%")[0].split(";")
+        if row and not row.isspace()
+    ]
+    if not rows:
+        return None
+    return Rows(np.loadtxt([row for row, _ in rows], ndmin=2, comments=None), [line for _, line in rows])
 
 
 class Tokens:

@@ -142,9 +142,9 @@ def select(source: Matrix, indices: Sequence[Index], budget: Budget) -> Matrix:
 
 
 def assign(target: Matrix, indices: Sequence[Index], value: Matrix, budget: Budget) -> Matrix:
-    """`target(indices) = value`: in place, unless the target must grow or change its type."""
-    if target.dtype != value.dtype:
-        target = numbers(target)
+    """`target(indices) = value`: in place, unless the target must grow."""
+    if not target.size:
+        target = target.astype(value.dtype)
     if len(indices) == 1:
         return _assign_cells(target, indices[0], value, budget)
     extent = target.shape if target.shape != (0, 0) else value.shape

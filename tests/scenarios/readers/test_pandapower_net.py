@@ -94,12 +94,13 @@ def test_a_live_net_matches_and_is_left_alone(net, change):
     assert_same_flows(grid, net)
 
 
-def test_converters_hold_their_flow(net):
-    for bus in (10, 32):
+def test_converters_hold_their_flow():
+    net = networks.case9()
+    for bus in (3, 7):
         pandapower.create_bus_dc(net, 150, index=bus)
-    pandapower.create_line_dc_from_parameters(net, 10, 32, 50, 0.02, 1)
-    pandapower.create_vsc(net, 10, 10, 0.1, 5, 0.15, control_mode_dc="vm_pu", control_value_dc=1)
-    pandapower.create_vsc(net, 32, 32, 0.1, 5, 0.15, control_mode_dc="p_mw", control_value_dc=2)
+    pandapower.create_line_dc_from_parameters(net, 3, 7, 50, 0.02, 1)
+    pandapower.create_vsc(net, 3, 3, 0.1, 5, 0.15, control_mode_dc="vm_pu", control_value_dc=1)
+    pandapower.create_vsc(net, 7, 7, 0.1, 5, 0.15, control_mode_dc="p_mw", control_value_dc=20)
     assert_same_flows(read_pandapower(net).grid, net)
 
 

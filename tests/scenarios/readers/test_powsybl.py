@@ -43,7 +43,7 @@ def own_flows_mw(path, grid):
     flows = network.get_branches().p1.to_dict()
     for name, row in network.get_3_windings_transformers().iterrows():
         flows |= {f"{name}_{side}": row[f"p{side}"] for side in "123"}
-    return {name: 0 if math.isnan(mw) else mw for name, mw in flows.items()}
+    return {name.strip(): 0 if math.isnan(mw) else mw for name, mw in flows.items()}
 
 
 def assert_same_flows(path):
@@ -66,7 +66,6 @@ def assert_same_flows(path):
         ("four_substations_node_breaker_network", "CGMES"),
         ("metrix_tutorial_six_buses_network", "XIIDM"),
         ("micro_grid_be_network", "XIIDM"),
-        ("micro_grid_be_network", "CGMES"),
         ("micro_grid_be_network", "PSS/E"),
         ("micro_grid_nl_network", "XIIDM"),
     ],
@@ -155,13 +154,15 @@ def test_ucte_with_a_phase_shifter_in_latin_1(tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_raw_as_windows_saves_it(tmp_path, encoding):
     path = saved(sample("ieee14"), tmp_path, "PSS/E")
+    path.write_text(path.read_text().replace("'01'", "'1 '"))  # PSS/E pads ids to two characters.
     expected = read_powsybl(path).grid
+    assert expected.reference == ("B1-G1",)
     path.write_text(path.read_text(), encoding, newline="\r\n")
     assert read_powsybl(path).grid == expected
 
 
 def test_cgmes_as_a_folder_of_files_and_zips(tmp_path):
-    path = saved(sample("micro_grid_be_network"), tmp_path, "CGMES")
+    path = saved(sample("ieee14"), tmp_path, "CGMES")
     folder = tmp_path / "unpacked" / "grid"
     with zipfile.ZipFile(path) as archive:
         first, *rest = archive.namelist()
@@ -173,8 +174,31 @@ def test_cgmes_as_a_folder_of_files_and_zips(tmp_path):
     )
 
 
+def test_cgmes_needs_its_boundary_set(tmp_path):
+    path = saved(sample("micro_grid_be_network"), tmp_path, "CGMES")
+    with pytest.raises(InputError, match="boundary set"):
+        read_powsybl(path)
+    voltages = "".join(
+        f'<cim:BaseVoltage rdf:ID="_{name}"><cim:BaseVoltage.nominalVoltage>{kv}'
+        "</cim:BaseVoltage.nominalVoltage></cim:BaseVoltage>"
+        for name, kv in (
+            ("35cf638d-9a9d-4ae5-ae90-2f01ef898cb6", 380),
+            ("63893f24-5b4e-407c-9a1e-4ff71121f33c", 225),
+        )
+    )
+    with zipfile.ZipFile(path, "a") as archive:
+        opening = archive.read("file_EQ.xml").decode().partition("<md:FullModel")[0]
+        archive.writestr("boundary_EQ_BD.xml", f"{opening}{voltages}</rdf:RDF>")
+    assert_same_flows(path)
+
+
+def test_a_detailed_dc_grid_is_never_dropped_in_silence(tmp_path):
+    notes = read_powsybl(saved(sample("dc_detailed_lcc_bipole_ground_return_network"), tmp_path)).notes
+    assert [note.kind for note in notes if "detailed DC grid" in note.text] == ["warning"]
+
+
 def test_an_archive_past_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(powsybl_files, "MAX_EXPANDED_BYTES", 10_000)
+    monkeypatch.setattr(powsybl_files, "MAX_ARCHIVE_BYTES", 10_000)
     with zipfile.ZipFile(tmp_path / "grid.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("grid_EQ.xml", " " * 20_000)
     with pytest.raises(InputError, match="expands past the limit"):
