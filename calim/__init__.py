@@ -1,1 +1,38 @@
-"""Simulate thermal-inertia emergencies on transmission grids."""
+"""Simulate thermal-inertia emergencies on transmission grids.
+
+Only the names in `__all__` are public. They are imported on first use, so the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from calim.daemon.api import Result, load, run
+    from calim.model.condition import Condition
+    from calim.model.policy import Plan, PlanError, Policy
+    from calim.scenarios.faults import InputError
+    from calim.scenarios.schema import Scenario
+
+__all__ = ["Condition", "InputError", "Plan", "PlanError", "Policy", "Result", "Scenario", "load", "run"]
+
+_HOMES = {
+    "Condition": "model.condition",
+    "InputError": "scenarios.faults",
+    "Plan": "model.policy",
+    "PlanError": "model.policy",
+    "Policy": "model.policy",
+    "Result": "daemon.api",
+    "Scenario": "scenarios.schema",
+    "load": "daemon.api",
+    "run": "daemon.api",
+}
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name):
+        if name not in _HOMES:
+            raise AttributeError(f"module 'calim' has no attribute {name!r}")
+        return getattr(import_module(f"calim.{_HOMES[name]}"), name)
+
+    def __dir__():
+        return __all__

@@ -1,0 +1,94 @@
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from calim.daemon.cli import options, output
+from calim.model.wording import counted, duration, listed, mw
+
+if TYPE_CHECKING:
+    from calim.scenarios.schema import Scenario
+
+
+def command(source: options.GridArgument, json: options.Json = False) -> None:
+    """Read a scenario or grid, and say what was read, assumed and left out."""
+    from calim.scenarios.loading import load_grid_or_scenario
+
+    scenario = load_grid_or_scenario(source)
+    output.warn(scenario.notes)
+    facts = _facts(scenario)
+    if json:
+        output.print_json(facts)
+        return
+    output.say((f"{scenario.name or source} can be run.", "bold"))
+    output.table((), _rows(facts), "<<")
+    for kind in ("assumed", "approximated", "left out"):
+        if texts := [note.text for note in scenario.notes if note.kind == kind]:
+            output.heading(kind.capitalize())
+            for text in texts:
+                output.say_wrapped(text, 2)
+
+
+def _facts(scenario: "Scenario") -> dict[str, Any]:
+    from calim.daemon.engine.start import as_given, dispatched
+    from calim.scenarios.build import assumed_lines
+
+    given = as_given(scenario)[0]
+    start = dispatched(scenario, given)
+    condition, lines = start.condition, given.grid.lines
+    return {
+        "buses": len(given.grid.bus_ids),
+        "lines": len(lines.ids),
+        "lines_in_service": int(given.network.in_service.sum()),
+        "generators": len(given.generation_mw),
+        "generators_running": int(given.fleet.running.sum()),
+        "loads": len(given.demand_mw),
+        "islands": given.network.islands,
+        "dead_islands": int((~given.live_islands).sum()),
+        "demand_mw": round(float(given.demand_mw.sum()), 6),
+        "capacity_mw": round(float(given.fleet.max_mw[given.fleet.running].sum()), 6),
+        "mismatch_mw": round(float(given.surplus_mw(given.point).sum()), 6) + 0.0,
+        "dispatch": start.dispatch,
+        "not_served_mw": round(float(condition.shed_mw.sum()), 6),
+        "overloaded": [lines.ids[line] for line in np.flatnonzero(condition.above_calim)],
+        "unrated_lines": [lines.ids[line] for line in np.flatnonzero(np.isinf(lines.calim_mw))],
+        "assumed_lines": assumed_lines(scenario.grid),
+        "duration_s": scenario.duration,
+        "events": len(scenario.events),
+        "profile_rows": sum(len(profile.times_s) for profile in scenario.profiles),
+        "policy": scenario.policy.name,
+        "notes": [asdict(note) for note in scenario.notes],
+    }
+
+
+def _rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
+    dead = f", {facts['dead_islands']:,} with no running unit" if facts["dead_islands"] else ""
+    mismatch_mw, running = facts["mismatch_mw"], facts["generators_running"]
+    rows = [
+        ("Buses", f"{facts['buses']:,}, in {counted(facts['islands'], 'island')}{dead}"),
+        ("Lines", f"{facts['lines']:,}, {facts['lines_in_service']:,} in service"),
+        ("Unrated lines", listed(facts["unrated_lines"], 5) or "none"),
+        (
+            "Units",
+            f"{facts['generators']:,}, {running:,} running, for up to {mw(facts['capacity_mw'])}",
+        ),
+        ("Loads", f"{facts['loads']:,}, for {mw(facts['demand_mw'])}"),
+        (
+            "Given outputs",
+            f"{mw(abs(mismatch_mw))} {'over' if mismatch_mw > 0 else 'under'} demand"
+            if mismatch_mw
+            else "balanced",
+        ),
+        (
+            "Starting dispatch",
+            facts["dispatch"]
+            + (f", {mw(facts['not_served_mw'])} not served" if facts["not_served_mw"] else ""),
+        ),
+        ("Above CALIM then", listed(facts["overloaded"], 5) or "none"),
+    ]
+    if facts["events"] or facts["profile_rows"]:
+        parts = [counted(facts["events"], "event")]
+        parts += [counted(facts["profile_rows"], "profile row")] if facts["profile_rows"] else []
+        rows.append(("Timeline", f"{listed(parts)} in {duration(facts['duration_s'])}"))
+        rows.append(("Policy", facts["policy"]))
+    return rows

@@ -1,0 +1,30 @@
+from calim.daemon.cli import options, output
+
+
+def command(
+    source: options.ScenarioArgument,
+    log: options.LogOut = None,
+    policy: options.PolicyFlag = None,
+    solver: options.SolverFlag = "highs",
+    trace: options.TraceFlag = False,
+    every: options.Every = False,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Replay a scenario, and show each decision and the outcome."""
+    from calim.daemon.cli.timeline_view import TimelineView, print_summary
+    from calim.daemon.engine.batch import run_to_end
+    from calim.daemon.engine.policies import choose
+    from calim.daemon.journal.writer import Listener
+    from calim.scenarios.loading import load_scenario
+
+    scenario, chosen = choose(load_scenario(source), policy, solver, output.trace_line if trace else None)
+    output.warn(scenario.notes)
+    with output.progress("Running", scenario.duration) as report:
+        listeners: list[Listener] = [] if json else [TimelineView(every=every)]
+        listeners.append(lambda record: report(record["t"]))
+        summary = run_to_end(scenario, chosen, log=log, overwrite=force, listeners=listeners)
+    if json:
+        output.print_json(summary)
+    else:
+        print_summary(summary)

@@ -1,0 +1,42 @@
+"""Each single outage of a scenario's starting point, and the rung that it needs."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+from typing_extensions import TypedDict
+
+from calim.daemon.engine.ledger import rounded
+from calim.model import screening
+from calim.model.condition import Condition
+from calim.model.ladder.policy import Ladder
+from calim.model.policy import Rung
+from calim.model.solvers.highs import HighsSolver
+from calim.scenarios.build import build_settings
+from calim.scenarios.schema import PolicySpec
+
+
+class Contingency(TypedDict):
+    id: str
+    kind: Literal["line", "generator"]
+    overloaded: list[str]
+    highest_loading: float | None  # Of those lines.
+    lost_mw: float
+    islands: int
+    rung: Rung | None  # None where it was not asked for.
+
+
+def contingencies(condition: Condition, policy: PolicySpec, *, rungs: bool = True) -> Iterator[Contingency]:
+    ladder, line_ids = Ladder(build_settings(policy), HighsSolver, foretell=False), condition.grid.lines.ids
+    for outage in screening.outages(condition):
+        rung: Rung | None = "none" if outage.is_harmless else None
+        if rungs and rung is None:
+            rung = ladder.decide(screening.after_outage(condition, outage.kind, outage.index)).rung
+        yield {
+            "id": outage.id,
+            "kind": outage.kind,
+            "overloaded": [line_ids[line] for line in outage.overloaded.tolist()],
+            "highest_loading": rounded(outage.loading.max()) if len(outage.loading) else None,
+            "lost_mw": rounded(outage.lost_mw),
+            "islands": outage.islands,
+            "rung": rung,
+        }

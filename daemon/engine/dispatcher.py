@@ -1,0 +1,80 @@
+"""The policy's turn: show it the grid, check its plan, log the decision and carry it out."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+
+from calim.daemon.engine.ledger import rounded
+from calim.daemon.engine.plant import Plant
+from calim.daemon.journal.records import Decision, Level
+from calim.model import moves
+from calim.model.condition import Condition
+from calim.model.course import Course
+from calim.model.ladder.settings import OverloadCost
+from calim.model.policy import Plan, PlanError, Policy, Rung, check_plan
+
+_LEVEL: dict[Rung, Level] = {"overload": "warning", "shed": "warning", "exhausted": "error"}
+
+
+class Dispatcher:
+    def __init__(self, plant: Plant, policy: Policy, overload_cost: OverloadCost) -> None:
+        self.policy, self.overload_cost, self._plant = policy, overload_cost, plant
+        self.known_overloads = plant.condition.above_calim & False  # Those whose expiry it can foresee.
+        self.review_s = np.inf  # When it asked to be called again.
+
+    def consult(self, cause: str, *, undisturbed: bool = False) -> None:
+        self.review_s = np.inf
+        condition = _read_only(self._plant.condition)
+        plan = self.policy.decide(replace(condition, undisturbed=True) if undisturbed else condition)
+        if plan is None:
+            self.known_overloads = condition.above_calim
+            return
+        try:
+            if not isinstance(plan, Plan):
+                raise PlanError(f"`decide` must return a Plan or None, not {type(plan).__name__}")
+            check_plan(condition, plan)
+        except PlanError as error:
+            raise PlanError(f"{type(self.policy).__name__}'s plan at {condition.t_s:g} s: {error}") from None
+        self.follow(plan, cause)
+
+    def follow(self, plan: Plan, cause: str) -> None:
+        """Carry out a plan that has been checked."""
+        before = self._plant.condition
+        course = moves.begin(before, plan.point, plan.at_once)
+        decision, begun = decision_record(plan, course, self.overload_cost, cause), course.begun
+        if plan.review_s is not None:
+            decision["review_s"] = float(plan.review_s)
+            self.review_s = round(before.t_s + plan.review_s, 6)
+        self._plant.journal.write(before.t_s, decision, _LEVEL.get(decision["rung"], "info"))
+        self._plant.ledger.climb(decision["rung"])
+        self._plant.carry_out(course, plan.start, decision["rung"])
+        self.known_overloads = begun.above_calim
+        if begun.move:
+            self.known_overloads |= begun.later(begun.move.ends_s).above_calim
+
+
+def decision_record(plan: Plan, course: Course, overload_cost: OverloadCost, cause: str) -> Decision:
+    grid, over = course.before.grid, course.overloaded
+    flow_mw, calim_mw, shed_mw = np.abs(course.flow_mw[over]), grid.lines.calim_mw[over], course.shed_mw
+    return {
+        "event": "decision",
+        "cause": cause,
+        "rung": plan.rung or course.rung(starts=bool(plan.start)),
+        "reason": str(plan.reason),
+        "tried": [
+            {"rung": t.rung, "why": t.why, "short_mw": t.short_mw, "over_mw": t.over_mw} for t in plan.tried
+        ],
+        "total_overload_mw": rounded((flow_mw - calim_mw).sum()),
+        "overload_cost": rounded(overload_cost.of(flow_mw, calim_mw)) if over else 0.0,
+        "total_shed_mw": rounded(shed_mw.sum()),
+        "weighted_shed": rounded(np.sum(shed_mw * grid.loads.weight)),
+    }
+
+
+def _read_only(condition: Condition) -> Condition:
+    """A policy that wrote into these arrays would change the grid with no record of it."""
+    for part in (condition, condition.fleet, condition.wear):
+        for field in fields(part):
+            if isinstance(value := getattr(part, field.name), np.ndarray):
+                value.flags.writeable = False
+    return condition

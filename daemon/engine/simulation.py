@@ -1,0 +1,249 @@
+"""One run, and the order of what happens within each of its instants."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from calim.daemon import VERSION
+from calim.daemon.engine import timeline
+from calim.daemon.engine.agenda import Agenda, Due
+from calim.daemon.engine.dispatcher import Dispatcher
+from calim.daemon.engine.disturbances import switch_lines
+from calim.daemon.engine.ledger import rounded
+from calim.daemon.engine.plant import Plant
+from calim.daemon.engine.policies import Chosen
+from calim.daemon.engine.start import Start, as_given, dispatched
+from calim.daemon.journal.records import SCHEMA, AllowanceUsed, Body, LineTripped, Record, Summary
+from calim.daemon.journal.writer import Journal
+from calim.model import allowance, protection
+from calim.model.arrays import Mask
+from calim.model.condition import Condition
+from calim.model.policy import Plan, check_plan
+from calim.scenarios.build import assumed_lines, build_settings
+from calim.scenarios.events import Event
+from calim.scenarios.schema import PolicySpec, Scenario
+
+
+class Simulation:
+    """Time moves only in `advance`, and how a run is cut into advances changes nothing in it.
+
+    Advance to 0, at least, before the first command.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        chosen: Chosen,
+        journal: Journal,
+        dispatch: Callable[[Scenario, Condition], Start] = dispatched,
+    ) -> None:
+        self.scenario, self._journal, journal.start = scenario, journal, scenario.start
+        given, disturbances = as_given(scenario)
+        start = dispatch(scenario, given)
+        self._plant = Plant(start.condition, disturbances, journal)
+        self._dispatcher = Dispatcher(
+            self._plant, chosen.policy, build_settings(scenario.policy).overload_cost
+        )
+        self._delay_s = scenario.policy.delay
+        self._used_up: Mask = np.zeros(len(scenario.grid.lines), dtype=bool)
+
+        self._log_start(start, chosen)
+        self._plant.open()
+        self._plant.monitor.judge(start.condition, "start")
+        self._agenda = Agenda(self._settle)
+        self._agenda.follow(timeline.happenings(scenario))
+        self._agenda.call_policy(0.0, "start")
+
+    @property
+    def t_s(self) -> float:
+        return self._agenda.now_s
+
+    @property
+    def next_s(self) -> float:
+        """The next instant at which anything happens, or the end."""
+        return min(self._agenda.next_s, self.scenario.duration)
+
+    @property
+    def condition(self) -> Condition:
+        return self._plant.condition.later(self.t_s)
+
+    def advance(self, until_s: float) -> None:
+        """Run through the instant `until_s`, or to the end if that is sooner."""
+        self._agenda.run_through(min(until_s, self.scenario.duration))
+
+    def finish(self) -> Summary:
+        """End the run where its clock stands."""
+        plant = self._plant
+        plant.elapse(self.t_s)
+        plant.monitor.close(plant.condition)
+        summary = plant.ledger.summary(plant.condition)
+        self._journal.write(self.t_s, {"event": "run_finished", "summary": summary})
+        return summary
+
+    def inject(self, event: Event, fields: Record | None = None) -> None:
+        """Apply an event now, as a command. The log gives it `fields`, if those are not the event's own."""
+        event = event.model_copy(update={"at": self.t_s})
+        self._begin_command(fields or timeline.as_applied(event))
+        if timeline.is_gradual(event):
+            self._agenda.follow(timeline.spread(event))
+            self._conclude(None)
+        else:
+            self._plant.disturb(self._plant.disturbances.apply(self._plant.condition, event), event.type)
+            self._instant_relays()
+            self._note_expiries()
+            self._conclude(self._react("command"))
+        self.advance(self.t_s)
+
+    def order(self, plan: Plan, fields: Record) -> None:
+        """Carry out a person's plan now. Raises `PlanError`, with nothing logged, if it cannot be."""
+        check_plan(self.condition, plan)
+        self._begin_command(fields)
+        self._dispatcher.follow(plan, "command")
+        self._note_expiries()
+        self._conclude(None)
+        self.advance(self.t_s)
+
+    def hand_over(self, chosen: Chosen, settings: PolicySpec) -> None:
+        """Let another policy act from now on, starting at once."""
+        self._begin_command(
+            {"type": "policy", "policy": chosen.name, "settings": settings.model_dump(mode="json")}
+        )
+        self._dispatcher.policy, self._delay_s = chosen.policy, settings.delay
+        self._dispatcher.overload_cost = build_settings(settings).overload_cost
+        self._conclude("command")
+        self.advance(self.t_s)
+
+    def remark(self, fields: Record) -> None:
+        """Log a command that changes nothing in the grid."""
+        self._journal.write(self.t_s, cast(Body, {"event": "command", **fields}))
+
+    def _begin_command(self, fields: Record) -> None:
+        """A command comes after all that the timeline had for its instant."""
+        self._catch_up()
+        self.remark(fields)
+
+    def _catch_up(self) -> Mask:
+        """Bring the plant to the clock's time. Returns the lines whose allowance ran out on the way."""
+        plant = self._plant
+        was_moving = plant.condition.move is not None
+        plant.elapse(self.t_s)
+        if was_moving:
+            plant.monitor.judge(plant.condition, "move")
+        return self._note_expiries()
+
+    def _settle(self, due: Due) -> None:
+        plant, dispatcher = self._plant, self._dispatcher
+        was_moving = plant.condition.move is not None
+        expired = self._catch_up()
+        arrived = self._apply(due.happenings)
+        disturbed = self._instant_relays() or bool(due.happenings)
+        self._note_expiries()
+
+        cause = self._react("disturbance") if disturbed else None
+        if due.turn and not (due.turn == "start" and disturbed):
+            cause = due.turn
+        aware = not self._agenda.turn_is_pending
+        if expired.any() and (aware or (expired & dispatcher.known_overloads).any()):
+            cause = "allowance"
+        if cause is None and aware and (arrived or (was_moving and plant.condition.move is None)):
+            cause = "arrival" if arrived else "move_ended"
+        if dispatcher.review_s <= self.t_s:
+            cause, dispatcher.review_s = cause or ("review" if aware else None), np.inf
+        self._conclude(cause)
+
+    def _conclude(self, cause: str | None) -> None:
+        """The policy's turn, if there is a cause for one; protection; and the timer for the next instant."""
+        self._until_nothing_trips(cause)
+        if self.scenario.security:
+            self._plant.monitor.judge_security(self._plant.condition)
+        self._agenda.watch(self._plant.condition, self._dispatcher.review_s)
+
+    def _apply(self, happenings: list[timeline.Happening]) -> bool:
+        """Apply the instant's arrivals and happenings together. Says whether a unit arrived."""
+        plant = self._plant
+        changed = plant.with_arrivals(plant.condition)
+        arrived, cause = changed is not plant.condition, "generator_started"
+        for happening in happenings:
+            fields = timeline.as_applied(happening)
+            self._journal.write(self.t_s, cast(Body, {"event": "disturbance", **fields}))
+            changed, cause = plant.disturbances.apply(changed, happening), fields["type"]
+        if arrived or happenings:
+            plant.disturb(changed, cause)
+        return arrived
+
+    def _react(self, cause: str) -> str | None:
+        """The cause, if the policy acts at once; else None, and its turn is set for later."""
+        if not self._delay_s:
+            return cause
+        self._agenda.call_policy(self._delay_s, cause)
+        return None
+
+    def _until_nothing_trips(self, cause: str | None) -> None:
+        plant = self._plant
+        while True:
+            if cause is not None:
+                self._dispatcher.consult(cause, undisturbed=cause == "move_ended")
+                self._note_expiries()
+            if not self._instant_relays():
+                line = protection.next_to_trip(plant.condition, self._used_up)
+                if line is None:
+                    return
+                self._trip(line, instant=False)
+                self._instant_relays()
+            self._note_expiries()
+            cause = self._react("line_tripped")
+
+    def _instant_relays(self) -> bool:
+        plant, tripped = self._plant, False
+        while (
+            line := protection.next_to_trip(plant.condition, protection.at_trip_loading(plant.condition))
+        ) is not None:
+            self._trip(line, instant=True)
+            tripped = True
+        return tripped
+
+    def _trip(self, line: int, *, instant: bool) -> None:
+        plant, condition = self._plant, self._plant.condition
+        record: LineTripped = {
+            "event": "line_tripped",
+            "line": condition.grid.lines.ids[line],
+            "cause": "trip_loading" if instant else protection.limit_reached(condition, line)[0],
+            "loading": rounded(condition.loading[line]),
+        }
+        self._journal.write(self.t_s, record, "error")
+        plant.ledger.lines_tripped.append(record["line"])
+        plant.disturb(switch_lines(condition, [line], closed=False), "line_tripped")
+
+    def _note_expiries(self) -> Mask:
+        """Mark and log the lines whose allowance has just run out, and return them."""
+        condition = self._plant.condition
+        used_up = protection.used_up(condition)
+        expired, self._used_up = used_up & ~self._used_up, used_up
+        if used_up.any():
+            wear = allowance.mark_spent(condition.grid.lines, condition.wear, used_up)
+            self._plant.condition = replace(condition, wear=wear)
+        for line in np.flatnonzero(expired).tolist():
+            spec, (limit, step) = self.scenario.grid.lines[line], protection.limit_reached(condition, line)
+            record: AllowanceUsed = {"event": "allowance_used", "line": spec.id, "cause": limit}
+            if limit == "rating" and step < len(spec.ratings):
+                record["rating"] = spec.ratings[step].name or f"{spec.ratings[step].mw:g} MW"
+            self._journal.write(self.t_s, record, "warning")
+        return expired
+
+    def _log_start(self, start: Start, chosen: Chosen) -> None:
+        self._journal.write(
+            0.0,
+            {
+                "event": "run_started",
+                "schema": SCHEMA,
+                "version": VERSION,
+                "policy": chosen.name,
+                "solver": chosen.solver,
+                "dispatch": start.dispatch,
+                "notes": [f"{note.kind}: {note.text}" for note in self.scenario.notes],
+                "assumed_lines": assumed_lines(self.scenario.grid),
+                "scenario": self.scenario.document(),
+            },
+        )

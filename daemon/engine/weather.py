@@ -1,0 +1,76 @@
+"""The weather on each conductor, and what it makes of the line's limits."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from calim.daemon.journal.records import LimitsChanged
+from calim.model.condition import Condition
+from calim.model.conductor import heat_at, temperature_c, thermal_constants
+from calim.model.grid import Lines
+from calim.scenarios.conductors import to_conductor
+from calim.scenarios.grid_spec import GridSpec
+from calim.scenarios.weather import WeatherSpec
+
+
+class Conductors:
+    """The rated lines that name a conductor. Each starts in the weather that its rating assumes."""
+
+    def __init__(self, grid: GridSpec) -> None:
+        named = [(at, line.conductor, line.calim_mw) for at, line in enumerate(grid.lines) if line.conductor]
+        self._conductor = {at: to_conductor(spec) for at, spec, calim_mw in named if calim_mw}
+        self._rated_mw = {at: calim_mw for at, _, calim_mw in named if calim_mw}
+        self._weather = {at: conductor.rating_weather for at, conductor in self._conductor.items()}
+
+    def __bool__(self) -> bool:
+        return bool(self._conductor)
+
+    def start(self, condition: Condition, weather: WeatherSpec | None) -> Condition:
+        return self.change(condition, self._conductor, weather or WeatherSpec()) if self else condition
+
+    def change(self, condition: Condition, chosen: Iterable[int], weather: WeatherSpec) -> Condition:
+        """Temperature carries over, not heat."""
+        given = weather.model_dump(include=set(WeatherSpec.model_fields), exclude_none=True)
+        old = condition.grid.lines
+        lines = replace(
+            old,
+            calim_mw=old.calim_mw.copy(),
+            max_heat=old.max_heat.copy(),
+            time_constant_s=old.time_constant_s.copy(),
+        )
+        heat = condition.wear.heat.copy()
+        for line in filter(self._conductor.__contains__, chosen):
+            conductor, before = self._conductor[line], self._weather[line]
+            now = self._weather[line] = replace(before, **given)
+            constants = thermal_constants(conductor, now)
+            lines.calim_mw[line] = self._rated_mw[line] * constants.calim_scale
+            lines.time_constant_s[line] = constants.time_constant_s
+            if np.isfinite(lines.max_heat[line]):
+                lines.max_heat[line] = constants.max_heat
+            heat[line] = heat_at(conductor, now, temperature_c(conductor, before, heat[line]))
+        return replace(
+            condition, grid=replace(condition.grid, lines=lines), wear=replace(condition.wear, heat=heat)
+        )
+
+    def temperature_c(self, line: int, heat: float) -> float | None:
+        conductor = self._conductor.get(line)
+        return None if conductor is None else temperature_c(conductor, self._weather[line], heat)
+
+    def record(self, lines: Lines, before: Lines | None = None) -> LimitsChanged:
+        """The limits of every conductor, or of those that differ from `before`."""
+        changed = [
+            at
+            for at in self._conductor
+            if before is None
+            or (lines.calim_mw[at], lines.time_constant_s[at])
+            != (before.calim_mw[at], before.time_constant_s[at])
+        ]
+        return {
+            "event": "limits_changed",
+            "calim_mw": {lines.ids[at]: float(lines.calim_mw[at]) for at in changed},
+            "max_heat": {
+                lines.ids[at]: float(lines.max_heat[at]) for at in changed if np.isfinite(lines.max_heat[at])
+            },
+            "time_constant_s": {lines.ids[at]: float(lines.time_constant_s[at]) for at in changed},
+        }

@@ -1,0 +1,105 @@
+"""Records as short phrases, for timelines in the terminal and on pages."""
+
+from calim.daemon.journal.records import Record
+from calim.model.wording import counted, duration, listed, mw, percent
+
+_USED_UP = {
+    "heat": "reaches its heat limit",
+    "clock": "uses up its time above CALIM",
+    "rating": "passes its last rating",
+}
+_TRIPS = {"trip_loading": "at once", "heat": "on heat", "clock": "on its clock", "rating": "on its rating"}
+_WEATHER = {
+    "air_c": "air {:g} °C",
+    "wind_m_per_s": "wind {:g} m/s",
+    "wind_angle_deg": "wind at {:g}°",
+    "sun_w_per_m2": "sun {:g} W/m²",
+}
+
+
+def phrase(record: Record) -> str | None:
+    """What happened, or None for a record that is only bookkeeping."""
+    match record["event"]:
+        case "disturbance" | "command":
+            return event_phrase(record)
+        case "operating_point":
+            return _point_phrase(record)
+        case "start_ordered":
+            return f"{record['generator']} is ordered on"
+        case "generator_started":
+            return f"{record['generator']} arrives"
+        case "overload_started":
+            return f"{record['line']} passes CALIM, at {percent(record['loading'])}"
+        case "overload_ended" if record["cause"] == "relieved":
+            return f"{record['line']} is back within CALIM after {duration(record['duration_s'])}"
+        case "allowance_used" if "rating" in record:
+            return f"{record['line']} uses up its rating {record['rating']}"
+        case "allowance_used":
+            return f"{record['line']} {_USED_UP[record['cause']]}"
+        case "line_tripped":
+            return f"{record['line']} trips {_TRIPS[record['cause']]}, at {percent(record['loading'])}"
+        case "islands_changed" if record["islands"] == 1:
+            return "The grid is whole again"
+        case "islands_changed":
+            return f"{record['islands']:,} islands" + (f", {record['dead']:,} dead" if record["dead"] else "")
+        case "security_changed" if record["secure"]:
+            return "Secure"
+        case "security_changed":
+            return "Insecure" + (f" against {listed(record['outages'][:3])}" if record["outages"] else "")
+    return None
+
+
+def event_phrase(event: Record) -> str:
+    match event["type"]:
+        case "generator_trip":
+            return f"{_each(event['generator'], 'unit')} trips"
+        case "generator_restore":
+            return f"{_each(event['generator'], 'unit')} is back"
+        case "generator_limits":
+            limits = [
+                f"{word} {mw(event[key])}"
+                for key, word in (("min_mw", "at least"), ("max_mw", "at most"))
+                if key in event
+            ]
+            return f"{_each(event['generator'], 'unit')} gives {listed(limits)}"
+        case "line_trip":
+            return f"{_each(event['line'], 'line')} is lost"
+        case "line_restore":
+            return f"{_each(event['line'], 'line')} is back"
+        case "demand":
+            return _demand_phrase(event)
+        case "weather":
+            return "Weather: " + ", ".join(
+                text.format(event[key]) for key, text in _WEATHER.items() if key in event
+            )
+        case "profile":
+            return "Next row of the profile"
+    return str(event["type"]).replace("_", " ").capitalize()
+
+
+def _each(pattern: str, noun: str) -> str:
+    return f"Every {noun}" if pattern == "*" else pattern
+
+
+def _demand_phrase(event: Record) -> str:
+    where = (
+        f" of {event['load']}" if "load" in event else f" in area {event['area']}" if "area" in event else ""
+    )
+    level = mw(event["mw"]) if "mw" in event else f"{100 * event['scale']:.4g} %"
+    if "step" in event and event["step"] < event["steps"]:
+        return f"Demand{where} moves towards {level}"
+    return f"Demand{where} is {level}"
+
+
+def _point_phrase(record: Record) -> str | None:
+    loads = counted(sum(value > 0 for value in record["shed_mw"].values()), "load")
+    match record["cause"]:
+        case "underfrequency":
+            return f"Under-frequency shedding at {loads}"
+        case "cut_off":
+            return f"{loads} cut off"
+        case "surplus" if "below_minimum" in record:
+            return f"Surplus: {listed(record['below_minimum'])} below minimum"
+        case "surplus":
+            return "Surplus: fixed injections curtailed"
+    return None

@@ -1,0 +1,65 @@
+"""The structlog pipeline that numbers records, shows them to listeners, and writes them as JSON Lines."""
+
+import gzip
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from datetime import datetime, timedelta
+from pathlib import Path
+from typing import Any, BinaryIO, cast
+
+import structlog
+from pydantic_core import to_json
+from structlog.typing import EventDict, Processor
+
+from calim.daemon.journal.records import Body, Level, Record
+from calim.scenarios.faults import Fault, InputError
+
+Listener = Callable[[Record], None]
+
+
+class Journal:
+    """Each record is flushed before `write` returns. No global setting of structlog applies."""
+
+    def __init__(self, file: BinaryIO | None = None, listeners: Sequence[Listener] = ()) -> None:
+        self.start: datetime | None = None  # If set, records also give the time of day.
+        self._listeners, self._seq = listeners, 0
+        pipeline: list[Processor] = [structlog.processors.add_log_level, self._stamp, self._tell]
+        if file is not None:
+            pipeline.append(structlog.processors.JSONRenderer(lambda record, **_: to_json(record)))
+        sink = structlog.ReturnLogger() if file is None else structlog.BytesLogger(file)
+        self._logger = structlog.BoundLogger(sink, pipeline, {})
+
+    def write(self, t_s: float, body: Body, level: Level = "info") -> None:
+        getattr(self._logger, level)(t=t_s, **body)
+
+    def _stamp(self, _logger: Any, _method: str, fields: EventDict) -> EventDict:
+        record = {"seq": self._seq, "t": fields["t"], "event": fields["event"], "level": fields["level"]}
+        if self.start is not None:
+            record["time"] = (self.start + timedelta(seconds=fields["t"])).isoformat()
+        self._seq += 1
+        return {**record, **fields}
+
+    def _tell(self, _logger: Any, _method: str, record: EventDict) -> EventDict:
+        for listener in self._listeners:
+            listener(cast(Record, record))
+        return record
+
+
+@contextmanager
+def open_log(path: Path | None, *, overwrite: bool = False) -> Iterator[BinaryIO | None]:
+    """A new log file, compressed if its name ends in .gz; or none."""
+    if path is None:
+        yield None
+        return
+    with ExitStack() as stack:
+        try:
+            file: BinaryIO = stack.enter_context(path.open("wb" if overwrite else "xb"))
+        except FileExistsError:
+            raise InputError(
+                Fault("already exists: choose another name, or use --force", str(path))
+            ) from None
+        except OSError as error:
+            raise InputError(Fault(f"cannot be written: {error.strerror}", str(path))) from None
+        if path.suffix.lower() == ".gz":
+            file = cast(BinaryIO, stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0)))
+        yield file

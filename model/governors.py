@@ -1,0 +1,87 @@
+"""What balances each island at once, before anyone acts."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from calim.model.arrays import Floats, Ints
+from calim.model.condition import Condition, Point
+from calim.model.grid import NOISE_MW
+
+
+def respond(condition: Condition) -> Condition:
+    """Bring units within their limits and every island into balance, and recompute the flows."""
+    fleet, customers_mw = condition.fleet, condition.customer_demand_mw
+    dead = ~condition.live_islands[condition.island_of_load]
+    point = Point(
+        np.where(fleet.running, np.clip(condition.generation_mw, fleet.min_mw, fleet.max_mw), 0.0),
+        np.where(dead, customers_mw, np.minimum(condition.shed_mw, customers_mw)),
+    )
+    # Curtailment is worked out anew each time, so it ends as soon as it can.
+    balanced = replace(condition, curtailed_mw=np.where(dead, condition.demand_mw - customers_mw, 0.0))
+    surplus_mw = balanced.surplus_mw(point)
+    for island in np.flatnonzero(np.abs(surplus_mw) > NOISE_MW):
+        units = np.flatnonzero(fleet.running & (condition.island_of_unit == island))
+        loads = np.flatnonzero(condition.island_of_load == island)
+        settle = _absorb if surplus_mw[island] > 0 else _cover
+        settle(balanced, point, units, loads, abs(surplus_mw[island]))
+    return balanced.at(point)
+
+
+def share(amount_mw: float, room_mw: Floats, weight: Floats) -> Floats:
+    """Split `amount_mw` in proportion to `weight`, each within its room. No weight means last."""
+    taken_mw = np.zeros(len(room_mw))
+    able = (weight > 0) & (room_mw > 0)
+    room, rate = room_mw[able], weight[able]
+    if room.sum() <= amount_mw:
+        taken_mw[able] = room
+        return taken_mw + _in_proportion(amount_mw - room.sum(), room_mw - taken_mw)
+    order = np.argsort(room / rate, kind="stable")
+    full_mw, rate_left = np.cumsum(room[order]) - room[order], np.cumsum(rate[order][::-1])[::-1]
+    taken_mw[able] = np.minimum(room, rate * np.max((amount_mw - full_mw) / rate_left))
+    return taken_mw
+
+
+def _in_proportion(amount_mw: float, room_mw: Floats) -> Floats:
+    total_mw = float(room_mw.sum())
+    return room_mw * min(1.0, max(amount_mw, 0.0) / total_mw) if total_mw > 0 else np.zeros(len(room_mw))
+
+
+def _lowest_weight_first(amount_mw: float, room_mw: Floats, weight: Floats) -> Floats:
+    """Loads of equal weight give in proportion to their room."""
+    group = np.unique(weight, return_inverse=True)[1]
+    group_mw = np.bincount(group, room_mw)
+    given_mw = np.clip(amount_mw - (np.cumsum(group_mw) - group_mw), 0.0, group_mw)
+    fraction: Floats = np.divide(given_mw, group_mw, out=np.zeros(len(group_mw)), where=group_mw > 0)
+    return room_mw * fraction[group]
+
+
+def _cover(condition: Condition, point: Point, units: Ints, loads: Ints, short_mw: float) -> None:
+    """Meet a deficit: governors, then under-frequency shedding, then whatever else consumes."""
+    max_mw = condition.fleet.max_mw[units]
+    raised_mw = share(short_mw, max_mw - point.generation_mw[units], max_mw)
+    point.generation_mw[units] = np.minimum(point.generation_mw[units] + raised_mw, max_mw)
+    short_mw -= raised_mw.sum()
+    if short_mw <= NOISE_MW:
+        return
+    customers_mw, weight = condition.customer_demand_mw[loads], condition.grid.loads.weight[loads]
+    for limit_mw in (np.minimum(condition.grid.loads.max_shed_mw[loads], customers_mw), customers_mw):
+        shed_mw = _lowest_weight_first(short_mw, np.maximum(limit_mw - point.shed_mw[loads], 0.0), weight)
+        point.shed_mw[loads] += shed_mw
+        short_mw -= shed_mw.sum()
+    dropped_mw = _in_proportion(short_mw, np.maximum(condition.demand_mw[loads] - customers_mw, 0.0))
+    condition.curtailed_mw[loads] = dropped_mw
+    pumping_mw = np.maximum(-point.generation_mw[units], 0.0)
+    point.generation_mw[units] += _in_proportion(short_mw - dropped_mw.sum(), pumping_mw)
+
+
+def _absorb(condition: Condition, point: Point, units: Ints, loads: Ints, surplus_mw: float) -> None:
+    """Take up a surplus: governors, then units below their minimum, then curtailment."""
+    min_mw, max_mw = condition.fleet.min_mw[units], condition.fleet.max_mw[units]
+    for floor_mw in (min_mw, np.minimum(min_mw, 0.0)):
+        lowered_mw = share(surplus_mw, point.generation_mw[units] - floor_mw, max_mw)
+        point.generation_mw[units] = np.maximum(point.generation_mw[units] - lowered_mw, floor_mw)
+        surplus_mw -= lowered_mw.sum()
+        if surplus_mw <= NOISE_MW:
+            return
+    condition.curtailed_mw[loads] = -_in_proportion(surplus_mw, np.maximum(-condition.demand_mw[loads], 0.0))

@@ -1,0 +1,67 @@
+"""A grid's fixed data, as arrays in the order of their ids.
+
+Signs: a flow is positive from `from_bus` to `to_bus`; a load is positive when it consumes.
+"""
+
+from dataclasses import dataclass
+
+from calim.model.arrays import Floats, Ints, Mask
+
+TOLERANCE_MW = 1e-3  # A line is above a limit only by more than this.
+NOISE_MW = 1e-6  # Smaller differences are rounding.
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Branches and their allowances. What a line does not have is infinite.
+
+    Clock `k` of a line runs while its flow is above `step_loading[k]` x CALIM, and may run for
+    `step_duration_s[k]`. A thermal line has one clock. A line with ratings has one for each step and a
+    last one of no duration, and no `max_heat`.
+    """
+
+    ids: tuple[str, ...]
+    from_bus: Ints
+    to_bus: Ints
+    x_pu: Floats
+    shift_rad: Floats
+    calim_mw: Floats
+    time_constant_s: Floats
+    max_heat: Floats
+    rest_s: Floats
+    step_loading: Floats
+    step_duration_s: Floats
+    stability: Mask
+    protected: Mask
+    trip_loading: Floats
+
+
+@dataclass(frozen=True)
+class Units:
+    """Generating units. An infinite ramp moves at once; an infinite start time cannot be ordered on."""
+
+    ids: tuple[str, ...]
+    bus: Ints
+    cost_per_mwh: Floats
+    ramp_mw_per_s: Floats
+    start_time_s: Floats
+
+
+@dataclass(frozen=True)
+class Loads:
+    """Loads. A `fixed` one (a shunt, the end of a DC line) is no customer."""
+
+    ids: tuple[str, ...]
+    bus: Ints
+    weight: Floats
+    max_shed_mw: Floats
+    fixed: Mask
+
+
+@dataclass(frozen=True)
+class Grid:
+    base_mva: float
+    bus_ids: tuple[str, ...]
+    lines: Lines
+    units: Units
+    loads: Loads

@@ -1,0 +1,145 @@
+"""A decision in an operator's words: why the lower rungs failed, what it does, and for how long."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from calim.model.allowance import NO_TIME_S
+from calim.model.arrays import Floats
+from calim.model.condition import Condition, Status
+from calim.model.course import Course
+from calim.model.grid import TOLERANCE_MW
+from calim.model.ladder.rungs import Findings
+from calim.model.ladder.settings import Settings
+from calim.model.policy import RUNGS, Rung, Tried
+from calim.model.wording import duration, listed, mw, percent
+
+
+@dataclass(frozen=True)
+class Outlook:
+    horizon_s: float  # The time that the units had to move in.
+    lasts_s: float  # Until the first allowance runs out.
+    start: tuple[int, ...]
+    then_shed_mw: float | None = None  # Infinite if no shedding will be enough; None if not worked out.
+
+
+def explain(
+    plan: Course, found: Findings, outlook: Outlook, settings: Settings
+) -> tuple[Rung, str, tuple[Tried, ...]]:
+    """The plan's rung, its reason, and each lower rung with why it failed."""
+    exhausted = "shed" in found.over_mw or found.forced_mw > TOLERANCE_MW
+    rung = "exhausted" if exhausted else plan.rung(starts=bool(outlook.start))
+    lower = [name for name in RUNGS[1 : RUNGS.index(rung)] if name != "overload" or settings.overload_rung]
+    tried = tuple(_why_not(name, plan, found, outlook) for name in lower)
+    causes = [entry.why for entry in tried if entry is tried[0] or entry.over_mw or entry.rung == "shed"]
+    sentences = [*causes, *_loads(plan), *_units(plan, outlook, say_moves=not tried), *_lines(plan, outlook)]
+    if exhausted:
+        sentences.insert(0, "No rung is enough")
+    return rung, " ".join(f"{sentence}." for sentence in sentences), tried
+
+
+def _why_not(rung: Rung, plan: Course, found: Findings, outlook: Outlook) -> Tried:
+    before = plan.before
+    ids = before.grid.lines.ids
+    cut_off_mw = float(before.shed_mw[~before.live_islands[before.island_of_load]].sum())
+    short_mw = round(found.short_mw + cut_off_mw, 6)
+    if rung in found.over_mw:
+        worst = sorted(found.over_mw[rung].items(), key=lambda item: -round(item[1], 6))
+        over_mw = {ids[line]: round(value, 6) for line, value in worst}
+        return Tried(rung, _leaves(rung, over_mw, before, outlook), short_mw, over_mw)
+    if rung == "shed":
+        return Tried(rung, f"{mw(found.forced_mw)} is shed past the loads' limits", round(found.forced_mw, 6))
+    if rung == "overload":
+        why = "Overload cannot make up supply" if short_mw else "Shed load is not picked up on an overload"
+        return Tried(rung, why, short_mw)
+    causes = [f"{mw(cut_off_mw)} is cut off from every running unit"] if cut_off_mw > TOLERANCE_MW else []
+    if found.short_mw > TOLERANCE_MW:
+        causes.append(f"supply is {mw(found.short_mw)} short")
+    if found.binding:
+        names = [ids[line] for line in found.binding]
+        causes.append(f"{listed(names)} {'has' if len(names) == 1 else 'have'} no room within CALIM")
+    return Tried(
+        rung, f"Redispatch cannot serve all load: {listed(causes) or 'the units are too slow'}", short_mw
+    )
+
+
+def _leaves(rung: Rung, over_mw: dict[str, float], before: Condition, outlook: Outlook) -> str:
+    names, total = list(over_mw), mw(sum(over_mw.values()))
+    lines = f"{names[0]} {total}" if len(names) == 1 else f"{listed(names)} a total of {total}"
+    if rung == "redispatch":
+        if np.isinf(before.grid.units.ramp_mw_per_s[before.fleet.running]).all():
+            return f"Redispatch leaves {lines} over CALIM"
+        time = f"within {duration(outlook.horizon_s)}" if outlook.horizon_s else "with no time to ramp"
+        return f"Redispatch {time} leaves {lines} over CALIM"
+    spent = [name for name in names if before.wear.spent[before.grid.lines.ids.index(name)]]
+    if rung == "overload" and spent == names:
+        return f"{listed(names)} {'has used up its' if len(names) == 1 else 'have used up their'} allowance"
+    subject = "Overload" if rung == "overload" else "Shedding"
+    return f"{subject} leaves {lines} over {'its cap' if len(names) == 1 else 'their caps'}"
+
+
+def _largest(ids: tuple[str, ...], values_mw: Floats, sign: str = "") -> str:
+    chosen = np.flatnonzero(np.abs(values_mw) > TOLERANCE_MW)
+    chosen = chosen[np.argsort(-np.abs(values_mw[chosen]).round(6), kind="stable")]
+    named = [f"{ids[at]} {sign if values_mw[at] > 0 else ''}{mw(values_mw[at])}" for at in chosen[:3]]
+    return listed(named + [""] * (len(chosen) - len(named)))
+
+
+def _loads(plan: Course) -> Iterator[str]:
+    before_mw, now_mw, end_mw = plan.before.shed_mw, plan.first.shed_mw, plan.end_shed_mw
+    more_mw, back_mw = now_mw.sum() - before_mw.sum(), max(before_mw.sum(), now_mw.sum()) - end_mw.sum()
+    if more_mw > TOLERANCE_MW:
+        more = " more" if before_mw.sum() > TOLERANCE_MW else ""
+        where = _largest(plan.before.grid.loads.ids, now_mw - before_mw, "+" if more else "")
+        yield f"Shedding {mw(more_mw)}{more}: {where}"
+    if back_mw > TOLERANCE_MW:
+        over = f" over {duration(plan.begun.move.ends_s - plan.begun.t_s)}" if plan.begun.move else ""
+        rest = f"; {mw(end_mw.sum())} stays shed" if end_mw.sum() > TOLERANCE_MW else ""
+        yield f"Restoring {mw(back_mw)}{over}{rest}"
+    elif more_mw <= TOLERANCE_MW < end_mw.sum():
+        yield f"{mw(end_mw.sum())} stays shed"
+
+
+def _units(plan: Course, outlook: Outlook, *, say_moves: bool) -> Iterator[str]:
+    units, begun = plan.before.grid.units, plan.begun
+    moved = _largest(units.ids, plan.change_mw, "+") if say_moves or begun.move else ""
+    over = f" over {duration(begun.move.ends_s - begun.t_s)}" if begun.move else ""
+    if moved:
+        yield f"{'Moving' if plan.off_schedule else 'Returning to the schedule'}{over}: {moved}"
+    if outlook.start:
+        yield "Starting " + listed(
+            [f"{units.ids[u]} ({duration(units.start_time_s[u])})" for u in outlook.start]
+        )
+    if say_moves and not moved and not outlook.start:
+        yield "The governors' dispatch can stand" if plan.off_schedule else "The schedule holds"
+
+
+def _lines(plan: Course, outlook: Outlook) -> Iterator[str]:
+    lines, overloaded = plan.before.grid.lines, plan.overloaded
+    if not overloaded:
+        if plan.before.above_calim.any():
+            yield f"Every line {'will be' if plan.begun.move else 'is'} within CALIM"
+        return
+    held = listed(
+        [f"{lines.ids[at]} at {percent(abs(plan.flow_mw[at]) / lines.calim_mw[at])}" for at in overloaded]
+    )
+    if outlook.lasts_s <= NO_TIME_S:
+        yield f"That leaves {held}, with no time left"
+    else:
+        yield f"Holding {held} for up to {duration(outlook.lasts_s)}{_then(plan.before, outlook)}"
+
+
+def _then(before: Condition, outlook: Outlook) -> str:
+    units = before.grid.units
+    due_s = np.where(before.fleet.status == Status.STARTING, before.fleet.arrives_s - before.t_s, np.inf)
+    due_s[list(outlook.start)] = units.start_time_s[list(outlook.start)]
+    if due_s.min(initial=np.inf) <= outlook.lasts_s:
+        return f"; {units.ids[int(due_s.argmin())]} arrives first, in {duration(due_s.min())}"
+    if outlook.then_shed_mw is None:
+        return ""
+    if np.isinf(outlook.then_shed_mw):
+        return "; no shedding will be enough then"
+    if outlook.then_shed_mw <= TOLERANCE_MW:
+        return "; other lines can take over then"
+    return f"; {mw(outlook.then_shed_mw)} will be shed then"

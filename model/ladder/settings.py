@@ -1,0 +1,33 @@
+"""The ladder's settings, and its cost of overload."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from calim.model.arrays import Floats
+
+
+@dataclass(frozen=True)
+class OverloadCost:
+    """Convex and piecewise linear: from each loading up to the next, a cost per MW."""
+
+    from_loading: tuple[float, ...]
+    per_mw: tuple[float, ...]
+
+    def pieces_mw(self, flow_mw: Floats, calim_mw: Floats) -> Floats:
+        """How much of each (positive) flow lies in each piece: lines by pieces."""
+        edges_mw = np.outer(calim_mw, [*self.from_loading, np.inf])
+        pieces_mw: Floats = np.clip(flow_mw[:, None], edges_mw[:, :-1], edges_mw[:, 1:]) - edges_mw[:, :-1]
+        return pieces_mw
+
+    def of(self, flow_mw: Floats, calim_mw: Floats) -> float:
+        return float((self.pieces_mw(flow_mw, calim_mw) @ np.array(self.per_mw)).sum())
+
+
+@dataclass(frozen=True)
+class Settings:
+    overload_limit: float
+    overload_cost: OverloadCost
+    min_hold_s: float
+    window_s: float
+    overload_rung: bool = True

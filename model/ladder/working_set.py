@@ -1,0 +1,81 @@
+"""The part of an island's linear program that the solver holds.
+
+The whole program has a column for each way to change an injection, and a row for each line in each
+direction. Few of either ever matter, so they are handed over only once they do, and taken back when
+they have long been idle.
+"""
+
+import numpy as np
+
+from calim.model.arrays import Floats, Ints, Mask
+from calim.model.network import Network
+from calim.model.solvers.interface import Solver
+
+
+class WorkingSet:
+    """Rows: the side rows, then watched lines. Columns: injections, then `pieces` for each watched line."""
+
+    def __init__(self, solver: Solver, network: Network, bus: Ints, side_rows: Floats, pieces: int) -> None:
+        self.solver, self._network = solver, network
+        self.injections, self.sides, self.pieces = len(bus), len(side_rows), pieces
+        self.lines: Ints = np.zeros(0, dtype=np.intp)
+        self.direction: Floats = np.zeros(0)
+        self.columns: Ints = np.zeros(0, dtype=np.intp)  # The program's column for each of the solver's.
+        self.absent: Mask = np.ones(len(bus), dtype=bool)  # Injections that the solver does not hold.
+        self._side_rows = side_rows
+        self._buses, self._bus_of_column = np.unique(bus, return_inverse=True)
+        self._sensitivity: Floats = np.zeros((0, len(self._buses)))
+        solver.add_rows(np.zeros((self.sides, 0)))
+
+    def entries(self, rows: Ints, columns: Ints) -> Floats:
+        """A block of the program's matrix."""
+        block = np.zeros((len(rows), len(columns)))
+        side, injection = rows < self.sides, columns < self.injections
+        watched, moving = rows[~side] - self.sides, columns[injection]
+        block[np.ix_(side, injection)] = self._side_rows[np.ix_(rows[side], moving)]
+        block[np.ix_(~side, injection)] = self._sensitivity[np.ix_(watched, self._bus_of_column[moving])]
+        owner = (columns[~injection] - self.injections) // self.pieces
+        block[np.ix_(~side, ~injection)] = np.where(watched[:, None] == owner, -1.0, 0.0)
+        return block
+
+    def worth(self, row_dual: Floats) -> Floats:
+        """`row_dual @ matrix`, for every injection, held or not."""
+        binding = np.flatnonzero(row_dual[self.sides :])
+        at_bus = row_dual[self.sides + binding] @ self._sensitivity[binding]
+        worth: Floats = row_dual[: self.sides] @ self._side_rows + at_bus[self._bus_of_column]
+        return worth
+
+    def response_mw(self, injection_mw: Floats) -> Floats:
+        """The change of all flows for these values of the injections."""
+        at_bus_mw = np.zeros(len(self._network.island_of_bus))
+        at_bus_mw[self._buses] = np.bincount(self._bus_of_column, injection_mw)
+        return self._network.response_mw(at_bus_mw)
+
+    def hold(self, injections: Ints) -> None:
+        if len(injections):
+            on_lines = self._sensitivity[:, self._bus_of_column[injections]]
+            self.solver.add_columns(np.vstack([self._side_rows[:, injections], on_lines]))
+            self.columns = np.concatenate([self.columns, injections])
+            self.absent[injections] = False
+
+    def watch(self, lines: Ints, direction: Floats) -> None:
+        """Add a row for each line's flow in one direction, less the columns of its overload."""
+        rows = self.sides + len(self.lines) + np.arange(len(lines))
+        overloads = self.injections + len(self.lines) * self.pieces + np.arange(len(lines) * self.pieces)
+        sensitivity = self._network.sensitivity(lines)[:, self._buses] * direction[:, None]
+        self._sensitivity = np.vstack([self._sensitivity, sensitivity])
+        self.lines = np.concatenate([self.lines, lines])
+        self.direction = np.concatenate([self.direction, direction])
+        self.solver.add_columns(np.zeros((rows[0], len(overloads))))
+        self.columns = np.concatenate([self.columns, overloads])
+        self.solver.add_rows(self.entries(rows, self.columns))
+
+    def keep(self, lines: Mask, injections: Mask) -> None:
+        """Take back all but these watched lines and injections."""
+        kept = np.concatenate([injections, np.repeat(lines, self.pieces)])
+        self.solver.keep(np.concatenate([np.ones(self.sides, dtype=bool), lines]), kept[self.columns])
+        stays = np.concatenate([np.ones(self.injections, dtype=bool), kept[self.injections :]])
+        self.columns = (np.cumsum(stays) - 1)[self.columns[kept[self.columns]]]
+        self.absent |= ~injections
+        self.lines, self.direction = self.lines[lines], self.direction[lines]
+        self._sensitivity = self._sensitivity[lines]

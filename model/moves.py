@@ -1,0 +1,87 @@
+"""How the grid gets from one operating point to another: what is instant, and what must ramp."""
+
+import math
+
+import numpy as np
+
+from calim.model.allowance import RESOLUTION_S
+from calim.model.arrays import Floats
+from calim.model.condition import Condition, Move, Point
+from calim.model.course import Course
+from calim.model.grid import NOISE_MW
+
+
+def instant_part(condition: Condition, target: Point) -> Point:
+    """The point after the shedding that `target` calls for, with the run-back that matches it."""
+    change_mw = target.shed_mw - condition.shed_mw
+    if not (change_mw > 0).any():
+        return condition.point
+    generation_mw, shed_mw = condition.generation_mw.copy(), condition.shed_mw.copy()
+    for island in np.unique(condition.island_of_load[change_mw > 0]):
+        loads, units = condition.island_of_load == island, condition.island_of_unit == island
+        more_mw, less_mw = np.maximum(change_mw[loads], 0.0), np.maximum(-change_mw[loads], 0.0)
+        # Load that the plan brings back takes the place of load shed, before any unit runs back.
+        swapped_mw = min(more_mw.sum(), less_mw.sum())
+        shed_mw[loads] += more_mw - (less_mw * swapped_mw / less_mw.sum() if swapped_mw else 0.0)
+        falls_mw = np.maximum(generation_mw[units] - target.generation_mw[units], 0.0)
+        ramp_mw_per_s = condition.grid.units.ramp_mw_per_s[units]
+        generation_mw[units] -= _run_back_mw(more_mw.sum() - swapped_mw, falls_mw, ramp_mw_per_s)
+    return Point(generation_mw, shed_mw)
+
+
+def _run_back_mw(amount_mw: float, falls_mw: Floats, ramp_mw_per_s: Floats) -> Floats:
+    """Take `amount_mw` from the units that must fall, so that the rest of their fall is soonest over."""
+    slow = np.isfinite(ramp_mw_per_s) & (falls_mw > 0)
+    taken_mw = np.where(slow, falls_mw, 0.0)
+    if taken_mw.sum() <= amount_mw:
+        quick_mw = falls_mw - taken_mw
+        part = min(1.0, float((amount_mw - taken_mw.sum()) / max(quick_mw.sum(), NOISE_MW)))
+        return taken_mw + quick_mw * part
+    fall, rate = falls_mw[slow], ramp_mw_per_s[slow]
+    order = np.argsort(-fall / rate, kind="stable")
+    seconds = np.max((np.cumsum(fall[order]) - amount_mw) / np.cumsum(rate[order]))
+    taken_mw[slow] = np.maximum(fall - rate * seconds, 0.0)
+    return taken_mw
+
+
+def duration_s(condition: Condition, start: Point, target: Point) -> float:
+    """How long the slowest mover needs, up to the next whole microsecond."""
+    distance_mw = np.abs(target.generation_mw - start.generation_mw)
+    needs_s = np.where(distance_mw > 10 * NOISE_MW, distance_mw / condition.grid.units.ramp_mw_per_s, 0.0)
+    return math.ceil(round(float(needs_s.max(initial=0.0)) / RESOLUTION_S, 2)) * RESOLUTION_S
+
+
+def begin(condition: Condition, target: Point, first: Point | None = None) -> Course:
+    """Set out for `target`, by way of `first` if that is given."""
+    first = first or instant_part(condition, target)
+    if seconds := duration_s(condition, first, target):
+        shed = condition.at(first)
+        return Course(condition, shed, shed.moving_to(target, seconds))
+    done = condition.at(target)
+    # Shedding may be needed only for its run-back, while units with no ramp bring the load straight back.
+    brief = (first.shed_mw > np.maximum(target.shed_mw, condition.shed_mw) + NOISE_MW).any()
+    return Course(condition, condition.at(first) if brief else done, done)
+
+
+def resume(condition: Condition, before: Point, move: Move) -> Condition:
+    """Carry on with what was left of `move` at `before`, as far as limits and balance now allow."""
+    fleet, generation_mw, islands = condition.fleet, condition.generation_mw, condition.network.islands
+    low_mw, high_mw = np.minimum(fleet.min_mw, generation_mw), np.maximum(fleet.max_mw, generation_mw)
+    wanted_mw = np.clip(generation_mw + move.target.generation_mw - before.generation_mw, low_mw, high_mw)
+    change_mw = np.where(fleet.running, wanted_mw - generation_mw, 0.0)
+    back_mw = np.clip(before.shed_mw - move.target.shed_mw, 0.0, condition.shed_mw)
+
+    of_unit, of_load = condition.island_of_unit, condition.island_of_load
+    rise_mw = np.bincount(of_unit, np.maximum(change_mw, 0.0), islands)
+    fall_mw = np.bincount(of_unit, np.maximum(-change_mw, 0.0), islands) + np.bincount(
+        of_load, back_mw, islands
+    )
+    matched_mw = np.minimum(rise_mw, fall_mw)
+    if matched_mw.sum() <= NOISE_MW:
+        return condition
+    rise, fall = matched_mw / np.maximum(rise_mw, 1e-300), matched_mw / np.maximum(fall_mw, 1e-300)
+    target = Point(
+        generation_mw + change_mw * np.where(change_mw > 0, rise[of_unit], fall[of_unit]),
+        condition.shed_mw - back_mw * fall[of_load],
+    )
+    return condition.moving_to(target, move.ends_s - condition.t_s)

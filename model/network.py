@@ -1,0 +1,112 @@
+"""DC flow on one topology, as MATPOWER defines it: one sparse LU, never a dense matrix."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from calim.model.arrays import Floats, Ints, Mask
+from calim.model.grid import Grid
+
+
+class SingularGridError(ValueError):
+    """Positive and negative reactances cancel, so the flows have no single value."""
+
+
+def label_islands(grid: Grid, closed: Mask) -> tuple[int, Ints]:
+    """The number of islands that the `closed` lines make, and each bus's island."""
+    ends = grid.lines.from_bus[closed], grid.lines.to_bus[closed]
+    buses = len(grid.bus_ids)
+    links = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(buses, buses))
+    count, labels = connected_components(links, directed=False)
+    return int(count), labels.astype(np.intp)
+
+
+class Network:
+    """Flows from injections that balance in every island."""
+
+    def __init__(self, grid: Grid, in_service: Mask) -> None:
+        self.in_service = in_service
+        self.islands, self.island_of_bus = label_islands(grid, in_service)
+        self._buses = _all_but_first(self.island_of_bus)
+
+        lines, ties = grid.lines, in_service & (grid.lines.x_pu == 0)
+        mw_per_rad = np.zeros(len(ties))
+        np.divide(grid.base_mva, lines.x_pu, out=mw_per_rad, where=in_service & ~ties)
+        self._flow_of_state = _incidence(grid, mw_per_rad, self._buses)
+        ends = _incidence(grid, np.ones(len(ties)), self._buses)
+        matrix: Any = ends.T @ self._flow_of_state
+        shift = np.asarray(ends.T @ (mw_per_rad * lines.shift_rad))
+        if ties.any():
+            # A tie holds its ends at one angle. Its flow follows a second potential, so that ties in a
+            # loop share as equal small reactances would.
+            tied = _all_but_first(label_islands(grid, ties)[1])
+            tie_flow = _incidence(grid, ties * grid.base_mva, tied)
+            coupling = ends.T @ tie_flow
+            matrix = sparse.block_array([[matrix, coupling], [coupling.T, None]], format="csr")
+            shift = np.concatenate([shift, tie_flow.T @ lines.shift_rad])
+            self._flow_of_state = sparse.csr_array(sparse.hstack([self._flow_of_state, tie_flow]))
+        try:
+            self._lu = splu(
+                sparse.csc_array(matrix),
+                permc_spec="MMD_AT_PLUS_A",
+                diag_pivot_thresh=0.001,
+                options={"SymmetricMode": True},
+            )
+        except RuntimeError:
+            raise SingularGridError(
+                "the reactances of the lines in service cancel around a loop, so flows have no single value"
+            ) from None
+        self._shift_flow_mw = self._solve(shift) - mw_per_rad * lines.shift_rad
+
+    def flow_mw(self, injection_mw: Floats) -> Floats:
+        flow_mw: Floats = self.response_mw(injection_mw) + self._shift_flow_mw
+        flow_mw[~self.in_service] = 0.0
+        return flow_mw
+
+    def response_mw(self, injection_mw: Floats) -> Floats:
+        """The change of flows for a change of injections; one column each for several."""
+        known = np.zeros((self._lu.shape[0], *injection_mw.shape[1:]))
+        known[: len(self._buses)] = injection_mw[self._buses]
+        return self._solve(known)
+
+    def _solve(self, known: Floats) -> Floats:
+        return np.asarray(self._flow_of_state @ self._lu.solve(known))
+
+    def sensitivity(self, lines: Ints) -> Floats:
+        """For each of `lines`, its flow per MW injected at each bus: its row of the thesis's M (1.5)."""
+        # The matrix is symmetric, so this is the transposed solve.
+        solved = self._lu.solve(self._flow_of_state[lines].toarray().T)
+        rows = np.zeros((len(lines), len(self.island_of_bus)))
+        rows[:, self._buses] = solved[: len(self._buses)].T
+        return rows
+
+    def without(self, grid: Grid, line: int) -> "Network":
+        """The network with one more line out."""
+        in_service = self.in_service.copy()
+        in_service[line] = False
+        islands, island_of_bus = label_islands(grid, in_service)
+        if islands == self.islands:
+            return Network(grid, in_service)
+        # Once both sides balance, a radial line carries nothing, so the old factors still hold.
+        split = copy.copy(self)
+        split.in_service, split.islands, split.island_of_bus = in_service, islands, island_of_bus
+        return split
+
+
+def _all_but_first(labels: Ints) -> Ints:
+    """The buses left when the first of each group is taken as its reference."""
+    return np.delete(np.arange(len(labels)), np.unique(labels, return_index=True)[1])
+
+
+def _incidence(grid: Grid, weight: Floats, buses: Ints) -> "sparse.csr_array[np.float64]":
+    """Lines by `buses`: a line's weight at its from end, and minus that at its to end."""
+    column_of_bus = np.full(len(grid.bus_ids), -1)
+    column_of_bus[buses] = np.arange(len(buses))
+    columns = column_of_bus[np.concatenate([grid.lines.from_bus, grid.lines.to_bus])]
+    rows, values = np.tile(np.arange(len(weight)), 2), np.concatenate([weight, -weight])
+    kept = (columns >= 0) & (values != 0)
+    return sparse.csr_array((values[kept], (rows[kept], columns[kept])), shape=(len(weight), len(buses)))

@@ -1,0 +1,87 @@
+"""HiGHS, kept warm: each solve passes on only what changed, and starts from the last basis."""
+
+import highspy
+import numpy as np
+from numpy.typing import NDArray
+
+from calim.model.arrays import Floats, Mask
+from calim.model.solvers.interface import Bounds, Solution, SolverError
+
+_NEGLIGIBLE = 1e-10  # Sensitivities below this are rounding left by the LU.
+_OPTIONS: dict[str, bool | int | float | str] = {
+    "output_flag": False,
+    "presolve": "off",
+    "solver": "simplex",
+    "simplex_scale_strategy": 0,  # Every row and column is in MW already.
+    "small_matrix_value": 1e-12,
+}
+
+
+class HighsSolver:
+    def __init__(self) -> None:
+        self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
+        for name, value in _OPTIONS.items():
+            self._highs.setOptionValue(name, value)
+        self._columns = np.zeros((3, 0))  # The cost and bounds that HiGHS now holds.
+        self._rows = np.zeros((2, 0))
+
+    def add_columns(self, entries: Floats) -> None:
+        zeros = np.zeros(entries.shape[1])
+        self._check(self._highs.addCols(len(zeros), zeros, zeros, zeros, *_compress(entries.T)))
+        self._columns = np.hstack([self._columns, np.zeros((3, len(zeros)))])
+
+    def add_rows(self, entries: Floats) -> None:
+        free = np.full(len(entries), np.inf)
+        self._check(self._highs.addRows(len(free), -free, free, *_compress(entries)))
+        self._rows = np.hstack([self._rows, [-free, free]])
+
+    def keep(self, rows: Mask, columns: Mask) -> None:
+        self._check(self._highs.deleteCols(int((~columns).sum()), _indices(~columns)))
+        self._check(self._highs.deleteRows(int((~rows).sum()), _indices(~rows)))
+        self._columns, self._rows = self._columns[:, columns], self._rows[:, rows]
+
+    def solve(self, cost: Floats, columns: Bounds, rows: Bounds) -> Solution | None:
+        self._update(cost, columns, rows)
+        self._highs.run()
+        if not self._has_answer():
+            # A warm basis can go bad numerically where a cold start does not.
+            self._highs.clearSolver()
+            self._highs.run()
+        if not self._has_answer():
+            status = self._highs.modelStatusToString(self._highs.getModelStatus())
+            raise SolverError(f"HiGHS stopped with the status {status!r}")
+        if self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+            return None
+        found = self._highs.getSolution()
+        return Solution(np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual))
+
+    def _update(self, cost: Floats, columns: Bounds, rows: Bounds) -> None:
+        at = _indices(cost != self._columns[0])
+        self._check(self._highs.changeColsCost(len(at), at, cost[at]))
+        at = _indices((columns.lower != self._columns[1]) | (columns.upper != self._columns[2]))
+        self._check(self._highs.changeColsBounds(len(at), at, columns.lower[at], columns.upper[at]))
+        for row in np.flatnonzero((rows.lower != self._rows[0]) | (rows.upper != self._rows[1])).tolist():
+            self._highs.changeRowBounds(row, rows.lower[row], rows.upper[row])
+        self._columns = np.array([cost, columns.lower, columns.upper])
+        self._rows = np.array([rows.lower, rows.upper])
+
+    def _has_answer(self) -> bool:
+        answers = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible
+        return self._highs.getModelStatus() in answers
+
+    @staticmethod
+    def _check(status: highspy.HighsStatus) -> None:
+        if status == highspy.HighsStatus.kError:
+            raise SolverError("HiGHS refused a change to the model")
+
+
+def _indices(chosen: Mask) -> NDArray[np.int32]:
+    return np.flatnonzero(chosen).astype(np.int32)
+
+
+def _compress(vectors: Floats) -> tuple[int, NDArray[np.int32], NDArray[np.int32], Floats]:
+    """Dense rows as HiGHS takes them: the count of entries, each row's start, indices and values."""
+    kept = np.abs(vectors) > _NEGLIGIBLE
+    counts = kept.sum(axis=1)
+    starts = (np.cumsum(counts) - counts).astype(np.int32)
+    return int(counts.sum()), starts, np.nonzero(kept)[1].astype(np.int32), vectors[kept]

@@ -1,0 +1,1 @@
+"""The bundled scenarios. This file makes the folder a package, so that it is installed."""
