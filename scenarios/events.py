@@ -3,9 +3,9 @@
 import fnmatch
 import re
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from calim.scenarios.quantities import Id, NotNegative, Seconds, Spec
 from calim.scenarios.weather import WeatherSpec
@@ -23,6 +23,14 @@ class GeneratorLimits(Spec):
     generator: Id
     min_mw: float | None = None
     max_mw: float | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.min_mw is None and self.max_mw is None:
+            raise ValueError("give `min_mw`, `max_mw` or both")
+        if self.min_mw is not None and self.max_mw is not None and self.min_mw > self.max_mw:
+            raise ValueError(f"min_mw, {self.min_mw:g}, is above max_mw, {self.max_mw:g}")
+        return self
 
 
 class LineSwitch(Spec):
@@ -42,11 +50,29 @@ class Demand(Spec):
     mw: float | None = None
     over: Seconds = 0.0
 
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.scale is None) == (self.mw is None):
+            raise ValueError("give exactly one of `scale` and `mw`")
+        if self.load is not None and self.area is not None:
+            raise ValueError("give `load` or `area`, not both")
+        if self.mw is not None and self.load is None and self.area is None:
+            raise ValueError("`mw` needs a `load` or an `area`; to change all demand, use `scale`")
+        if self.area is not None and self.mw is not None and self.mw < 0:
+            raise ValueError("an area's `mw` must not be negative")
+        return self
+
 
 class WeatherChange(WeatherSpec):
     at: Seconds
     type: Literal["weather"]
     line: Id = "*"
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if all(getattr(self, key) is None for key in WeatherSpec.model_fields):
+            raise ValueError(f"give at least one of {', '.join(WeatherSpec.model_fields)}")
+        return self
 
 
 Event = Annotated[

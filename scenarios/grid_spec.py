@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from calim.scenarios.faults import Note
-from calim.scenarios.quantities import Id, NotNegative, Positive, PositiveSeconds, Seconds, Spec
+from calim.scenarios.limits import MAX_RATING_STEPS
+from calim.scenarios.quantities import Id, NotNegative, Positive, PositiveSeconds, Seconds, Spec, Text
 from calim.scenarios.weather import ConductorSpec
 
 UNLIMITED_MW = 1e6  # What a reader puts for a unit's infinite limit.
@@ -17,7 +18,7 @@ class RatingSpec(Spec):
 
     mw: Positive
     duration: Seconds
-    name: str | None = None
+    name: Text | None = None
 
 
 class BusSpec(Spec):
@@ -37,7 +38,7 @@ class LineSettings(Spec):
     max_heat: Annotated[float, Field(ge=1)] | None = None
     max_overload: Seconds | None = None
     rest: PositiveSeconds | None = None
-    ratings: tuple[RatingSpec, ...] = ()
+    ratings: Annotated[tuple[RatingSpec, ...], Field(max_length=MAX_RATING_STEPS)] = ()
     # MATPOWER's rateB and rateC. Loading turns them into `ratings` once they have durations.
     rate_b_mw: Positive | None = None
     rate_c_mw: Positive | None = None
@@ -96,8 +97,8 @@ class GridSpec(Spec):
     """Buses follow from their use; list them to give positions and areas."""
 
     version: Literal[1] = 1
-    name: str | None = None
-    description: str | None = None
+    name: Text | None = None
+    description: Text | None = None
     base_mva: Positive = 100.0
     buses: tuple[BusSpec, ...] = ()
     lines: tuple[LineSpec, ...] = ()

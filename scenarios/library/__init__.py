@@ -1,0 +1,19 @@
+"""The bundled grids, scenarios and studies."""
+
+from pathlib import Path
+from typing import Literal
+
+Shelf = Literal["grids", "scenarios", "studies"]
+
+
+def bundled(shelf: Shelf) -> dict[str, Path]:
+    """Each file by its name, in alphabetical order."""
+    return dict(sorted((path.stem, path) for path in Path(__file__).with_name(shelf).glob("*.yaml")))
+
+
+def descriptions(shelf: Shelf) -> dict[str, str]:
+    """Each file's `description` on one line, by name."""
+    from calim.scenarios.yaml_reader import read_document
+
+    found = {name: read_document(path).part("description").data for name, path in bundled(shelf).items()}
+    return {name: " ".join(str(text or "").split()) for name, text in found.items()}

@@ -1,0 +1,1 @@
+"""The bundled grids. This file makes the folder a package, so that it is installed."""

@@ -1,0 +1,1 @@
+"""The bundled studies. This file makes the folder a package, so that it is installed."""
