@@ -64,7 +64,7 @@ def validate(model: type[T] | TypeAdapter[T], document: Document) -> T:
         if isinstance(model, TypeAdapter):
             return model.validate_python(document.data)
         assert issubclass(model, BaseModel)
-        return model.model_validate(document.data)  # type: ignore[return-value]
+        return model.model_validate(document.data)
     except ValidationError as error:
         details = error.errors(include_url=False)[: 3 * MAX_FAULTS_SHOWN]
     misspelled = {
@@ -117,7 +117,7 @@ def _place(data: object, detail: ErrorDetails) -> list[str | int]:
     keys: list[str | int] = []
     for number, key in enumerate(detail["loc"], 1):
         if isinstance(data, Mapping):
-            present = key in data or key in map(plain_key, data)
+            present = key in data or str(key) in map(plain_key, data)
         else:
             present = isinstance(data, Sequence) and isinstance(key, int)
         if present or (number == len(detail["loc"]) and detail["type"] == "missing"):

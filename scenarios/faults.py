@@ -92,7 +92,7 @@ def nearest(name: str, known: Iterable[str]) -> str | None:
     """The known name that was most likely meant."""
     wanted = name.strip().casefold()[:100]
     spelled = {other.casefold(): other for other in known}
-    # difflib is slow on a national grid's ids, so it sees only those with the most pairs of letters in common.
+    # difflib is slow on a national grid's ids, so it sees those with the most letter pairs in common.
     pairs = {wanted[at : at + 2] for at in range(len(wanted))}
     likely = nlargest(200, spelled, lambda other: sum(map(other.__contains__, pairs)) - len(other) / 100)
     close = get_close_matches(wanted, likely, n=1, cutoff=0.6)

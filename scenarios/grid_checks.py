@@ -21,7 +21,7 @@ class GridChecks:
     def finished(self, grid: GridSpec) -> GridSpec:
         """The grid with rates B and C turned into ratings. Faults and notes go to the findings."""
         self._check_ids(grid)
-        if self._written:
+        if self._written or not grid.buses:
             self._check_buses(grid)
         self._check_units(grid)
         grid = self._with_ratings(grid)
@@ -138,7 +138,7 @@ class GridChecks:
         thermal = (line for line in rated if line.limit == "thermal" and not (line.ratings or line.conductor))
         if assumed := [line.id for line in thermal if line.time_constant is None or line.max_heat is None]:
             which = "every rated line" if len(assumed) == len(rated) else listed(assumed, 5)
-            text = f"A default `time_constant` or `max_heat`, of a 28 mm ACSR conductor, applies to {which}."
+            text = f"A default time constant or heat limit, for 28 mm ACSR, applies to {which}."
             self._found.notes.append(Note("assumed", text))
 
 

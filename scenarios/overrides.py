@@ -16,14 +16,15 @@ SETTINGS: dict[Kind, type[Spec]] = {
 }
 
 
+_Entry = tuple[str, Document, dict[str, Any]]
+
+
 class Overrides:
     """Checked by themselves first, so that their faults show even when the grid has some."""
 
     def __init__(self, scenario: Document, found: Findings) -> None:
         self._found = found
-        self._entries: dict[Kind, list[tuple[str, Document, dict[str, Any]]]] = {
-            kind: [] for kind in SETTINGS
-        }
+        self._entries: dict[Kind, list[_Entry]] = {kind: [] for kind in SETTINGS}
         self._names: Names | None = None
         for kind in SETTINGS:
             section = scenario.part(f"{kind}s")

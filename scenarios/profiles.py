@@ -58,7 +58,8 @@ def _inline(entry: Document, names: Names | None) -> Profile:
 
 def _check_id(series_kind: str, name: str, names: Names) -> None:
     if series_kind == "area":
-        return names.check_area(name)
+        names.check_area(name)
+        return
     kind: Kind = "load" if series_kind == "load" else "generator"
     if getattr(names.grid, f"{kind}s")[names.select(kind, name)[0]].id != name:
         raise ValueError(

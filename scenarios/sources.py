@@ -38,7 +38,7 @@ class TimelineSource(TableFormat):
     date_order: DateOrder | None = None
     timezone: Annotated[str, AfterValidator(_known_zone)] | None = None
     repeated_hour: Literal["first", "second"] | None = None
-    time_unit: Literal["s", "min", "h", "d", "excel", "unix"] | None = None
+    time_unit: Literal["s", "min", "h", "d", "elapsed", "time-of-day", "excel", "unix"] | None = None
     period: PositiveSeconds | None = None
 
 

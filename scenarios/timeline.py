@@ -72,7 +72,7 @@ def note_idle_events(events: list[Event], duration_s: float, names: Names, found
         )
         if not any(load.mw > 0 and not load.fixed for load in loads):
             found.warn(
-                f"`scale` has no effect on {quoted(pattern or '*')}: it leaves fixed and negative loads alone."
+                f"`scale` has no effect on {quoted(pattern or '*')}: it skips fixed and negative loads."
             )
 
 

@@ -1,9 +1,9 @@
 """Dates and times as people write them, and the seconds from a run's start to them."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
-from typing import Literal
+from typing import Literal, get_args
 from zoneinfo import ZoneInfo, available_timezones
 
 from calim.scenarios.faults import quoted, suggestion
@@ -23,6 +23,8 @@ _STAMP = re.compile(
     rf" ?(?P<half>[ap])?(?(half)\.?m\.?) ?(?P<offset>{_OFFSET})?)?"
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T")
+_USUAL_ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first")
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 def is_timestamp(value: object) -> bool:
@@ -49,28 +51,40 @@ def parse_timestamp(value: object, order: DateOrder | None = None) -> datetime:
     raise ValueError(f"{quoted(text)} is not a valid {f'{order} ' if order else ''}date and time")
 
 
-_USUAL_ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first")
+def possible_orders(texts: Sequence[str], start: datetime | None) -> tuple[list[DateOrder], str | None]:
+    """The orders that these dates may be in, and a date on which they disagree.
+
+    Every date must exist. Beyond that, an order that alone puts a date on the day of `start` is the one.
+    """
+    dated = {
+        parts.group("a", "b", "c"): (text, parts)
+        for text in reversed(texts)
+        if not _ISO.match(text) and (parts := _parts(text))
+    }
+    days: dict[DateOrder, list[date]] = {}
+    for order in get_args(DateOrder):
+        readings = [_day(parts, order) for _, parts in dated.values()]
+        if None not in readings and all(_is_customary(parts, order) for _, parts in dated.values()):
+            days[order] = list(filter(None, readings))
+    if not days:  # So that the date at fault is the one reported.
+        return [min(_USUAL_ORDERS, key=lambda o: sum(not _day(p, o) for _, p in dated.values()))], None
+    fitting = [order for order in days if start and start.date() in days[order]]
+    orders = fitting if len(fitting) == 1 else list(days)
+    by_date = zip(dated.values(), *(days[order] for order in orders), strict=True)
+    doubtful = {text for (text, _), *readings in by_date if len(set(readings)) > 1}
+    return orders, next(filter(doubtful.__contains__, texts), None)
 
 
-def possible_orders(texts: Iterable[str]) -> tuple[list[DateOrder], str | None]:
-    """The orders in which all these dates exist, and a date on which those orders disagree."""
-    orders, doubtful = list(_USUAL_ORDERS), None
-    for text in texts:
-        if not _ISO.match(text) and (parts := _parts(text)):
-            readings = {order: moment for order in orders if (moment := _reading(parts, order))}
-            orders = list(readings) or orders
-            if len(orders) == 1:
-                return orders, None
-            if len(set(readings.values())) > 1:
-                doubtful = doubtful or text
-    return orders, doubtful
+def _is_customary(parts: re.Match[str], order: DateOrder) -> bool:
+    """Only 26-07-14 may have a short year first."""
+    return order != "year-first" or (parts.string[parts.end("a")] == "-" and parts["b"].isdigit())
 
 
 def _parts(text: str) -> re.Match[str] | None:
     return _STAMP.fullmatch(" ".join(text.lower().split())) if len(text) < 80 else None
 
 
-def _reading(parts: re.Match[str], order: DateOrder) -> datetime | None:
+def _day(parts: re.Match[str], order: DateOrder) -> date | None:
     a, b, c = parts.group("a", "b", "c")
     if (len(a) == 4 and a.isdigit()) or (order == "year-first" and len(c) <= 2):
         year, month, day = a, b, c
@@ -78,16 +92,22 @@ def _reading(parts: re.Match[str], order: DateOrder) -> datetime | None:
         month, day, year = a, b, c
     else:
         day, month, year = a, b, c
-    hour, minute = int(parts["hour"] or 0), int(parts["minute"] or 0)
-    if len(year) not in (2, 4) or (hour, minute) > (24, 0) or (parts["half"] and hour > 12):
+    try:
+        full_year = {4: int(year), 2: 1969 + (int(year) - 69) % 100}[len(year)]
+        return date(full_year, _MONTH_NUMBER.get(month) or int(month), int(day))
+    except (ValueError, KeyError):
+        return None
+
+
+def _reading(parts: re.Match[str], order: DateOrder) -> datetime | None:
+    day, hour, minute = _day(parts, order), int(parts["hour"] or 0), int(parts["minute"] or 0)
+    if day is None or (hour, minute) > (24, 0) or (parts["half"] and hour > 12):
         return None
     if parts["half"]:
         hour = hour % 12 + 12 * (parts["half"] == "p")
     elapsed = timedelta(hours=hour, minutes=minute, seconds=float((parts["second"] or "0").replace(",", ".")))
     try:
-        full_year = int(year) if len(year) == 4 else 1969 + (int(year) - 69) % 100
-        zone = _offset(parts) if parts["offset"] else None
-        return datetime(full_year, _MONTH_NUMBER.get(month) or int(month), int(day), tzinfo=zone) + elapsed
+        return datetime.combine(day, time(), _offset(parts) if parts["offset"] else None) + elapsed
     except (ValueError, OverflowError):
         return None
 
@@ -125,6 +145,3 @@ def seconds_since(start: datetime | None, moment: datetime) -> float:
         raise ValueError("this time has an offset from UTC, so `start` needs one too, such as Z or -03:00")
     # Two times of one named zone would be subtracted as wall-clock times.
     return ((moment - _EPOCH) - (start - _EPOCH)).total_seconds()
-
-
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

@@ -1,0 +1,191 @@
+"""The one reader of tables: CSV in its many dialects, and the sheets of workbooks."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+
+from calim.scenarios.faults import Fault, Findings, InputError, Note, quoted, suggestion
+from calim.scenarios.limits import MAX_TABLE_CELLS, MAX_TITLE_ROWS
+from calim.scenarios.sources import TableFormat
+from calim.scenarios.text import decode, read_bytes
+
+Cell = str | float  # A float is a workbook's own number, which no decimal mark affects.
+Row = tuple[int, Sequence[Cell]]
+WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
+HOW_TO_MAP = "(`columns` can rename it, or map it to `ignore`)"
+
+_DELIMITERS = ",;\t|"
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Column:
+    """`title` is as the file has it, and `name` as the scenario renames it. Cells are trimmed."""
+
+    title: str
+    name: str
+    cells: Sequence[Cell]
+
+    @property
+    def texts(self) -> list[str]:
+        return [cell if isinstance(cell, str) else as_text(cell) for cell in self.cells]
+
+
+@dataclass(frozen=True)
+class Table:
+    """`lines` has each row's line in the file. A workbook has no `delimiter`."""
+
+    file: str
+    header_line: int
+    lines: Sequence[int]
+    columns: list[Column]
+    delimiter: str | None
+    decimal: str | None
+
+    def fault(self, cause: str, column: Column | None = None, row: int | None = None) -> Fault:
+        line = self.header_line if row is None else self.lines[row]
+        return Fault(cause, self.file, line, quoted(column.title)[1:-1] if column else None)
+
+    @property
+    def name(self) -> str:
+        return Path(self.file).name
+
+
+def as_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
+
+
+def folded(name: str) -> str:
+    """A column's name without letter case, spaces or punctuation."""
+    return re.sub(r"[\W_]+", "", name.casefold())
+
+
+def read_table(
+    path: Path, settings: TableFormat, expected: Callable[[str], bool], notes: list[Note]
+) -> Table:
+    """`expected` knows the names that a header may have, which tell it from a title above it."""
+    renamed = {title.strip().casefold(): name for title, name in settings.columns.items()}
+
+    def known(title: str) -> bool:
+        return title.casefold() in renamed or expected(title)
+
+    if path.suffix.lower() in WORKBOOKS:
+        from calim.scenarios.readers.workbook import read_sheet
+
+        sheet, rows = read_sheet(path, settings.sheet)
+        file, delimiter = f"{path} [{sheet}]", None
+    else:
+        file, content = str(path), read_bytes(path)
+        if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            raise InputError(Fault("this is a workbook or an archive: give its name the right ending", file))
+        text, guessed = decode(content, file, settings.encoding)
+        if guessed:
+            notes.append(Note("assumed", f"{path.name} is read as {guessed}; `encoding` sets another."))
+        delimiter, rows = _split(text, file, known)
+    rows = _filled(rows)
+    top = list(islice(rows, MAX_TITLE_ROWS + 1))
+    if not top:
+        raise InputError(Fault("the table is empty", file))
+    at = _header_at(top, known)[1]
+    lines, columns = _columns(top[at], [*top[at + 1 :], *rows], file)
+    table = Table(file, top[at][0], lines, columns, delimiter, settings.decimal)
+    return Table(file, top[at][0], lines, _renamed(table, renamed), delimiter, settings.decimal)
+
+
+def _split(text: str, file: str, known: Callable[[str], bool]) -> tuple[str, Iterator[Row]]:
+    """The delimiter is the one that gives the best header."""
+    if declared := _DECLARED.match(text):
+        delimiter, text = declared[1], text[declared.end() - 1 :]
+    else:
+        delimiter = max(_DELIMITERS, key=lambda each: _header_score(text[:2_000_000], each, known))
+    if text.count(delimiter) + text.count("\n") > MAX_TABLE_CELLS:
+        raise too_large(file)
+    return delimiter, _parsed(text, delimiter, file)
+
+
+def _header_score(text: str, delimiter: str, known: Callable[[str], bool]) -> tuple[int, int]:
+    top: list[Row] = []
+    with Findings().gathering():  # The rows before a fault still count.
+        top.extend(islice(_filled(_parsed(text, delimiter, "")), MAX_TITLE_ROWS + 1))
+    return _header_at(top, known)[0] if top else (0, 0)
+
+
+def _parsed(text: str, delimiter: str, file: str) -> Iterator[Row]:
+    text = text if text.endswith("\n") else text + "\n"
+    # A last line of its own shows a quotation that never closes: it would be swallowed.
+    reader = csv.reader(io.StringIO(text + "\n"), delimiter=delimiter, skipinitialspace=delimiter != " ")
+    line, last = 1, text.count("\n")
+    try:
+        for cells in reader:
+            if line <= last < reader.line_num:
+                raise InputError(Fault("a quotation mark here is never closed", file, line))
+            yield line, list(map(str.strip, cells))
+            line = reader.line_num + 1
+    except csv.Error:
+        raise InputError(Fault("a cell here is too long: is a quotation mark missing?", file, line)) from None
+
+
+def _filled(rows: Iterable[Row]) -> Iterator[Row]:
+    """Without empty rows and `#` comments."""
+    for line, cells in rows:
+        if cells.count("") < len(cells):
+            first = cells[0]
+            if not (isinstance(first, str) and first.startswith("#") and _is_comment(first, cells)):
+                yield line, cells
+
+
+def _is_comment(first: str, cells: Sequence[Cell]) -> bool:
+    return first.startswith("# ") or cells.count("") == len(cells) - 1
+
+
+def _header_at(top: list[Row], known: Callable[[str], bool]) -> tuple[tuple[int, int], int]:
+    """The score and place of the first row with the most known names. Numbers may be data, not names."""
+    scores = []
+    for _, cells in top:
+        words = [cell for cell in cells[:200] if isinstance(cell, str) and any(map(str.isalpha, cell[:100]))]
+        filled = len(cells) - cells.count("")
+        scores.append((sum(map(known, words)), filled))
+    at = max(range(len(top)), key=lambda row: (scores[row][0], scores[row][1] > 1))
+    return scores[at], at
+
+
+def _columns(header: Row, body: list[Row], file: str) -> tuple[list[int], list[Column]]:
+    titles = [" ".join(as_text(cell).split()) for cell in header[1]]
+    body = [row for row in body if row[1] != header[1]]  # Files that were joined repeat the header.
+    width = max(at + 1 for at, title in enumerate(titles) if title)
+    if width * len(body) > MAX_TABLE_CELLS:
+        raise too_large(file)
+    rows = []
+    for line, cells in body:
+        if len(cells) > width and cells[width:].count("") < len(cells) - width:
+            cause = (
+                f"this row goes on past the header's {width} columns: is a name missing, or a comma stray?"
+            )
+            raise InputError(Fault(cause, file, line))
+        rows.append(cells if len(cells) >= width else [*cells, *[""] * (width - len(cells))])
+    by_column = zip(*rows, strict=False) if rows else [()] * width
+    columns = [Column(title, title, cells) for title, cells in zip(titles[:width], by_column, strict=False)]
+    filled = [column for column in columns if column.title or column.cells.count("") < len(rows)]
+    return [line for line, _ in body], filled
+
+
+def _renamed(table: Table, renamed: dict[str, str]) -> list[Column]:
+    titles = [column.title for column in table.columns]
+    for title in sorted(renamed.keys() - {title.casefold() for title in titles}):
+        raise InputError(
+            table.fault(f"`columns` names {quoted(title)}, which is not here: {suggestion(title, titles)}")
+        )
+    columns = []
+    for number, column in enumerate(table.columns, 1):
+        name = renamed.get(column.title.casefold(), column.title)
+        if name != "ignore":
+            columns.append(Column(column.title or f"column {number}", name, column.cells))
+    return columns
+
+
+def too_large(file: str) -> InputError:
+    return InputError(Fault(f"the table has more than the limit of {MAX_TABLE_CELLS:,} cells", file))

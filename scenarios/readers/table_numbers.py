@@ -1,0 +1,119 @@
+"""A table's cells as numbers, with either decimal mark. What could mean two things is refused."""
+
+import math
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from functools import cached_property
+
+from calim.scenarios.faults import Findings, quoted
+from calim.scenarios.readers.table import Cell, Column, Table
+
+BLANKS = frozenset(("", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "null", "none"))
+
+_SPACED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ '\u2019\xa0\u202f\u2009]\d{3})+(?:[.,]\d*)?")
+_POINT, _COMMA = (
+    re.compile(rf"[-+]?(?:(?:[1-9]\d{{0,2}}(?:{group}\d{{3}})+|\d+)(?:{mark}\d*)?|{mark}\d+)(?:e[-+]?\d+)?")
+    for mark, group in ((r"\.", ","), (",", r"\."))
+)
+
+
+class Numbers:
+    """Reads the numeric `columns` of one table. A clear cell in any of them settles 1.234 and 1,234."""
+
+    def __init__(self, table: Table, columns: Iterable[Column], found: Findings) -> None:
+        self._table, self._columns, self._found = table, list(columns), found
+
+    def read(self, column: Column, *, percent: bool = False, infinite: bool = False) -> list[float | None]:
+        """None where a cell is blank. A bad cell is reported, and is NaN."""
+        with suppress(ValueError, TypeError):
+            if self._table.delimiter and (values := self._all_plain(column)) is not None:
+                return values
+        values = []
+        for row, cell in enumerate(column.cells):
+            try:
+                values.append(self.number(cell, percent=percent, infinite=infinite))
+            except ValueError as error:
+                values.append(math.nan)
+                if not self._found.full:
+                    self._found.add(self._table.fault(str(error), column, row))
+        return values
+
+    def _all_plain(self, column: Column) -> list[float | None] | None:
+        """The fast path, for a column that needs no more than `float`."""
+        text = "\0".join(column.cells)  # type: ignore[arg-type]
+        mark = {"point": ".", "comma": ","}.get(self._mark or "")
+        if "_" in text or any(other in text for other in ".," if other != mark):
+            return None
+        values = list(map(float, text.replace(",", ".").split("\0")))
+        return list(values) if math.isfinite(sum(values)) else None
+
+    def number(self, cell: Cell, *, percent: bool = False, infinite: bool = False) -> float | None:
+        if isinstance(cell, float):
+            value = cell
+        elif (text := _tidy(cell)) in BLANKS:
+            return None
+        elif percent and text.endswith("%"):
+            value = self._value(text[:-1].strip(), cell) / 100
+        elif text.lstrip("+-") in ("inf", "infinity", "nan"):
+            value = float(text[-9:].replace("--", "").replace("+", ""))
+        else:
+            value = self._value(text, cell)
+        if math.isnan(value) or (math.isinf(value) and not infinite):
+            raise ValueError(f"{quoted(cell)} is not a finite number")
+        return value
+
+    def _value(self, text: str, cell: str) -> float:
+        readings, stated = _readings(text), self._table.decimal
+        if not readings:
+            raise ValueError(f"{quoted(cell)} is not a number")
+        if stated and stated not in readings:
+            raise ValueError(f"{quoted(cell)} is not a number with a decimal {stated}")
+        if len(set(readings.values())) == 1:
+            return next(iter(readings.values()))
+        if mark := self._mark or self._usual_mark(text):
+            return readings[mark]
+        low, high = sorted(readings.values(), key=abs)
+        raise ValueError(f"{quoted(cell)} may be {low:g} or {high:g}: set `decimal` to point or comma")
+
+    def _usual_mark(self, text: str) -> str | None:
+        """With no evidence: commas delimit where points are decimal, and semicolons where commas are."""
+        if not self._marks_seen and (self._table.delimiter, "," in text) in ((",", False), (";", True)):
+            return "comma" if "," in text else "point"
+        return None
+
+    @cached_property
+    def _mark(self) -> str | None:
+        if self._table.decimal or not self._table.delimiter:
+            return self._table.decimal
+        return next(iter(self._marks_seen)) if len(self._marks_seen) == 1 else None
+
+    @cached_property
+    def _marks_seen(self) -> set[str]:
+        seen: set[str] = set()
+        for column in self._columns:
+            texts = [cell for cell in column.cells if isinstance(cell, str)]
+            joined = "".join(texts)
+            for sign in filter(joined.__contains__, ".,"):
+                clear = (each for text in texts if sign in text and len(each := _readings(_tidy(text))) == 1)
+                seen.update(next(clear, ()))
+        return seen
+
+
+def is_numeric(cell: Cell) -> bool:
+    return isinstance(cell, float) or bool(_readings(_tidy(cell)))
+
+
+def _tidy(cell: str) -> str:
+    text = cell.lower().replace("\u2212", "-")
+    text = text[:-2].rstrip() if text.endswith("mw") and len(text) > 2 else text
+    return re.sub(r"[^-+\d.,]", "", text) if _SPACED.fullmatch(text) else text
+
+
+def _readings(text: str) -> dict[str, float]:
+    readings = {}
+    if len(text) < 100 and _POINT.fullmatch(text):
+        readings["point"] = float(text.replace(",", ""))
+    if len(text) < 100 and _COMMA.fullmatch(text):
+        readings["comma"] = float(text.replace(".", "").replace(",", "."))
+    return readings
