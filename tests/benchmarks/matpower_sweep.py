@@ -20,7 +20,7 @@ from calim.scenarios.readers.matpower import read_matpower
 from calim.scenarios.readers.matpower_case import read_case
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
-from support.reference_flow import reference_flows_mw
+from support.read_flows import flows_mw
 
 TOLERANCE_MW = 1e-3
 SOLVE = """
@@ -58,7 +58,7 @@ def compare(root, path, max_buses):
         ours = read_case(path).table(name)
         if not np.allclose(ours, answer[name][:, : ours.shape[1]], rtol=1e-12, atol=0, equal_nan=True):
             return "MISREAD", f"the {name} table differs"
-    flows = reference_flows_mw(grid)
+    flows = flows_mw(grid)
     worst = np.max([abs(flows.get(f"L{row}", 0) - mw) for row, mw in enumerate(answer["flows"].flat, 1)])
     return "right" if worst < TOLERANCE_MW else "MISREAD", f"{worst:.1e} MW"
 

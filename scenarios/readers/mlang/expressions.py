@@ -61,6 +61,7 @@ class Evaluator:
         self._ends.append(end)
         index = matrix(self.expression())
         self._ends.pop()
+        self.budget.spend(index.size)
         return index
 
     def _signed(self, operand: Callable[[], Value]) -> Value:

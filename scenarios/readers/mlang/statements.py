@@ -122,6 +122,7 @@ class _Interpreter:
         keyword = "if"
         while keyword in ("if", "elseif"):
             condition = values.numbers(self.evaluator.expression())
+            self.evaluator.budget.spend(condition.size)
             if np.isnan(condition).any():
                 raise MError("this condition is NaN")
             if self.tokens.next.kind != "name" and self.tokens.next.text not in _SEPARATORS:

@@ -39,8 +39,8 @@ class Budget:
         self._cells = 0.0
 
     def spend(self, *shape: float) -> None:
-        cells = math.prod(shape)
-        if max(cells, *shape) > MAX_MATRIX_CELLS:
+        cells = max(math.prod(shape), *shape)  # A long side costs time even if the other is 0.
+        if cells > MAX_MATRIX_CELLS:
             raise MError(f"this makes a matrix past the limit of {MAX_MATRIX_CELLS:,} cells")
         self._cells += cells
         if self._cells > MAX_COMPUTED_CELLS:

@@ -10,7 +10,7 @@ from calim.scenarios.faults import InputError
 from calim.scenarios.grid_spec import UNLIMITED_MW
 from calim.scenarios.readers.matpower import read_matpower
 from calim.scenarios.readers.pglib import read_pglib
-from support.reference_flow import reference_flows_mw
+from support.read_flows import flows_mw
 
 RING = """function mpc = ring
 mpc.version = '2';
@@ -50,7 +50,7 @@ def notes(result):
 
 def test_plain_case(read):
     grid = read().grid
-    assert reference_flows_mw(grid) == pytest.approx(RING_FLOWS_MW, abs=1e-4)
+    assert flows_mw(grid) == pytest.approx(RING_FLOWS_MW, abs=1e-4)
     assert [(bus.id, bus.area) for bus in grid.buses] == [("101", "1"), ("205", "1"), ("7", "2")]
     assert [(load.id, load.mw) for load in grid.loads] == [("D205", 90), ("D7", 60)]
     assert [(line.calim_mw, line.rate_b_mw) for line in grid.lines[::3]] == [(250, 300), (None, None)]
@@ -87,7 +87,7 @@ def test_mat_file(tmp_path, name):
     savemat(tmp_path / "case.mat", {name: tables} if name else tables)
     grid = read_matpower(tmp_path / "case.mat").grid
     assert grid.base_mva == 50
-    assert reference_flows_mw(grid) == pytest.approx({"L1": 150, "L2": -50})
+    assert flows_mw(grid) == pytest.approx({"L1": 150, "L2": -50})
 
 
 @pytest.mark.parametrize(
@@ -137,7 +137,7 @@ def test_odd_branches(read):
 
 def test_a_phase_shift_drives_flow_round_the_ring(read):
     grid = read("mpc.bus(:, PD) = 0; mpc.branch(4, :) = []; mpc.branch(1, SHIFT) = 5;").grid
-    assert reference_flows_mw(grid)["L1"] == pytest.approx(-100 * math.radians(5) / 0.55)
+    assert flows_mw(grid)["L1"] == pytest.approx(-100 * math.radians(5) / 0.55)
 
 
 def test_shunts_and_dc_lines_are_fixed_loads(read):

@@ -6,11 +6,11 @@ import pytest
 
 from calim.scenarios.faults import InputError
 from calim.scenarios.readers.pandapower_net import read_pandapower
-from support.reference_flow import reference_flows_mw
+from support.read_flows import flows_mw
 
 pandapower = pytest.importorskip("pandapower")
 networks = pytest.importorskip("pandapower.networks")
-pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning", "ignore::FutureWarning")
 
 
 def assert_same_flows(grid, net):
@@ -25,7 +25,7 @@ def assert_same_flows(grid, net):
             f"trafo3w_{i}_{winding}": sign * mw
             for i, mw in net.res_trafo3w[f"p_{winding}_mw"].fillna(0).items()
         }
-    flows = reference_flows_mw(grid)
+    flows = flows_mw(grid)
     assert any(expected.values())
     assert {name: flows.get(name, 0) for name in expected} == pytest.approx(expected, abs=1e-3)
 

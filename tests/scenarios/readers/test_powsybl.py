@@ -8,7 +8,7 @@ from calim.scenarios.grid_spec import UNLIMITED_MW
 from calim.scenarios.readers import powsybl_files
 from calim.scenarios.readers.powsybl import read_powsybl
 from calim.scenarios.readers.powsybl_limits import PERMANENT, Limit, merged_rating
-from support.reference_flow import reference_flows_mw
+from support.read_flows import flows_mw
 
 pypowsybl = pytest.importorskip("pypowsybl")
 
@@ -48,7 +48,7 @@ def own_flows_mw(path, grid):
 
 def assert_same_flows(path):
     grid = read_powsybl(path).grid
-    flows, expected = reference_flows_mw(grid), own_flows_mw(path, grid)
+    flows, expected = flows_mw(grid), own_flows_mw(path, grid)
     assert any(expected.values())
     assert {name: flows.get(name, 0) for name in expected} == pytest.approx(expected, abs=1e-3)
     return grid
@@ -169,9 +169,7 @@ def test_cgmes_as_a_folder_of_files_and_zips(tmp_path):
         archive.extractall(folder / "profiles", rest)
         with zipfile.ZipFile(folder / "one.zip", "w") as inner:
             inner.writestr(first, archive.read(first))
-    assert reference_flows_mw(read_powsybl(folder).grid) == pytest.approx(
-        reference_flows_mw(read_powsybl(path).grid)
-    )
+    assert flows_mw(read_powsybl(folder).grid) == pytest.approx(flows_mw(read_powsybl(path).grid))
 
 
 def test_cgmes_needs_its_boundary_set(tmp_path):

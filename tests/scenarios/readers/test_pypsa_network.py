@@ -5,7 +5,7 @@ import pytest
 
 from calim.scenarios.faults import InputError
 from calim.scenarios.readers.pypsa_network import read_pypsa
-from support.reference_flow import reference_flows_mw
+from support.read_flows import flows_mw
 
 pypsa = pytest.importorskip("pypsa")
 pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning")
@@ -78,7 +78,7 @@ def test_flows_match_its_own(network, tmp_path, form):
     grid = read_pypsa(network if form == "live" else path).grid
     assert not network.lines.x_pu_eff.any()
     network.lpf()
-    assert reference_flows_mw(grid) == pytest.approx(first_flows_mw(network), abs=1e-3)
+    assert flows_mw(grid) == pytest.approx(first_flows_mw(network), abs=1e-3)
 
 
 def test_an_optimised_network_keeps_its_dispatch_and_capacities(network):
@@ -92,7 +92,7 @@ def test_an_optimised_network_keeps_its_dispatch_and_capacities(network):
     network.transformers[["x", "s_nom"]] = [0.1, 300.0]
     assert network.optimize(log_to_console=False) == ("ok", "optimal")
     grid = read_pypsa(network).grid
-    assert reference_flows_mw(grid) == pytest.approx(first_flows_mw(network), abs=1e-3)
+    assert flows_mw(grid) == pytest.approx(first_flows_mw(network), abs=1e-3)
     assert grid.lines[0].calim_mw == pytest.approx(0.7 * network.lines.s_nom_opt["ab"])
 
 

@@ -122,6 +122,7 @@ def test_what_case_files_use(source, expected):
         ("x = (1:1e5)' + (1:1e5);", "limit of 20,000,000 cells"),
         ("m = [m m];" * 40, "limit"),
         ("x = zeros(3000);" * 40, "100,000,000 cells"),
+        ("x = zeros(3000);" + "if x, end;" * 40, "100,000,000 cells"),
         ("s.a = 1;" + "s.a = s; s.b = s;" * 40, "limit"),
         ("x = " + "(" * 500, "nested more than 40 deep"),
     ],
