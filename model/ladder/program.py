@@ -3,6 +3,9 @@
 After each objective, every column with a reduced cost and every row with a dual is fixed where it is.
 What stays free is exactly the set of optima, so no later objective can trade against an earlier one,
 and no weight has to be big enough.
+
+The first priority is always the least excess over the lines' caps. That gives every problem a solution:
+the solver never has to prove one infeasible, which on a large grid it cannot do reliably.
 """
 
 from dataclasses import dataclass
@@ -16,10 +19,11 @@ from calim.model.ladder.working_set import WorkingSet
 from calim.model.solvers.interface import Bounds, Solution, SolverError
 
 _NO_GAIN = 1e-7  # A reduced cost or dual below this is zero.
+_EXCESS_PRICE = 1e3  # Only a guess, which `meet` checks: no result depends on it.
 _LINES_AT_ONCE = 20
 _COLUMNS_AT_ONCE = 60
-_FEW_COLUMNS = 400  # Up to here, holding every column is faster than finding those that matter.
-_IDLE_PROBLEMS = 60
+_FEW_COLUMNS = 150  # Up to here, holding every column is faster than finding those that matter.
+_IDLE_PROBLEMS = 16
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,9 @@ class Problem:
     seed: Mask  # Columns that are enough to satisfy the side rows.
 
 
+Objective = Floats | OverloadCost  # A cost on each injection, or that of the flows above CALIM.
+
+
 class Program:
     """`x` and `flow_mw` are the latest solution. `columns` is what the objectives so far have left free."""
 
@@ -43,40 +50,43 @@ class Program:
         self._line_used = np.zeros(0, dtype=int)
         self._column_used = np.zeros(held.injections, dtype=int)
 
-    def pose(self, problem: Problem, *, elastic: bool) -> None:
-        """Start on a problem. If `elastic`, lines may pass their caps, and `least_excess` must come first."""
-        self._problems += 1
-        if self._problems % _IDLE_PROBLEMS == 0:
-            self._drop_idle()
-        self._problem, self._elastic, self._overload_free = problem, elastic, True
-        self.columns = Bounds(problem.columns.lower.copy(), problem.columns.upper.copy())
-        self._rows = Bounds(problem.side_rows.lower.copy(), problem.side_rows.upper.copy())
-        self._solved = False
-        self.x, self.flow_mw = np.zeros(self._held.injections), problem.base_flow_mw
-        self._bound_lines(self._held.lines, self._held.direction)
-        self._hold_needed(problem.seed)
+    def meet(self, problem: Problem, first: Objective) -> bool:
+        """Pose a problem and minimise `first`, if that can be done with no excess.
 
-    def least_excess(self) -> Floats:
-        """Minimise the MW above the caps, and return them for each line."""
-        self._minimise(None, np.append(np.zeros(self._held.pieces - 1), 1.0), self._problem.cap_mw)
-        self._elastic = False
-        return np.maximum(np.abs(self.flow_mw) - self._problem.cap_mw, 0.0)
-
-    def least_overload_cost(self) -> bool:
-        """Like `minimise`, for the cost of the flows above CALIM."""
-        per_mw = np.array([*self._overload_cost.per_mw, self._overload_cost.per_mw[-1]])
-        found = self._minimise(None, per_mw / per_mw[0], self._problem.calim_mw)
-        self._overload_free = False
-        return found
-
-    def minimise(self, cost: Floats) -> bool:
-        """Minimise a cost on the injections. Only a problem's first objective can fail, as infeasible."""
-        free = self.columns.lower[: len(cost)] < self.columns.upper[: len(cost)]
-        if self._solved and (not cost[free].any() or self._is_settled()):
-            return True
-        return self._minimise(
-            cost, None, self._problem.cap_mw if self._overload_free else self._problem.calim_mw
+        If not, the least excess has been found instead, and `first` is still to be minimised.
+        """
+        self._pose(problem)
+        # A price on excess settles both priorities in one solve, whenever the answer has none.
+        cost, piece_cost, limit_mw = self._costs(first)
+        piece_cost[-1] = _EXCESS_PRICE * np.clip(
+            max(np.abs(cost).max(), piece_cost.max()), 1.0, _EXCESS_PRICE
         )
+        optimum = self._optimum(cost, piece_cost, limit_mw)
+        excess = slice(self._held.injections + self._held.pieces - 1, None, self._held.pieces)
+        met = bool(optimum.x[excess].max(initial=0.0) <= _NO_GAIN)
+        if met:
+            self.columns.upper[excess] = 0.0
+            self._overload_free = not isinstance(first, OverloadCost)
+        else:
+            only_excess = np.append(np.zeros(self._held.pieces - 1), 1.0)
+            optimum = self._optimum(np.zeros(len(cost)), only_excess, problem.cap_mw)
+        self._elastic = False
+        self._keep_optimal(optimum)
+        return met
+
+    def minimise(self, *objectives: Objective) -> None:
+        """Go on to further objectives, in order."""
+        for objective in objectives:
+            cost, piece_cost, limit_mw = self._costs(objective)
+            if isinstance(objective, OverloadCost):
+                self._keep_optimal(self._optimum(cost, piece_cost, limit_mw))
+                self._overload_free = False
+            elif self._can_change(cost):
+                self._keep_optimal(self._optimum(cost, piece_cost, limit_mw))
+
+    @property
+    def excess_mw(self) -> Floats:
+        return np.maximum(np.abs(self.flow_mw) - self._problem.cap_mw, 0.0)
 
     def rebound(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         """Give injections new bounds, between two objectives."""
@@ -88,61 +98,79 @@ class Program:
         saving = -self._row_dual[self._held.sides :]
         return {int(self._held.lines[at]): float(saving[at]) for at in np.flatnonzero(saving > _NO_GAIN)}
 
-    def _minimise(self, on_injections: Floats | None, on_pieces: Floats | None, limit_mw: Floats) -> bool:
-        held = self._held
-        cost = np.zeros(held.injections) if on_injections is None else on_injections
-        piece_cost = np.zeros(held.pieces) if on_pieces is None else on_pieces
-        while True:
-            found = self._solve(np.concatenate([cost, np.tile(piece_cost, len(held.lines))]))
-            if found is None:
-                if self._solved or self._elastic:
-                    raise SolverError("the solver found no solution to a problem that has one")
-                return False
-            x = np.zeros(len(self.columns.lower))
-            x[held.columns] = found.x
-            if not np.array_equal(x[: held.injections], self.x):
-                self.x = x[: held.injections]
-                self.flow_mw = self._problem.base_flow_mw + held.response_mw(self.x)
-            reduced_cost = np.zeros(len(x))
-            reduced_cost[: held.injections] = cost - held.worth(found.row_dual)
-            reduced_cost[held.columns] = found.reduced_cost
-            # Columns first: lines that only a poor choice of columns overloads never need a row.
-            if not (self._hold_gainful(reduced_cost[: held.injections]) or self._watch_violated(limit_mw)):
-                self._keep_optimal(x, reduced_cost, found.row_dual)
-                return True
+    def _pose(self, problem: Problem) -> None:
+        self._problems += 1
+        if self._problems % _IDLE_PROBLEMS == 0:
+            self._drop_idle()
+        self._problem, self._elastic, self._overload_free = problem, True, True
+        self.columns = Bounds(problem.columns.lower.copy(), problem.columns.upper.copy())
+        self._rows = Bounds(problem.side_rows.lower.copy(), problem.side_rows.upper.copy())
+        self.x, self.flow_mw = np.zeros(self._held.injections), problem.base_flow_mw
+        self._checked_mw: Floats | None = None  # The limits that `flow_mw` is known to keep.
+        self._bound_lines(self._held.lines, self._held.direction)
 
-    def _solve(self, cost: Floats) -> Solution | None:
-        at = self._held.columns
-        return self._held.solver.solve(
-            cost[at], Bounds(self.columns.lower[at], self.columns.upper[at]), self._rows
+        # A column that the solver does not hold is 0, so 0 must be one of its bounds.
+        lower, upper = problem.columns.lower, problem.columns.upper
+        needed, free = problem.seed | ((lower != 0) & (upper != 0)), lower < upper
+        if np.count_nonzero(free) <= _FEW_COLUMNS:
+            needed |= free
+        needed[0] = True  # Solvers take a model with no columns for an error.
+        self._held.hold(np.flatnonzero(needed & self._held.absent))
+
+    def _costs(self, objective: Objective) -> tuple[Floats, Floats, Floats]:
+        """The costs of injections and of a line's pieces, and the flows past which a line needs its row."""
+        problem = self._problem
+        if isinstance(objective, OverloadCost):
+            per_mw = np.array([*objective.per_mw, objective.per_mw[-1]])
+            return np.zeros(self._held.injections), per_mw / per_mw[0], problem.calim_mw
+        return (
+            objective,
+            np.zeros(self._held.pieces),
+            problem.cap_mw if self._overload_free else problem.calim_mw,
         )
 
-    def _hold_needed(self, seed: Mask) -> None:
-        """A column that the solver does not hold is 0, so 0 must be one of its bounds."""
-        held = self._held
-        lower, upper = self.columns.lower[: held.injections], self.columns.upper[: held.injections]
-        needed, free = seed | ((lower != 0) & (upper != 0)), lower < upper
-        if free.sum() <= _FEW_COLUMNS:
-            needed |= free
-        held.hold(np.flatnonzero(needed & held.absent))
-        if not len(held.columns):
-            held.hold(np.arange(1))
+    def _optimum(self, cost: Floats, piece_cost: Floats, limit_mw: Floats) -> Solution:
+        """Solve, and hand the solver more of the program, until the answer holds for the whole of it."""
+        held, count = self._held, self._held.injections
+        while True:
+            at = held.columns
+            held_cost = np.where(
+                at < count, cost.take(at, mode="clip"), piece_cost[(at - count) % held.pieces]
+            )
+            found = held.solver.solve(
+                held_cost, Bounds(self.columns.lower[at], self.columns.upper[at]), self._rows
+            )
+            if found is None:
+                raise SolverError("the solver found no solution to a problem that has one")
+            x, reduced_cost = np.zeros((2, len(self.columns.lower)))
+            reduced_cost[:count] = cost - held.worth(found.row_dual)
+            x[at], reduced_cost[at] = found.x, found.reduced_cost
+            # Columns first: lines that only a poor choice of columns overloads never need a row.
+            if self._hold_gainful(reduced_cost[:count]):
+                continue
+            if np.abs(x[:count] - self.x).max() > 1e-9:
+                self.x, self._checked_mw = x[:count], None
+                self.flow_mw = self._problem.base_flow_mw + held.response_mw(self.x)
+            if self._checked_mw is limit_mw or not self._watch_violated(limit_mw):
+                self._checked_mw = limit_mw
+                return Solution(x, reduced_cost, found.row_dual)
 
     def _hold_gainful(self, reduced_cost: Floats) -> bool:
-        count = self._held.injections
-        gain = np.where(
-            self.columns.upper[:count] > 0, -reduced_cost, reduced_cost * (self.columns.lower[:count] < 0)
-        )
-        gainful = np.flatnonzero((gain > _NO_GAIN) & self._held.absent)
-        most = max(_COLUMNS_AT_ONCE, len(self._held.columns) // 2)
-        self._held.hold(gainful[np.argsort(-gain[gainful], kind="stable")[:most]])
-        return len(gainful) > 0
+        held, lower, upper = self._held, self.columns.lower, self.columns.upper
+        rises = (reduced_cost < -_NO_GAIN) & (upper[: held.injections] > 0)
+        falls = (reduced_cost > _NO_GAIN) & (lower[: held.injections] < 0)
+        gainful = ((rises | falls) & held.absent).nonzero()[0]
+        if not len(gainful):
+            return False
+        most = max(_COLUMNS_AT_ONCE, len(held.columns) // 2)
+        held.hold(gainful[np.argsort(-np.abs(reduced_cost[gainful]), kind="stable")[:most]])
+        return True
 
     def _watch_violated(self, limit_mw: Floats) -> bool:
         held = self._held
         over_mw = np.abs(self.flow_mw) - limit_mw
         over_mw[held.lines[self.flow_mw[held.lines] * held.direction > 0]] = 0.0
-        lines = np.flatnonzero(over_mw > NOISE_MW)
+        lines = (over_mw > NOISE_MW).nonzero()[0]
         if not len(lines):
             return False
         most = max(_LINES_AT_ONCE, len(held.lines) // 4)
@@ -158,42 +186,45 @@ class Program:
         problem = self._problem
         calim_mw = problem.calim_mw[lines]
         room_mw = np.zeros((len(lines), self._held.pieces))
-        if self._overload_free:
+        if self._overload_free and problem.cap_mw is not problem.calim_mw:
             room_mw[:, :-1] = self._overload_cost.pieces_mw(problem.cap_mw[lines], calim_mw)
         room_mw[:, -1] = np.inf if self._elastic else 0.0
         self.columns = _extend(self.columns, 0.0, room_mw.ravel())
         self._rows = _extend(self._rows, -np.inf, calim_mw - direction * problem.base_flow_mw[lines])
 
-    def _keep_optimal(self, x: Floats, reduced_cost: Floats, row_dual: Floats) -> None:
+    def _keep_optimal(self, optimum: Solution) -> None:
         columns, rows, held = self.columns, self._rows, self._held
-        fixed = np.abs(reduced_cost) > _NO_GAIN
-        columns.lower[fixed] = columns.upper[fixed] = np.clip(
-            x[fixed], columns.lower[fixed], columns.upper[fixed]
-        )
-        at_lower = (row_dual > _NO_GAIN) & np.isfinite(rows.lower)
-        at_upper = (row_dual < -_NO_GAIN) & np.isfinite(rows.upper)
+        free = (columns.lower < columns.upper).nonzero()[0]
+        fixed = free[np.abs(optimum.reduced_cost[free]) > _NO_GAIN]
+        value = np.minimum(np.maximum(optimum.x[fixed], columns.lower[fixed]), columns.upper[fixed])
+        columns.lower[fixed] = columns.upper[fixed] = value
+        at_lower = (optimum.row_dual > _NO_GAIN) & (rows.lower > -np.inf)
+        at_upper = (optimum.row_dual < -_NO_GAIN) & (rows.upper < np.inf)
         rows.upper[at_lower], rows.lower[at_upper] = rows.lower[at_lower], rows.upper[at_upper]
-        self._solved, self._row_dual = True, row_dual
+        self._row_dual = optimum.row_dual
         self._column_used[self.x != 0] = self._problems
-        self._line_used[np.abs(self.flow_mw[held.lines]) > 0.999 * self._problem.calim_mw[held.lines]] = (
-            self._problems
-        )
+        tight = np.abs(self.flow_mw[held.lines]) > 0.98 * self._problem.calim_mw[held.lines]
+        self._line_used[tight] = self._problems
 
-    def _is_settled(self) -> bool:
-        """Whether the equalities leave a single point, so that no later objective can matter."""
-        free = np.flatnonzero(self.columns.lower < self.columns.upper)
-        equal = np.flatnonzero(self._rows.lower == self._rows.upper)
-        if len(free) > len(equal):
+    def _can_change(self, cost: Floats) -> bool:
+        """Whether the cost can vary over what is still free, as far as is cheap to tell."""
+        free = (self.columns.lower < self.columns.upper).nonzero()[0]
+        if not cost[free[free < len(cost)]].any():
             return False
-        return int(np.linalg.matrix_rank(self._held.entries(equal, free), tol=1e-8)) == len(free)
+        equal = (self._rows.lower == self._rows.upper).nonzero()[0]
+        if len(free) > len(equal):
+            return True
+        return int(np.linalg.matrix_rank(self._held.entries(equal, free), tol=1e-8)) < len(free)
 
     def _drop_idle(self) -> None:
         since = self._problems - _IDLE_PROBLEMS
-        lines = self._line_used >= since
-        many = len(self._held.columns) > _FEW_COLUMNS
-        self._held.keep(lines, (self._column_used >= since) | (not many))
-        self._line_used = self._line_used[lines]
+        if len(self._held.columns) > _FEW_COLUMNS:
+            lines = self._line_used >= since
+            self._held.keep(lines, self._column_used >= since)
+            self._line_used = self._line_used[lines]
 
 
 def _extend(bounds: Bounds, lower: float, upper: Floats) -> Bounds:
-    return Bounds(np.append(bounds.lower, np.full(len(upper), lower)), np.append(bounds.upper, upper))
+    return Bounds(
+        np.concatenate([bounds.lower, np.full(len(upper), lower)]), np.concatenate([bounds.upper, upper])
+    )

@@ -1,6 +1,6 @@
 """One island's climb: redispatch (thesis 1.6), overload (1.7), shed (1.8 and 1.9)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -9,7 +9,7 @@ import numpy as np
 from calim.model.arrays import Floats, Ints, Mask
 from calim.model.condition import Condition, Point, Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
-from calim.model.ladder.program import Problem, Program
+from calim.model.ladder.program import Objective, Problem, Program
 from calim.model.ladder.settings import Settings
 from calim.model.ladder.variables import RUN_BACK, WEIGHTED_SHED, Reach, Variables
 from calim.model.ladder.working_set import WorkingSet
@@ -17,8 +17,6 @@ from calim.model.policy import Rung
 from calim.model.solvers.interface import Bounds, Solver
 
 _WITHIN_MW = 0.9 * TOLERANCE_MW  # Leaves room for the solver's own tolerance.
-
-Objective = Callable[[], bool]
 
 
 @dataclass
@@ -62,7 +60,8 @@ class Island:
 
         if not self._redispatch(reach, found) and not self._overload(reach, cap_mw(), found):
             self._shed(reach, cap_mw(), found)
-        self._least_moved(reach)
+        self._program.minimise(self.variables.price)
+        reach.stay_near(self._program)
         x, v = self._program.x, self.variables
         found.short_mw += max(reach.needed_mw + reach.base_mw.sum() - reach.high_mw.sum(), 0.0)
         found.forced_mw += x[v.forced].sum()
@@ -71,21 +70,20 @@ class Island:
     def _redispatch(self, reach: Reach, found: Findings) -> bool:
         """Every line within CALIM, with no more weighted shed than now. Only here does load come back."""
         v, shed = self.variables, bool(reach.shed_now_mw.any())
-        problem = self._problem(reach, reach.bounds(shed=shed), reach.condition.grid.lines.calim_mw)
+        problem = self._problem(reach, reach.bounds(shed=shed))
         if not shed:
-            return self._attempt("redispatch", problem, [], found)
-        forced = v.vector(forced=1.0)
-        objectives = [lambda: self._program.minimise(forced)] if reach.forced_mw.any() else []
-        objectives.append(self._least_shed)
+            return self._attempt("redispatch", problem, reach.least_moved, found)
+        objectives = reach.least_shed
         # Load shed past its limit comes back first, even if others must then give more.
         works = (
             reach.forced_mw.any()
             and self._attempt("redispatch", problem, objectives, Findings())
-            and forced @ self._program.x < reach.forced_mw.sum() - TOLERANCE_MW
+            and self._program.x[v.forced].sum() < reach.forced_mw.sum() - TOLERANCE_MW
         )
         problem.side_rows.upper[WEIGHTED_SHED] = v.weight @ reach.shed_now_mw
         if works or self._attempt("redispatch", problem, objectives, found):
             found.binding += self._program.binding_lines()
+            self._program.minimise(*reach.least_moved)
             return True
         return False
 
@@ -95,49 +93,41 @@ class Island:
             return False
         problem = self._keeping_shed(reach, reach.bounds(shed=bool(reach.shed_now_mw.any())), cap_mw)
         problem.side_rows.upper[WEIGHTED_SHED] = problem.side_rows.lower[WEIGHTED_SHED]
-        return self._attempt("overload", problem, [self._program.least_overload_cost], found)
+        return self._attempt("overload", problem, [self._settings.overload_cost, *reach.least_moved], found)
 
     def _shed(self, reach: Reach, cap_mw: Floats, found: Findings) -> None:
         """The least weighted shed. Where none is enough, the least excess over the caps comes first."""
-        objectives = [self._least_shed, self._program.least_overload_cost]
+        objectives: list[Objective] = [
+            self.variables.weighted_shed,
+            self._settings.overload_cost,
+            *reach.least_moved,
+        ]
         if not self._attempt("shed", self._shedding(reach, cap_mw), objectives, found):
-            for objective in objectives:
-                objective()
+            self._program.minimise(*objectives)
 
-    def _least_shed(self) -> bool:
-        return self._program.minimise(self.variables.weighted_shed)
-
-    def _least_moved(self, reach: Reach) -> None:
-        program, v = self._program, self.variables
-        if not reach.is_plain:
-            program.minimise(v.vector(lift=-1.0))
-        program.minimise(v.moved)
-        program.minimise(v.price)
-        reach.stay_near(program)
-
-    def _attempt(self, rung: Rung, problem: Problem, objectives: list[Objective], found: Findings) -> bool:
+    def _attempt(
+        self, rung: Rung, problem: Problem, objectives: Sequence[Objective], found: Findings
+    ) -> bool:
         """Meet the objectives within the problem's caps, or else note the least excess over them."""
         program = self._program
-        objectives = objectives or [lambda: program.minimise(self.variables.moved)]
-        program.pose(problem, elastic=False)
-        if not objectives[0]():
-            program.pose(problem, elastic=True)
-            excess_mw = program.least_excess()
-            if excess_mw.max() > _WITHIN_MW:
-                over = np.flatnonzero(excess_mw > _WITHIN_MW)
-                found.over_mw.setdefault(rung, {}).update(
-                    zip(over.tolist(), excess_mw[over].tolist(), strict=True)
-                )
-                return False
-            objectives[0]()
-        for objective in objectives[1:]:
-            objective()
+        if program.meet(problem, objectives[0]):
+            program.minimise(*objectives[1:])
+            return True
+        excess_mw = program.excess_mw
+        if len(over := np.flatnonzero(excess_mw > _WITHIN_MW)):
+            found.over_mw.setdefault(rung, {}).update(
+                zip(over.tolist(), excess_mw[over].tolist(), strict=True)
+            )
+            return False
+        program.minimise(*objectives)
         return True
 
     def more_shed_mw(self, condition: Condition, cap_mw: Floats) -> float | None:
         """How much more must be shed at once to meet the caps; None if no shedding can."""
         reach = Reach(self.variables, condition, 0.0)
-        if not self._attempt("shed", self._shedding(reach, cap_mw), [self._least_shed], Findings()):
+        if not self._attempt(
+            "shed", self._shedding(reach, cap_mw), [self.variables.weighted_shed], Findings()
+        ):
             return None
         return float(reach.point(self._program.x).shed_mw.sum() - condition.shed_mw.sum())
 
@@ -154,13 +144,13 @@ class Island:
         columns.upper[v.start] = np.maximum(condition.fleet.max_mw[v.units], 0.0) * (
             idle | (status == Status.STARTING)
         )
-        program.pose(self._problem(reach, columns, condition.grid.lines.calim_mw), elastic=True)
-        program.least_excess()
-        program.minimise(v.vector(forced=1.0))
-        self._least_shed()
-        program.minimise(v.vector(start=np.where(idle, 1.0 + start_s, 0.0)))
-        program.minimise(v.vector(start=v.cost_per_mwh))
-        program.minimise(v.vector(start=v.tie_break[: len(idle)]))
+        self._best_effort(
+            self._problem(reach, columns),
+            *reach.least_shed,
+            v.vector(start=np.where(idle, 1.0 + start_s, 0.0)),
+            v.vector(start=v.cost_per_mwh),
+            v.vector(start=v.tie_break[: len(idle)]),
+        )
         return v.units[idle & (program.x[v.start] > TOLERANCE_MW)]
 
     def least_cost(self, condition: Condition) -> Point:
@@ -169,12 +159,13 @@ class Island:
         columns = reach.bounds(shed=False)
         shed = slice(self.variables.shed.start, None)
         columns.lower[shed] = columns.upper[shed] = reach.merit_order[shed]
-        objectives: list[Objective] = [lambda: program.minimise(self.variables.price)]
-        problem = self._problem(reach, columns, condition.grid.lines.calim_mw)
-        if not self._attempt("redispatch", problem, objectives, Findings()):
-            objectives[0]()
+        self._best_effort(self._problem(reach, columns), self.variables.price)
         reach.stay_near(program)
         return reach.point(program.x)
+
+    def _best_effort(self, problem: Problem, *objectives: Objective) -> None:
+        met = self._program.meet(problem, objectives[0])
+        self._program.minimise(*objectives[met:])
 
     def _shedding(self, reach: Reach, cap_mw: Floats) -> Problem:
         problem = self._keeping_shed(reach, reach.bounds(shed=True, run_back=True), cap_mw)
@@ -189,14 +180,13 @@ class Island:
         problem.side_rows.lower[WEIGHTED_SHED] = self.variables.weight @ reach.shed_now_mw
         return problem
 
-    def _problem(self, reach: Reach, columns: Bounds, cap_mw: Floats) -> Problem:
+    def _problem(self, reach: Reach, columns: Bounds, cap_mw: Floats | None = None) -> Problem:
         balance = Bounds(
             np.array([reach.needed_mw, -np.inf, -np.inf]), np.array([reach.needed_mw, np.inf, np.inf])
         )
         calim_mw = self._own(reach.condition.grid.lines.calim_mw)
-        return Problem(
-            reach.base_flow_mw, calim_mw, self._own(cap_mw), columns, balance, reach.merit_order != 0
-        )
+        cap_mw = calim_mw if cap_mw is None else self._own(cap_mw)
+        return Problem(reach.base_flow_mw, calim_mw, cap_mw, columns, balance, reach.merit_order != 0)
 
     def _own(self, limit_mw: Floats) -> Floats:
         return np.where(self._lines, limit_mw, np.inf)

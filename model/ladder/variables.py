@@ -153,6 +153,16 @@ class Reach:
         x[v.up if sign > 0 else v.down] = sign * np.bincount(order % max(count, 1), taken_mw, count)
         return x
 
+    @property
+    def least_shed(self) -> list[Floats]:
+        v = self.variables
+        return [v.vector(forced=1.0), v.weighted_shed] if self.forced_mw.any() else [v.weighted_shed]
+
+    @property
+    def least_moved(self) -> list[Floats]:
+        v = self.variables
+        return [v.vector(lift=-1.0), v.moved] if self._limits_mw[3].any() else [v.moved]
+
     def stay_near(self, program: Program) -> None:
         """The last objective, least change from now. It moves the kink between `up` and `down` to there."""
         v, free, here_mw = self.variables, program.columns, self.now_mw - self.base_mw

@@ -7,21 +7,28 @@ from numpy.typing import NDArray
 from calim.model.arrays import Floats, Mask
 from calim.model.solvers.interface import Bounds, Solution, SolverError
 
+Options = dict[str, bool | int | float | str]
+
 _NEGLIGIBLE = 1e-10  # Sensitivities below this are rounding left by the LU.
-_OPTIONS: dict[str, bool | int | float | str] = {
+_OPTIMAL = highspy.HighsModelStatus.kOptimal
+_OPTIONS: Options = {
     "output_flag": False,
     "presolve": "off",
     "solver": "simplex",
+    "simplex_strategy": 0,  # Primal after a change of costs, dual after a change of bounds.
     "simplex_scale_strategy": 0,  # Every row and column is in MW already.
+    "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest edge costs more to set up than it saves here.
+    "primal_feasibility_tolerance": 1e-7,
     "small_matrix_value": 1e-12,
 }
+# A warm basis can go bad where a cold start does not, and a set of optima can be thinner than the tolerance.
+_RETRIES: tuple[Options, ...] = ({}, {"simplex_scale_strategy": 2, "primal_feasibility_tolerance": 1e-5})
 
 
 class HighsSolver:
     def __init__(self) -> None:
         self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        for name, value in _OPTIONS.items():
-            self._highs.setOptionValue(name, value)
+        self._set(_OPTIONS)
         self._columns = np.zeros((3, 0))  # The cost and bounds that HiGHS now holds.
         self._rows = np.zeros((2, 0))
 
@@ -43,15 +50,14 @@ class HighsSolver:
     def solve(self, cost: Floats, columns: Bounds, rows: Bounds) -> Solution | None:
         self._update(cost, columns, rows)
         self._highs.run()
-        if not self._has_answer():
-            # A warm basis can go bad numerically where a cold start does not.
-            self._highs.clearSolver()
-            self._highs.run()
-        if not self._has_answer():
-            status = self._highs.modelStatusToString(self._highs.getModelStatus())
-            raise SolverError(f"HiGHS stopped with the status {status!r}")
-        if self._highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible:
+        for options in _RETRIES:
+            if self._highs.getModelStatus() == _OPTIMAL:
+                break
+            self._run_cold(options)
+        if (status := self._highs.getModelStatus()) == highspy.HighsModelStatus.kInfeasible:
             return None
+        if status != _OPTIMAL:
+            raise SolverError(f"HiGHS stopped with the status {self._highs.modelStatusToString(status)!r}")
         found = self._highs.getSolution()
         return Solution(np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual))
 
@@ -65,9 +71,15 @@ class HighsSolver:
         self._columns = np.array([cost, columns.lower, columns.upper])
         self._rows = np.array([rows.lower, rows.upper])
 
-    def _has_answer(self) -> bool:
-        answers = highspy.HighsModelStatus.kOptimal, highspy.HighsModelStatus.kInfeasible
-        return self._highs.getModelStatus() in answers
+    def _run_cold(self, options: Options) -> None:
+        self._set(options)
+        self._highs.clearSolver()
+        self._highs.run()
+        self._set(_OPTIONS)
+
+    def _set(self, options: Options) -> None:
+        for name, value in options.items():
+            self._check(self._highs.setOptionValue(name, value))
 
     @staticmethod
     def _check(status: highspy.HighsStatus) -> None:
