@@ -82,10 +82,10 @@ class Findings:
             raise InputError(shown) from None
 
 
-def quoted(value: object) -> str:
+def quoted(value: object, most: int = 60) -> str:
     """A user's value, short and with its control characters escaped."""
     text = str(value)
-    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+    return repr(text if len(text) <= most else f"{text[: most - 3]}...")
 
 
 def nearest(name: str, known: Iterable[str]) -> str | None:

@@ -138,7 +138,7 @@ class GridChecks:
         thermal = (line for line in rated if line.limit == "thermal" and not (line.ratings or line.conductor))
         if assumed := [line.id for line in thermal if line.time_constant is None or line.max_heat is None]:
             which = "every rated line" if len(assumed) == len(rated) else listed(assumed, 5)
-            text = f"A default time constant or heat limit, for 28 mm ACSR, applies to {which}."
+            text = f"Default thermal constants, those of 28 mm ACSR, apply to {which}."
             self._found.notes.append(Note("assumed", text))
 
 

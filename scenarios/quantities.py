@@ -121,10 +121,10 @@ class Spec(BaseModel):
             kind = type(value)
             if kind is bool and key in keys.numeric:
                 tidy[key] = _no_flag(value)
-            elif kind is str and key in keys.numeric:
-                tidy[key] = _DECIMAL_COMMA.sub(r"\1.\2", value) if len(value) < 80 else value
             elif kind is str and key in keys.choices:
                 tidy[key] = keys.choices[key].get(plain_key(value), value)
+            elif kind is str and key in keys.numeric and len(value) < 80:
+                tidy[key] = _DECIMAL_COMMA.sub(r"\1.\2", value)
         return tidy
 
 
@@ -150,7 +150,7 @@ class _Keys(NamedTuple):
     written: tuple[str, ...]
     accepted: frozenset[str]
     numeric: frozenset[str]
-    choices: dict[str, dict[str, str]]
+    choices: dict[str, dict[str, str | int]]
 
 
 @cache
@@ -160,7 +160,7 @@ def _keys(model: type[Spec]) -> _Keys:
     numeric = (
         name for name, of in leaves.items() if any(isinstance(x, int) or x in (int, float) for x in of)
     )
-    choices = {name: {plain_key(x): x for x in of if isinstance(x, str)} for name, of in leaves.items()}
+    choices = {name: {plain_key(x): x for x in of if isinstance(x, str | int)} for name, of in leaves.items()}
     return _Keys(
         written,
         frozenset((*written, *leaves)),

@@ -1,5 +1,6 @@
 """How a scenario points to other files, and which files it may reach."""
 
+import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Literal
@@ -92,12 +93,13 @@ class Files:
                 raise ValueError(
                     f"{quoted(name)} is outside the scenario's folder, which is not allowed here"
                 )
-        if path.exists():
-            return path
+        for spelling in (path, Path(unicodedata.normalize("NFD", str(path)))):  # As macOS names files.
+            if spelling.exists() and (not self.confined or spelling is path):
+                return spelling
         beside = [other.name for other in path.parent.iterdir()] if path.parent.is_dir() else []
         meant = nearest(path.name, beside)
-        hint = f": did you mean {quoted(relative.with_name(meant))}?" if meant else ""
-        raise ValueError(f"there is no file {quoted(name)}{hint}")
+        hint = f": did you mean {quoted(meant)}?" if meant else ""
+        raise ValueError(f"there is no file {quoted(name, 500)}{hint}")
 
     def _holds(self, path: Path) -> bool:
         return self.folder is not None and path.resolve().is_relative_to(self.folder.resolve())

@@ -3,6 +3,7 @@
 import codecs
 import re
 import stat
+import unicodedata
 from pathlib import Path
 
 from calim.scenarios.faults import Fault, InputError
@@ -18,8 +19,12 @@ _MARKS = (
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp932", "gb18030", "cp949"]
 # Western text has its accents one or two at a time, and no symbol inside a word.
 _NOT_WESTERN = re.compile(
-    rb"[\xc0-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\x8c\x9c\x9f\xa3\xa5\xaf\xb3\xb9\xbf][a-z]"
+    rb"[\x80-\xff]{4}|[\x81\x8d\x8f\x90\x9d]|[\x8c\x9c\x9f\xa3\xa5\xaf\xb3\xb9\xbf][a-z]"
 )
+
+
+_NOT_ASCII = re.compile(r"[^\0-\x7f]")
+_STRAY = re.compile(r"[\udc80-\udcff]")
 
 
 def read_text(path: str | Path) -> str:
@@ -57,11 +62,27 @@ def decode(content: bytes, file: str, encoding: str | None = None) -> tuple[str,
         if encoding:
             line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
             raise InputError(Fault(f"the text is not valid {encoding}", file, line)) from None
-        guessed = _code_page(content)
-        text = content.decode(guessed, errors="replace")
+        text, guessed = _not_utf8(content)
     if "\0" in text:
         raise InputError(Fault("this is not a text file", file))
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n"), guessed
+    text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return normalised(text), guessed
+
+
+def normalised(text: str) -> str:
+    """So that ids which look alike are alike: accents composed, and no-break spaces plain."""
+    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\xa0", " ")
+
+
+def _not_utf8(content: bytes) -> tuple[str, str]:
+    mixed = content.decode("utf-8", errors="surrogateescape")
+    sample = _NOT_ASCII.findall(mixed, 0, 5_000_000)
+    if 3 * len(_STRAY.findall("".join(sample))) < len(sample):  # UTF-8, with a few bytes pasted in.
+        return _STRAY.sub(
+            lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), mixed
+        ), "utf-8"
+    code_page = _code_page(content)
+    return content.decode(code_page, errors="replace"), code_page
 
 
 def _unmarked_utf16(content: bytes) -> str | None:

@@ -101,8 +101,6 @@ class _Node:
 
 
 def _parse(text: str, file: str | None) -> _Node:
-    # Word processors and web pages indent with no-break spaces.
-    text = re.sub("(?m)^[ \xa0]+", lambda indent: " " * len(indent[0]), text) if "\xa0" in text else text
     shorter, runs = lift_rows(text)
     if runs:
         with suppress(YAMLError, AssertionError):

@@ -85,8 +85,8 @@ def _named(given: Document, files: Files) -> FoundGrid:
             ) from None
     try:
         path = files.find(name, given)
-    except InputError:
-        if re.fullmatch(r"[\w-]*", name):
+    except InputError as error:
+        if re.fullmatch(r"[\w-]*", name) and str(error.faults[0].cause).startswith("there is no"):
             meant = nearest(name, grids)
             hint = f"did you mean {meant!r}?" if meant else f"use {', '.join(grids)}, pglib:NAME or a path"
             raise InputError(given.fault(f"there is no grid {quoted(name)}: {hint}")) from None

@@ -1,7 +1,9 @@
 """One of a grid's tables as rows of values, under the schema's keys."""
 
+import re
 from dataclasses import dataclass
 from difflib import get_close_matches
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +23,7 @@ _FLAGS = {
     **dict.fromkeys(("0", "false", "no", "n", "off", "out", "open", "outofservice", "falsch", "faux"), False),
     **{"verdadeiro": True, "verdadero": True, "falso": False, "não": False},
 }
+_USUAL_UNIT = re.compile(r"[(\[](mw|mva|deg|mw/min)[)\]]$", re.IGNORECASE)
 _MAY_BE_INFINITE = ("calim_mw", "rate_b_mw", "rate_c_mw", "ramp_mw_per_min", "max_mw", "min_mw")
 
 
@@ -43,8 +46,7 @@ class Rows:
 
 
 def read_rows(part: Part, path: Path, settings: TableFormat, found: Findings) -> Rows:
-    known = {name for names in spellings(part).values() for name in names}
-    table = read_table(path, settings, lambda name: folded(name) in known, found.notes)
+    table = read_table(path, settings, lambda name: _name(part, name) in _known(part), found.notes)
     columns, own = _recognised(part, table), Findings()
     _note_unused(part, table, columns, found)
     numbers = Numbers(table, [c for key, c in columns.items() if cell_kind(part, key) == "number"], own)
@@ -73,6 +75,18 @@ def read_rows(part: Part, path: Path, settings: TableFormat, found: Findings) ->
     )
 
 
+@cache
+def _known(part: Part) -> frozenset[str]:
+    return frozenset(name for names in spellings(part).values() for name in names)
+
+
+def _name(part: Part, title: str) -> str:
+    """Folded. The units that are assumed anyway may follow in brackets; any other makes it another name."""
+    name = folded(title) + "percent" * ("%" in title)
+    bare = folded(_USUAL_UNIT.sub("", title))
+    return bare if name not in _known(part) and bare in _known(part) and "%" not in title else name
+
+
 def _flags(table: Table, column: Column, found: Findings) -> list[bool | None]:
     words = [text.replace(",", ".").removesuffix(".0") for text in column.texts]
     flags = [_FLAGS.get(word if word.startswith("-") else folded(word)) for word in words]
@@ -85,14 +99,14 @@ def _flags(table: Table, column: Column, found: Findings) -> list[bool | None]:
 def _recognised(part: Part, table: Table) -> dict[str, Column]:
     named: dict[str, list[Column]] = {}
     for column in table.columns:
-        name = folded(column.name) + "percent" * ("%" in column.name)
+        name = _name(part, column.name)
         if name == "limit" and any(map(is_numeric, column.cells)):
             name = "limitmw"
         named.setdefault(name, []).append(column)
     columns, faults = {}, []
     for key, names in spellings(part).items():
         candidates = [named[name] for name in names if name in named]
-        mapped = [[c] for alike in candidates for c in alike if c.name != c.title and c.name]
+        mapped = [[c] for alike in candidates for c in alike if c.mapped]
         if best := next(iter(mapped or candidates), None):
             columns[key] = best[0]
             faults += [table.fault("this column is repeated", column) for column in best[1:2]]
@@ -112,13 +126,13 @@ def _note_unused(part: Part, table: Table, columns: dict[str, Column], found: Fi
     used = set(map(id, columns.values()))
     unused = [column for column in table.columns if id(column) not in used]
     names = spellings(part)
-    known = {name for of_key in names.values() for name in of_key}
+    known = _known(part)
     wanted = {
         name: key for key in names if key not in columns and not key[-1].isdigit() for name in names[key]
     }
     for column in unused[:200]:
-        name = folded(column.name)[:60]
-        if column.name not in ("", column.title) and name not in known:
+        name = _name(part, column.name)[:60]
+        if column.mapped and name not in known:
             cause = (
                 f"`columns` maps this to {quoted(column.name)}, but the {part} have only {', '.join(names)}"
             )

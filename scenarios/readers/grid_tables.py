@@ -223,7 +223,7 @@ class _Assembly:
         yield GeneratorSpec, made
 
     def _fuel_cost(self, fields: Fields) -> float:
-        """From incremental heat rates in BTU/kWh, each up to a share of the maximum; else the average rate."""
+        """From incremental heat rates in BTU/kWh, each up to a share of the maximum; else the average."""
         steps = [
             step for step in HEAT_RATE_STEPS if f"output_pct_{step}" in fields and f"hr_incr_{step}" in fields
         ]

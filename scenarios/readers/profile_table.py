@@ -10,7 +10,7 @@ from typing import Literal
 from calim.model.wording import counted, listed
 from calim.scenarios.faults import Findings, InputError, quoted, suggestion
 from calim.scenarios.names import Names
-from calim.scenarios.readers.table import HOW_TO_MAP, Column, Table, read_table
+from calim.scenarios.readers.table import HOW_TO_MAP, REMARKS, Column, Table, read_table
 from calim.scenarios.readers.table_numbers import Numbers
 from calim.scenarios.readers.table_times import TimeReader, Times, time_columns, time_role
 from calim.scenarios.schema import Profile, Series
@@ -121,7 +121,8 @@ def _series_columns(table: Table, targets: _Targets, found: Findings) -> dict[Ta
     times, columns = time_columns(table).values(), dict[Target, Column]()
     for column in table.columns:
         is_row_number = not column.name and column is table.columns[0]
-        if found.full or is_row_number or any(column is other for other in times):
+        is_remark = column.name.casefold() in REMARKS and not targets.candidates(column.name)
+        if found.full or is_row_number or is_remark or any(column is other for other in times):
             continue
         try:
             if columns.setdefault(targets.one(column.name), column) is not column:

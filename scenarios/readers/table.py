@@ -5,7 +5,7 @@ import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 
 from calim.scenarios.faults import Fault, Findings, InputError, Note, quoted, suggestion
@@ -18,6 +18,11 @@ Row = tuple[int, Sequence[Cell]]
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 HOW_TO_MAP = "(`columns` can rename it, or map it to `ignore`)"
 
+REMARKS = frozenset(("note", "notes", "comment", "comments", "description", "remark", "remarks"))
+
+_UNIT = re.compile(
+    r"[(\[]?([kmg]w|mva|kv|p\.?u\.?|ohms?|deg|%|s|min|h|mw/min|hh:mm(?::ss)?|-?)[)\]]?", re.IGNORECASE
+)
 _DELIMITERS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 
@@ -29,6 +34,7 @@ class Column:
     title: str
     name: str
     cells: Sequence[Cell]
+    mapped: bool = False
 
     @property
     def texts(self) -> list[str]:
@@ -159,6 +165,9 @@ def _columns(header: Row, body: list[Row], file: str) -> tuple[list[int], list[C
     width = max(at + 1 for at, title in enumerate(titles) if title)
     if width * len(body) > MAX_TABLE_CELLS:
         raise too_large(file)
+    names = titles
+    if body and all(isinstance(cell, str) and _UNIT.fullmatch(cell) for cell in body[0][1]):
+        names = [_with_unit(*pair) for pair in zip_longest(titles, map(str, body.pop(0)[1]), fillvalue="")]
     rows = []
     for line, cells in body:
         if len(cells) > width and cells[width:].count("") < len(cells) - width:
@@ -168,9 +177,15 @@ def _columns(header: Row, body: list[Row], file: str) -> tuple[list[int], list[C
             raise InputError(Fault(cause, file, line))
         rows.append(cells if len(cells) >= width else [*cells, *[""] * (width - len(cells))])
     by_column = zip(*rows, strict=False) if rows else [()] * width
-    columns = [Column(title, title, cells) for title, cells in zip(titles[:width], by_column, strict=False)]
+    columns = [Column(*parts) for parts in zip(titles[:width], names, by_column, strict=False)]
     filled = [column for column in columns if column.title or column.cells.count("") < len(rows)]
     return [line for line, _ in body], filled
+
+
+def _with_unit(title: str, unit: str) -> str:
+    """A row of units under the header belongs to the names, where a wrong unit will be noticed."""
+    unit = unit.strip("()[]-")
+    return f"{title} ({unit})" if unit and not title.lower().endswith(f"_{unit.lower()}") else title
 
 
 def _renamed(table: Table, renamed: dict[str, str]) -> list[Column]:
@@ -181,9 +196,13 @@ def _renamed(table: Table, renamed: dict[str, str]) -> list[Column]:
         )
     columns = []
     for number, column in enumerate(table.columns, 1):
-        name = renamed.get(column.title.casefold(), column.title)
+        name = renamed.get(column.title.casefold(), column.name)
         if name != "ignore":
-            columns.append(Column(column.title or f"column {number}", name, column.cells))
+            columns.append(
+                Column(
+                    column.title or f"column {number}", name, column.cells, column.title.casefold() in renamed
+                )
+            )
     return columns
 
 

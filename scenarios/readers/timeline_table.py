@@ -9,7 +9,7 @@ from typing import Any
 from calim.scenarios.documents import Document
 from calim.scenarios.faults import Fault, Findings, InputError, suggestion
 from calim.scenarios.limits import MAX_EVENTS, MAX_FAULTS_SHOWN
-from calim.scenarios.readers.table import HOW_TO_MAP, Column, Table, folded, read_table
+from calim.scenarios.readers.table import HOW_TO_MAP, REMARKS, Column, Table, folded, read_table
 from calim.scenarios.readers.table_numbers import BLANKS, Numbers
 from calim.scenarios.readers.table_times import TimeReader, time_columns, time_role
 from calim.scenarios.sources import TimelineSource
@@ -18,7 +18,6 @@ from calim.scenarios.weather import WeatherSpec
 _NUMERIC = ("mw", "scale", "min_mw", "max_mw", *WeatherSpec.model_fields)
 _KEYS = ("type", "generator", "line", "load", "area", "over", *_NUMERIC)
 _KEY_OF = {folded(key): key for key in _KEYS} | {"event": "type", "unit": "generator", "branch": "line"}
-_REMARKS = {"note", "notes", "comment", "comments", "description", "remark", "remarks"}
 
 
 def read_timeline(
@@ -56,10 +55,10 @@ def _as_duration(text: str) -> str:
 def _event_columns(table: Table) -> dict[str, Column]:
     times, columns, faults = time_columns(table).values(), dict[str, Column](), list[Fault]()
     for column in table.columns:
-        name = folded(column.name)
+        name = folded(column.name.replace("(MW)", "")) or folded(column.name)
         if (
             any(column is other for other in times)
-            or name in _REMARKS
+            or name in REMARKS
             or (not name and column is table.columns[0])
         ):
             continue

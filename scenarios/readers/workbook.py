@@ -13,6 +13,7 @@ from calim.scenarios.faults import Fault, InputError, quoted, suggestion
 from calim.scenarios.limits import MAX_FILE_BYTES, MAX_TABLE_CELLS
 from calim.scenarios.readers.archives import check_archive
 from calim.scenarios.readers.table import Cell, Row, too_large
+from calim.scenarios.text import normalised
 
 # A cell with content: one that is only formatted closes at once.
 _FILLED_CELL = re.compile(
@@ -103,7 +104,7 @@ def _cell(value: object) -> Cell:
     if isinstance(value, datetime) and value.year < 9999:
         whole = value.replace(microsecond=0)
         return (whole + timedelta(seconds=_snapped(value.microsecond / 1e6))).isoformat()
-    return float(value) if type(value) is int else str(value).strip()
+    return float(value) if type(value) is int else normalised(str(value)).strip()
 
 
 def _snapped(seconds: float) -> float:

@@ -1,0 +1,122 @@
+import openpyxl
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from calim.scenarios.faults import InputError
+from calim.scenarios.loading import build_scenario, load_grid_or_scenario
+from support.inputs import built, notes, refusal, write
+
+# Made-up values under the column names of RTS-GMLC.
+RTS_LAYOUT = {
+    "bus": "Bus ID,Bus Name,Bus Type,MW Load,MW Shunt G,Area,Zone,lat,lng\n"
+    "1,Ash,Ref,0,0,1,11,30.5,-110\n2,Elm,PQ,90.0,2,1,11,31,-111\n3,Oak,PQ,60,0,2,21,32,-112\n",
+    "branch": "UID,From Bus,To Bus,R,X,Cont Rating,LTE Rating,STE Rating,Duration,Tr Ratio\n"
+    "A1,1,2,0.01,0.1,100,110,130,9,0\nA2,2,3,0.01,0.2,0,0,0,9,1.25\n",
+    "gen": "GEN UID,Bus ID,Gen ID,MW Inj,PMax MW,PMin MW,Ramp Rate MW/Min,Start Time Cold Hr,Fuel Price $/MMBTU,"
+    "Output_pct_0,Output_pct_1,Output_pct_2,Output_pct_3,HR_incr_1,HR_incr_2,HR_incr_3,VOM\n"
+    "1_CT,1,1,152,200,50,4,0.5,2,0.25,0.5,1,NA,6000,9000,NA,1\n3_PV,3,1,0,40,0,0,0,0,0,0,0,NA,0,0,NA,0\n",
+    "dc_branch": "UID,From Bus,To Bus,Control Mode,MW Load\nDC1,1,3,Power,25\n",
+}
+PLAIN = {"lines": "from,to,x\nA,B,0.1\n", "units": "bus,Max MW (MW)\nA,50\n", "loads": "bus,mw\nB,5\nB,6\n"}
+
+
+def folder_of(path, tables):
+    for name, text in tables.items():
+        write(path / f"{name}.csv", text)
+    return path
+
+
+def test_the_rts_layout(tmp_path):
+    scenario = load_grid_or_scenario(folder_of(tmp_path, {**RTS_LAYOUT, "forecast": "time\n"}))
+    grid = scenario.grid
+    assert [(bus.id, bus.area, bus.x, bus.y) for bus in grid.buses][::2] == [
+        ("1", "1", -110, 30.5),
+        ("3", "2", -112, 32),
+    ]
+    lines = [(line.id, line.x_pu, line.calim_mw, line.rate_b_mw, line.rate_c_mw) for line in grid.lines]
+    assert lines == [("A1", 0.1, 100, 110, 130), ("A2", 0.25, None, None, None)]
+    units = [(u.id, u.mw, u.min_mw, u.max_mw, u.ramp_mw_per_min, u.start_time) for u in grid.generators]
+    assert units == [("1_CT", 152, 50, 200, 4, 1800), ("3_PV", 0, 0, 40, None, 0)]
+    assert grid.generators[0].cost_per_mwh == pytest.approx(2 * (6 * 50 + 9 * 100) / 150 + 1)
+    loads = [(load.id, load.bus, load.mw, load.fixed) for load in grid.loads]
+    assert loads[:3] == [("D2", "2", 90, False), ("S2", "2", 2, True), ("D3", "3", 60, False)]
+    assert loads[3:] == [("DC1_from", "1", 25, True), ("DC1_to", "3", -25, True)]
+    assert grid.reference == ("1_CT",)
+    assert notes(scenario) == ""
+    assert "R and Duration" in notes(scenario, "left out") and "forecast.csv" in notes(scenario, "left out")
+
+
+def test_a_workbook_reads_as_the_folder_does(tmp_path):
+    book = openpyxl.Workbook()
+    for name, text in RTS_LAYOUT.items():
+        sheet = book.create_sheet(name.upper())
+        for line in text.splitlines():
+            sheet.append(
+                [float(cell) if cell.replace(".", "").isdigit() else cell for cell in line.split(",")]
+            )
+    book.save(tmp_path / "grid.xlsx")
+    assert (
+        built(grid=tmp_path / "grid.xlsx").grid == built(grid=folder_of(tmp_path / "grid", RTS_LAYOUT)).grid
+    )
+
+
+def test_missing_ids_are_numbered(tmp_path):
+    grid = built(grid=folder_of(tmp_path, PLAIN)).grid
+    assert [each.id for each in (*grid.lines, *grid.generators, *grid.loads)] == ["L1", "G1", "DB", "DB_2"]
+
+
+def test_mapped_columns_ohms_and_the_schemas_own_keys(tmp_path):
+    lines = "id;Code;from;to;X (ohm);kV;Limit;Status;Time constant;Conductor\n9;007;A;B;52,9;230;250;off;6min;Drake\n"
+    folder_of(tmp_path, {**PLAIN, "circuits": lines})
+    settings = {
+        "tables": tmp_path,
+        "base_mva": 200,
+        "lines": {"file": "circuits.csv", "columns": {"Code": "id"}},
+    }
+    (line,) = built(grid=settings).grid.lines
+    assert (line.id, line.calim_mw, line.in_service, line.time_constant) == ("007", 250, False, 360)
+    assert (line.x_pu, line.conductor.name) == (pytest.approx(0.2), "Drake")
+
+
+def test_a_column_that_is_nearly_known_gets_a_warning(tmp_path):
+    scenario = built(grid=folder_of(tmp_path, {**PLAIN, "units": "bus,Pmax,Pmin (kW)\nA,50,9000\n"}))
+    assert "'Pmin (kW)' of units.csv is not read" in notes(scenario)
+
+
+@pytest.mark.parametrize(
+    ("tables", "words"),
+    [
+        ({"lines": "from,to,X (%)\nA,B,10"}, "lines.csv:1: the lines need a column `x_pu`"),
+        ({"lines": "from,to,x\nA,B,"}, "lines.csv:2: x: this cell is empty"),
+        ({"lines": "from,to,x,X\nA,B,1,2"}, "this column is repeated"),
+        ({"lines": "from,to,x,rateA\nA,B,1,-5"}, "lines.csv:2: rateA: must be more than 0"),
+        ({"lines": "from,to,x,status\nA,B,1,-1"}, "must be 1 or 0"),
+        ({"lines": "id,from,to,x\nL,A,B,1\nL,A,B,1"}, "lines.csv:3: the id 'L' is used twice"),
+        ({"lines": "from,to,x_ohm\nA,B,1"}, "with a `kv`"),
+        ({"branch": "from,to,x\nA,B,1"}, "may each hold the lines"),
+        ({"units": "bus,Pmin,Pmax\nA,9,5"}, "units.csv:2: the minimum, 9 MW"),
+        ({"buses": "id\nA\nb"}, "lines.csv:2: to: there is no bus 'B': did you mean 'b'?"),
+        ({"loads": "bus,mw\nC,5"}, "nothing else is at bus 'C'"),
+    ],
+)
+def test_refusals(tmp_path, tables, words):
+    assert words in refusal(built, grid=folder_of(tmp_path, {**PLAIN, **tables}))
+
+
+@settings(derandomize=True, deadline=None, max_examples=200)
+@given(
+    st.sampled_from(list(RTS_LAYOUT)),
+    st.integers(0, 60),
+    st.sampled_from(["", "-1", "0", "4", "x", "inf", "1e308", '"']),
+)
+def test_any_cell_gives_a_grid_or_a_clear_error(tmp_path_factory, name, at, cell):
+    cells = RTS_LAYOUT[name].replace("\n", ",\n,").split(",")
+    cells[at % len(cells)] = cell
+    tables = {**RTS_LAYOUT, name: ",".join(cells).replace(",\n,", "\n")}
+    try:
+        scenario = built(grid=folder_of(tmp_path_factory.getbasetemp() / "odd-grid", tables))
+    except InputError as error:
+        assert all(fault.file or fault.field for fault in error.faults)
+    else:
+        assert build_scenario(scenario.document()).grid == scenario.grid
