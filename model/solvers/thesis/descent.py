@@ -9,7 +9,7 @@ from calim.model.arrays import Floats, Ints
 from calim.model.solvers.interface import SolverError
 from calim.model.solvers.thesis.problem import Functions
 from calim.model.solvers.thesis.program import BasicProgram
-from calim.model.solvers.thesis.tolerances import NO_GAIN, NO_PIVOT, ON_POINT, ROUNDING
+from calim.model.solvers.thesis.tolerances import AT_REST, NO_GAIN, ON_POINT, ROUNDING
 
 _STEPS_PER_BREAKPOINT = 50  # Far more than any problem needs: it only stops rounding from looping for ever.
 
@@ -127,13 +127,14 @@ def _crossings(functions: Functions, segment: Ints, x: Floats, rate: Floats) -> 
     """Each breakpoint's theta (2.23), up to the first bound (2.21): subroutines MININ, NYJTE and ORDEN."""
     variable, rises = functions.owner[segment], rate > 0
     counts = np.where(rises, functions.last[variable] - segment, segment - functions.first[variable] + 1)
-    counts[np.abs(rate) <= NO_PIVOT] = 0
+    counts[np.abs(rate) <= AT_REST] = 0
     mover = np.repeat(np.arange(len(rate)), counts)
     nth = np.arange(len(mover)) - (np.cumsum(counts) - counts)[mover]
     point = segment[mover] + np.where(rises[mover], nth + 1, -nth)
 
     theta, speed = (functions.points[point] - x[mover]) / rate[mover], np.abs(rate[mover])
-    latest = np.maximum(theta + ON_POINT / speed, 0.0)
+    # One that is past its point already still gets some room, or it would force its pivot, however small.
+    latest = np.maximum(theta + ON_POINT / speed, 0.1 * ON_POINT / speed)
     limit = latest[np.isinf(functions.kink[point])].min(initial=np.inf)  # The thesis's theta prime.
     order = np.flatnonzero((theta <= limit) & np.isfinite(theta))
     order = order[np.argsort(latest[order], kind="stable")]

@@ -9,7 +9,7 @@ from calim.model.solvers.thesis.method import Trace, minimise
 from calim.model.solvers.thesis.problem import Problem
 from calim.model.solvers.thesis.tolerances import FEASIBLE
 
-MAX_BUSES = 1500  # The basis inverse is dense; docs/simplex.md has the times.
+MAX_BUSES = 3000  # The basis inverse is dense; docs/simplex.md has the times.
 
 _NEGLIGIBLE = 1e-13  # Sensitivities below this are rounding left by the LU.
 
