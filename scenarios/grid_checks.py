@@ -79,8 +79,8 @@ class GridChecks:
         ]
         if odd:
             self._found.warn(
-                f"Check the spelling of bus {listed(odd)}: each is a dead end, or differs from another only "
-                "in letter case. If that is meant, list it under `buses`."
+                f"Check the spelling of bus {listed(odd)}: each is a dead end, or differs from another "
+                "only in letter case. If that is meant, list it under `buses`."
             )
 
     def _check_units(self, grid: GridSpec) -> None:
@@ -148,6 +148,7 @@ def _ratings_fault(line: LineSpec) -> str | None:
     below_mw = line.calim_mw
     for step in line.ratings:
         if step.mw <= below_mw:
-            return f"the ratings of {line.id} must rise from its CALIM, but {step.mw:g} MW follows {below_mw:g} MW"
+            wrong = f"{step.mw:g} MW follows {below_mw:g} MW"
+            return f"the ratings of {line.id} must rise from its CALIM, but {wrong}"
         below_mw = step.mw
     return None

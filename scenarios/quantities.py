@@ -2,10 +2,10 @@
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from datetime import timedelta
-from functools import cache
+from functools import cache, lru_cache
 from numbers import Integral, Real
 from typing import Annotated, Any, Literal, NamedTuple, Self, get_args, get_origin
 
@@ -128,7 +128,8 @@ class Spec(BaseModel):
         return tidy
 
 
-def plain_key(key: object) -> str:
+@lru_cache(maxsize=1024, typed=True)
+def plain_key(key: Hashable) -> str:
     """A key or choice without its letter case, and with one separator between words."""
     return "_".join(str(key).lower().replace("-", " ").split())
 

@@ -93,6 +93,8 @@ class Files:
                 raise ValueError(
                     f"{quoted(name)} is outside the scenario's folder, which is not allowed here"
                 )
+        if self.confined and path.suffix.lower() in (".xls", ".ods"):  # Their size shows only once loaded.
+            raise ValueError(f"{quoted(name)} is not accepted here: save it as .xlsx or .csv")
         for spelling in (path, Path(unicodedata.normalize("NFD", str(path)))):  # As macOS names files.
             if spelling.exists() and (not self.confined or spelling is path):
                 return spelling

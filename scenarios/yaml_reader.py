@@ -33,14 +33,15 @@ def read_document(path: str | Path) -> Document:
 
 
 def parse_document(text: str, file: str | None = None) -> Document:
-    if text.lstrip().startswith(("{", "[")):
+    is_json = (file or "").lower().endswith(".json")
+    if text.lstrip().startswith(("{", "[")) or (is_json and text.strip()):
         try:
             data = json.loads(text, parse_float=_scalar, parse_int=_scalar, object_pairs_hook=_distinct)
             return _json_document(data, text, file)
         except RecursionError:
             raise InputError(Fault(_TOO_DEEP, file)) from None
         except json.JSONDecodeError as error:
-            if file and file.lower().endswith(".json"):
+            if is_json:
                 raise InputError(Fault(f"this is not valid JSON: {error.msg}", file, error.lineno)) from None
         except KeyError:  # A key is repeated, and the YAML parser will say where.
             text = text.replace("\t", " ")
@@ -65,10 +66,10 @@ def _distinct(pairs: list[tuple[str, object]]) -> dict[str, object]:
 
 
 def _json_document(data: object, text: str, file: str | None) -> Document:
-    level = [data]
+    level: list[Any] = [data] if isinstance(data, dict | list) else []
     for _ in range(MAX_NESTING + 1):
         values = (value.values() if isinstance(value, dict) else value for value in level)
-        level = [part for parts in values for part in parts if isinstance(part, dict | list)]  # type: ignore[attr-defined]
+        level = [part for parts in values for part in parts if isinstance(part, dict | list)]
     if level:
         raise InputError(Fault(_TOO_DEEP, file))
 

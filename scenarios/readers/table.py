@@ -4,9 +4,11 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from itertools import islice, zip_longest
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import chain, islice, zip_longest
 from pathlib import Path
+from typing import Any
 
 from calim.scenarios.faults import Fault, Findings, InputError, Note, quoted, suggestion
 from calim.scenarios.limits import MAX_TABLE_CELLS, MAX_TITLE_ROWS
@@ -29,12 +31,19 @@ _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Column:
-    """`title` is as the file has it, and `name` as the scenario renames it. Cells are trimmed."""
+    """`title` is as the file has it, and `name` as the scenario renames it. Cells are trimmed.
+
+    A text file's cells stay joined by NUL until needed: a year of them takes a tenth of the memory so.
+    """
 
     title: str
     name: str
-    cells: Sequence[Cell]
+    content: str | list[Cell]
     mapped: bool = False
+
+    @cached_property
+    def cells(self) -> Sequence[Cell]:
+        return self.content.split("\0") if isinstance(self.content, str) else self.content
 
     @property
     def texts(self) -> list[str]:
@@ -97,9 +106,9 @@ def read_table(
     if not top:
         raise InputError(Fault("the table is empty", file))
     at = _header_at(top, known)[1]
-    lines, columns = _columns(top[at], [*top[at + 1 :], *rows], file)
+    lines, columns = _columns(top[at], chain(top[at + 1 :], rows), file, all_text=bool(delimiter))
     table = Table(file, top[at][0], lines, columns, delimiter, settings.decimal)
-    return Table(file, top[at][0], lines, _renamed(table, renamed), delimiter, settings.decimal)
+    return replace(table, columns=_renamed(table, renamed))
 
 
 def _split(text: str, file: str, known: Callable[[str], bool]) -> tuple[str, Iterator[Row]]:
@@ -159,27 +168,37 @@ def _header_at(top: list[Row], known: Callable[[str], bool]) -> tuple[tuple[int,
     return scores[at], at
 
 
-def _columns(header: Row, body: list[Row], file: str) -> tuple[list[int], list[Column]]:
-    titles = [" ".join(as_text(cell).split()) for cell in header[1]]
-    body = [row for row in body if row[1] != header[1]]  # Files that were joined repeat the header.
+def _columns(
+    header: Row, body: Iterator[Row], file: str, *, all_text: bool
+) -> tuple[list[int], list[Column]]:
+    names = titles = [" ".join(as_text(cell).split()) for cell in header[1]]
     width = max(at + 1 for at, title in enumerate(titles) if title)
-    if width * len(body) > MAX_TABLE_CELLS:
-        raise too_large(file)
-    names = titles
-    if body and all(isinstance(cell, str) and _UNIT.fullmatch(cell) for cell in body[0][1]):
-        names = [_with_unit(*pair) for pair in zip_longest(titles, map(str, body.pop(0)[1]), fillvalue="")]
-    rows = []
-    for line, cells in body:
-        if len(cells) > width and cells[width:].count("") < len(cells) - width:
-            cause = (
-                f"this row goes on past the header's {width} columns: is a name missing, or a comma stray?"
-            )
-            raise InputError(Fault(cause, file, line))
-        rows.append(cells if len(cells) >= width else [*cells, *[""] * (width - len(cells))])
-    by_column = zip(*rows, strict=False) if rows else [()] * width
-    columns = [Column(*parts) for parts in zip(titles[:width], names, by_column, strict=False)]
-    filled = [column for column in columns if column.title or column.cells.count("") < len(rows)]
-    return [line for line, _ in body], filled
+    first = list(islice(body, 1))
+    if first and all(isinstance(cell, str) and _UNIT.fullmatch(cell) for cell in first[0][1]):
+        names = [_with_unit(*pair) for pair in zip_longest(titles, map(str, first.pop()[1]), fillvalue="")]
+    rows = (
+        row for row in chain(first, body) if row[1] != header[1]
+    )  # Files that were joined repeat the header.
+    lines: list[int] = []
+    parts: list[list[Any]] = [[] for _ in range(width)]
+    while batch := list(islice(rows, 200)):
+        lines += [line for line, _ in batch]
+        if width * len(lines) > MAX_TABLE_CELLS:
+            raise too_large(file)
+        by_column = zip(*(_fitted(row, width, file) for row in batch), strict=True)
+        for part, cells in zip(parts, by_column, strict=True):
+            part += ["\0".join(cells)] if all_text else cells
+    contents = ("\0".join(part) if all_text and lines else part for part in parts)
+    columns = (Column(*each) for each in zip(titles, names, contents, strict=False))
+    return lines, [column for column in columns if column.title or column.cells.count("") < len(lines)]
+
+
+def _fitted(row: Row, width: int, file: str) -> Sequence[Any]:
+    line, cells = row
+    if len(cells) > width and cells[width:].count("") < len(cells) - width:
+        cause = f"this row goes on past the header's {width} columns: is a name missing, or a comma stray?"
+        raise InputError(Fault(cause, file, line))
+    return cells if len(cells) == width else [*cells[:width], *[""] * (width - len(cells))]
 
 
 def _with_unit(title: str, unit: str) -> str:
@@ -190,9 +209,9 @@ def _with_unit(title: str, unit: str) -> str:
 
 def _renamed(table: Table, renamed: dict[str, str]) -> list[Column]:
     titles = [column.title for column in table.columns]
-    for title in sorted(renamed.keys() - {title.casefold() for title in titles}):
+    if absent := min(renamed.keys() - {title.casefold() for title in titles}, default=None):
         raise InputError(
-            table.fault(f"`columns` names {quoted(title)}, which is not here: {suggestion(title, titles)}")
+            table.fault(f"`columns` names {quoted(absent)}, which is not here: {suggestion(absent, titles)}")
         )
     columns = []
     for number, column in enumerate(table.columns, 1):
@@ -200,7 +219,10 @@ def _renamed(table: Table, renamed: dict[str, str]) -> list[Column]:
         if name != "ignore":
             columns.append(
                 Column(
-                    column.title or f"column {number}", name, column.cells, column.title.casefold() in renamed
+                    column.title or f"column {number}",
+                    name,
+                    column.content,
+                    column.title.casefold() in renamed,
                 )
             )
     return columns

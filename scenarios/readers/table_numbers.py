@@ -26,8 +26,8 @@ class Numbers:
 
     def read(self, column: Column, *, percent: bool = False, infinite: bool = False) -> list[float | None]:
         """None where a cell is blank. A bad cell is reported, and is NaN."""
-        with suppress(ValueError, TypeError):
-            if self._table.delimiter and (values := self._all_plain(column)) is not None:
+        with suppress(ValueError):
+            if isinstance(column.content, str) and (values := self._all_plain(column.content)):
                 return values
         values = []
         for row, cell in enumerate(column.cells):
@@ -39,9 +39,8 @@ class Numbers:
                     self._found.add(self._table.fault(str(error), column, row))
         return values
 
-    def _all_plain(self, column: Column) -> list[float | None] | None:
+    def _all_plain(self, text: str) -> list[float | None] | None:
         """The fast path, for a column that needs no more than `float`."""
-        text = "\0".join(column.cells)  # type: ignore[arg-type]
         mark = {"point": ".", "comma": ","}.get(self._mark or "")
         if "_" in text or any(other in text for other in ".," if other != mark):
             return None
@@ -55,8 +54,8 @@ class Numbers:
             return None
         elif percent and text.endswith("%"):
             value = self._value(text[:-1].strip(), cell) / 100
-        elif text.lstrip("+-") in ("inf", "infinity", "nan"):
-            value = float(text[-9:].replace("--", "").replace("+", ""))
+        elif re.fullmatch("[-+]?(inf|infinity|nan)", text):
+            value = float(text)
         else:
             value = self._value(text, cell)
         if math.isnan(value) or (math.isinf(value) and not infinite):
@@ -71,32 +70,28 @@ class Numbers:
             raise ValueError(f"{quoted(cell)} is not a number with a decimal {stated}")
         if len(set(readings.values())) == 1:
             return next(iter(readings.values()))
-        if mark := self._mark or self._usual_mark(text):
+        if (mark := self._mark) and (stated or self._marks_seen or ("," in text) == (mark == "comma")):
             return readings[mark]
         low, high = sorted(readings.values(), key=abs)
         raise ValueError(f"{quoted(cell)} may be {low:g} or {high:g}: set `decimal` to point or comma")
 
-    def _usual_mark(self, text: str) -> str | None:
-        """With no evidence: commas delimit where points are decimal, and semicolons where commas are."""
-        if not self._marks_seen and (self._table.delimiter, "," in text) in ((",", False), (";", True)):
-            return "comma" if "," in text else "point"
-        return None
-
     @cached_property
     def _mark(self) -> str | None:
+        """With no evidence: commas delimit where points are decimal, and semicolons where commas are."""
         if self._table.decimal or not self._table.delimiter:
             return self._table.decimal
+        if not self._marks_seen:
+            return {",": "point", ";": "comma"}.get(self._table.delimiter)
         return next(iter(self._marks_seen)) if len(self._marks_seen) == 1 else None
 
     @cached_property
     def _marks_seen(self) -> set[str]:
         seen: set[str] = set()
-        for column in self._columns:
-            texts = [cell for cell in column.cells if isinstance(cell, str)]
-            joined = "".join(texts)
-            for sign in filter(joined.__contains__, ".,"):
-                clear = (each for text in texts if sign in text and len(each := _readings(_tidy(text))) == 1)
-                seen.update(next(clear, ()))
+        for text in (column.content for column in self._columns if isinstance(column.content, str)):
+            for sign in filter(text.__contains__, ".,"):
+                telling = rf"\0(?![-+]?[1-9]\d{{0,2}}[.,]\d{{3}}\0)([^\0{sign}]*+[{sign}][^\0]*+)"
+                readings = (_readings(_tidy(cell[1])) for cell in re.finditer(telling, f"\0{text}\0"))
+                seen.update(next((each for each in readings if len(each) == 1), ()))
         return seen
 
 

@@ -31,7 +31,8 @@ _ROLES = {
 _ROLE_OF = {name: role for role, names in _ROLES.items() for name in names.split()}
 _QUALIFIERS = {*UNIT_S, "utc", "gmt", "local", "hh", "mm", "ss", "in"}
 _CLOCK = re.compile(r"\d+:[0-5]\d(:[0-5]\d(?:[.,]\d+)?)?")
-_PERIODS_A_DAY = {23: 24, 24: 24, 25: 24, 46: 48, 48: 48, 50: 48, 92: 96, 96: 96, 100: 96, 144: 144, 288: 288}
+# By the most periods in one day, which has 23 or 25 hours when clocks change.
+_PERIODS_A_DAY = {hours * each: 24 * each for each in (1, 2, 4, 6, 12, 60) for hours in (23, 24, 25)}
 _EXCEL_ZERO = datetime(1899, 12, 30)
 
 
@@ -77,13 +78,13 @@ class TimeReader:
         first = next(iter(roles.values()))
         if not self._table.lines:
             return Times([], start, False)
-        if roles.keys() & {"year", "month"}:
-            days = self._days_from_parts()
-        elif main := next(filter(self._has_dates, map(roles.get, ("date", "day", "time"))), None):
+        if main := next(filter(self._has_dates, map(roles.get, ("time", "date", "day"))), None):
             days = self._dates(main, start)
             roles = {role: column for role, column in roles.items() if column is not main}
             if any(day.time() != datetime.min.time() for day in days):
                 roles = {}  # The timestamps are whole, and other columns only repeat their parts.
+        elif roles.keys() & {"year", "month"}:
+            days = self._days_from_parts()
         elif (elapsed := self._elapsed(start)) is not None:
             return Times(elapsed, start, False)
         else:

@@ -72,7 +72,8 @@ def test_ids_keep_their_spelling(tmp_path, suffix):
 
 
 def test_letter_case_and_decimal_commas(tmp_path):
-    text = "Grid: Thesis10\nDuration: 1,5 H\nPolicy: Shed_First\nEvents:\n- At: 5 min\n  Type: Demand\n  Scale: 1,1\n"
+    text = "Grid: Thesis10\nDuration: 1,5 H\nPolicy: Shed_First\n"
+    text += "Events:\n- At: 5 min\n  Type: Demand\n  Scale: 1,1\n"
     scenario = load_scenario(write(tmp_path / "s.yaml", text.encode("utf-16")))
     assert (scenario.duration, scenario.policy.name, scenario.events[0].scale) == (5400, "shed-first", 1.1)
 
@@ -217,6 +218,7 @@ def test_a_confined_scenario_stays_in_its_folder(tmp_path):
         assert "outside the scenario's folder" in refusal(load, grid="own.json", **{key: "../grid.json"})
     for name in ("net.json", "net.h5"):
         assert refusal(load, grid=name).startswith(f"{name}: p")
+    assert "save it as .xlsx" in refusal(load, grid="own.json", events="t.ods")
     assert "outside" in refusal(build_scenario, {"duration": 1, "grid": "README.md"}, confined=True)
 
 

@@ -13,9 +13,9 @@ RTS_LAYOUT = {
     "1,Ash,Ref,0,0,1,11,30.5,-110\n2,Elm,PQ,90.0,2,1,11,31,-111\n3,Oak,PQ,60,0,2,21,32,-112\n",
     "branch": "UID,From Bus,To Bus,R,X,Cont Rating,LTE Rating,STE Rating,Duration,Tr Ratio\n"
     "A1,1,2,0.01,0.1,100,110,130,9,0\nA2,2,3,0.01,0.2,0,0,0,9,1.25\n",
-    "gen": "GEN UID,Bus ID,Gen ID,MW Inj,PMax MW,PMin MW,Ramp Rate MW/Min,Start Time Cold Hr,Fuel Price $/MMBTU,"
-    "Output_pct_0,Output_pct_1,Output_pct_2,Output_pct_3,HR_incr_1,HR_incr_2,HR_incr_3,VOM\n"
-    "1_CT,1,1,152,200,50,4,0.5,2,0.25,0.5,1,NA,6000,9000,NA,1\n3_PV,3,1,0,40,0,0,0,0,0,0,0,NA,0,0,NA,0\n",
+    "gen": "GEN UID,Bus ID,Gen ID,MW Inj,PMax MW,PMin MW,Ramp Rate MW/Min,Start Time Cold Hr,"
+    "Fuel Price $/MMBTU,Output_pct_0,Output_pct_1,Output_pct_2,Output_pct_3,HR_incr_1,HR_incr_2,HR_incr_3,"
+    "VOM\n1_CT,1,1,152,200,50,4,0.5,2,0.25,0.5,1,NA,6000,9000,NA,1\n3_PV,3,1,0,40,0,0,0,0,0,0,0,NA,0,0,NA,0\n",
     "dc_branch": "UID,From Bus,To Bus,Control Mode,MW Load\nDC1,1,3,Power,25\n",
 }
 PLAIN = {"lines": "from,to,x\nA,B,0.1\n", "units": "bus,Max MW (MW)\nA,50\n", "loads": "bus,mw\nB,5\nB,6\n"}
@@ -67,7 +67,8 @@ def test_missing_ids_are_numbered(tmp_path):
 
 
 def test_mapped_columns_ohms_and_the_schemas_own_keys(tmp_path):
-    lines = "id;Code;from;to;X (ohm);kV;Limit;Status;Time constant;Conductor\n9;007;A;B;52,9;230;250;off;6min;Drake\n"
+    lines = "id;Code;from;to;X (ohm);kV;Limit;Status;Time constant;Conductor\n"
+    lines += "9;007;A;B;52,9;230;250;off;6min;Drake\n"
     folder_of(tmp_path, {**PLAIN, "circuits": lines})
     settings = {
         "tables": tmp_path,
