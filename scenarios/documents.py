@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
-from calim.scenarios.faults import Fault, Findings, nearest, quoted, suggestion
+from calim.scenarios.faults import Fault, Findings, Note, nearest, quoted, suggestion
 from calim.scenarios.limits import MAX_FAULTS_SHOWN
 from calim.scenarios.quantities import Unexpected, is_number, plain_key
 
@@ -38,6 +38,7 @@ class Document:
     line_at: Callable[[Where], int | None] = lambda where: None
     where: Where = ()
     field: str = ""
+    notes: tuple[Note, ...] = ()  # On how the file was read; its parts have none.
 
     def part(self, *keys: str | int) -> "Document":
         """What stands under these keys; its data is None if nothing does."""

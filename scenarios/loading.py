@@ -92,7 +92,9 @@ def resolve(document: Document, files: Files) -> Scenario:
         raise InputError(document.fault(cause))
     check_version(document)
     given = {key: value for key, value in respelled(document.data, _Outline).items() if key != "$schema"}
-    document, found, outline = document.holding(given), Findings(), None
+    found, outline = Findings(), None
+    found.notes += document.notes
+    document = document.holding(given)
     with found.gathering():
         outline = validate(_Outline, document)
     grid = _grid(document, files, found)

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
@@ -13,10 +13,10 @@ from ruamel.yaml import YAML, events
 from ruamel.yaml.error import YAMLError
 
 from calim.scenarios.documents import Document, Where
-from calim.scenarios.faults import Fault, Findings, InputError, quoted
+from calim.scenarios.faults import Fault, Findings, InputError, Note, quoted
 from calim.scenarios.limits import MAX_ALIASED_VALUES, MAX_NESTING
 from calim.scenarios.quantities import Spelled, plain_key
-from calim.scenarios.text import read_text
+from calim.scenarios.text import decode, read_bytes
 from calim.scenarios.yaml_rows import ROWS_TAG, Row, lift_rows
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
@@ -29,7 +29,12 @@ _TOO_DEEP = f"values are nested more than {MAX_NESTING} deep"
 
 def read_document(path: str | Path) -> Document:
     """A YAML or JSON file. Keys are always text; a number keeps its spelling, for use as an id."""
-    return parse_document(read_text(path), str(path))
+    text, guessed = decode(read_bytes(path), str(path))
+    document = parse_document(text, str(path))
+    if guessed is None:
+        return document
+    cause = f"{Path(path).name} is read as {guessed}, which is a guess. Save it as UTF-8 to be sure."
+    return replace(document, notes=(Note("assumed" if guessed == "cp1252" else "warning", cause),))
 
 
 def parse_document(text: str, file: str | None = None) -> Document:

@@ -12,7 +12,7 @@ from calim.scenarios.library import bundled
 from calim.scenarios.quantities import plain_key
 from calim.scenarios.sources import Files, GridTables
 from calim.scenarios.text import read_text
-from calim.scenarios.yaml_reader import parse_document, read_document
+from calim.scenarios.yaml_reader import read_document
 
 Format = Literal["ours", "matpower", "powsybl", "pandapower", "pypsa", "tables"]
 
@@ -39,7 +39,7 @@ def read_grid(given: Document, files: Files) -> FoundGrid:
     source = given.data
     if isinstance(source, GridSpec):
         return FoundGrid(ReadGrid(source), given)
-    if isinstance(source, str | Path):
+    if isinstance(source, str | Path) and str(source).strip():
         return _named(given, files)
     packages = {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
     if "pandapower" in packages or "pypsa" in packages:
@@ -51,7 +51,7 @@ def read_grid(given: Document, files: Files) -> FoundGrid:
         return _from_tables(files.find(settings.tables, given.part("tables")), settings, files)
     check_version(given)
     filled = {key: value for key, value in source.items() if value is not None or key == "base_mva"}
-    return FoundGrid(ReadGrid(validate(GridSpec, given.holding(filled))), given)
+    return FoundGrid(ReadGrid(validate(GridSpec, given.holding(filled)), list(given.notes)), given)
 
 
 def format_of(path: Path) -> Format | None:
@@ -105,7 +105,7 @@ def _from_path(path: Path, files: Files) -> FoundGrid:
         return _from_tables(path, GridTables(tables=path), files)
     if kind != "ours":
         return FoundGrid(_foreign(kind, path))
-    document = parse_document(read_text(path), str(path))
+    document = read_document(path)
     if not isinstance(document.data, Mapping) or "grid" in document.data:
         raise InputError(Fault("this is not a grid, which has lines, generators and loads", str(path)))
     return read_grid(document, Files(path.parent, files.confined))

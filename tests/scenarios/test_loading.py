@@ -78,6 +78,13 @@ def test_letter_case_and_decimal_commas(tmp_path):
     assert (scenario.duration, scenario.policy.name, scenario.events[0].scale) == (5400, "shed-first", 1.1)
 
 
+def test_a_guessed_code_page_is_named(tmp_path):
+    path = write(tmp_path / "s.yaml", "name: São João\ngrid: thesis10\nduration: 1".encode("cp1252"))
+    scenario = load_scenario(path)
+    assert scenario.name == "São João"
+    assert "s.yaml is read as cp1252" in notes(scenario, "assumed")
+
+
 def test_later_overrides_win_key_by_key():
     lines = built(
         lines={"L1": {"rest": 5, "max_heat": 2}, "*": {"rest": 7}, "L2": {"calim_mw": None}}
@@ -121,6 +128,7 @@ def event(kind, **keys):
         ({"duration": "4000d"}, "at most 3,660 days"),
         ({"start": "03/04/2026 16:00"}, "its day or its month first"),
         ({"grid": "thesis1"}, "did you mean 'thesis10'?"),
+        ({"grid": " "}, "grid: must be a name"),
         ({"grid": None}, "grid: must be a name, a path or an inline grid"),
         ({"grid": grid_with("lines", id="L2")}, "'L2' is used twice"),
         ({"grid": grid_with("lines", to="A")}, "bus A at both ends"),
