@@ -2,7 +2,7 @@
 
 import gzip
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, BinaryIO, cast
@@ -51,15 +51,16 @@ def open_log(path: Path | None, *, overwrite: bool = False) -> Iterator[BinaryIO
     if path is None:
         yield None
         return
-    with ExitStack() as stack:
-        try:
-            file: BinaryIO = stack.enter_context(path.open("wb" if overwrite else "xb"))
-        except FileExistsError:
-            raise InputError(
-                Fault("already exists: choose another name, or use --force", str(path))
-            ) from None
-        except OSError as error:
-            raise InputError(Fault(f"cannot be written: {error.strerror}", str(path))) from None
-        if path.suffix.lower() == ".gz":
-            file = cast(BinaryIO, stack.enter_context(gzip.GzipFile("", "wb", 6, file, mtime=0)))
-        yield file
+    try:
+        with path.open("wb" if overwrite else "xb") as file:
+            if path.suffix.lower() == ".gz":
+                with gzip.GzipFile("", "wb", 6, file, mtime=0) as compressed:
+                    yield cast(BinaryIO, compressed)
+            else:
+                yield file
+    except OSError as error:
+        if isinstance(error, BrokenPipeError) or error.filename not in (None, str(path)):
+            raise
+        exists = isinstance(error, FileExistsError)
+        cause = "already exists: choose another name, or use --force" if exists else "cannot be written"
+        raise InputError(Fault(cause if exists else f"{cause}: {error.strerror}", str(path))) from None

@@ -94,9 +94,8 @@ def _loads(plan: Course) -> Iterator[str]:
         where = _largest(plan.before.grid.loads.ids, now_mw - before_mw, "+" if more else "")
         yield f"Shedding {mw(more_mw)}{more}: {where}"
     if back_mw > TOLERANCE_MW:
-        over = f" over {duration(plan.begun.move.ends_s - plan.begun.t_s)}" if plan.begun.move else ""
         rest = f"; {mw(end_mw.sum())} stays shed" if end_mw.sum() > TOLERANCE_MW else ""
-        yield f"Restoring {mw(back_mw)}{over}{rest}"
+        yield f"Restoring {mw(back_mw)}{rest}"
     elif more_mw <= TOLERANCE_MW < end_mw.sum():
         yield f"{mw(end_mw.sum())} stays shed"
 
@@ -112,7 +111,7 @@ def _units(plan: Course, outlook: Outlook, *, say_moves: bool) -> Iterator[str]:
             [f"{units.ids[u]} ({duration(units.start_time_s[u])})" for u in outlook.start]
         )
     if say_moves and not moved and not outlook.start:
-        yield "The governors' dispatch can stand" if plan.off_schedule else "The schedule holds"
+        yield "No unit needs to move" if plan.off_schedule else "The schedule holds"
 
 
 def _lines(plan: Course, outlook: Outlook) -> Iterator[str]:

@@ -20,6 +20,7 @@ from calim.model.policy import Plan
 from calim.model.solvers.interface import Solver
 
 _SHORTER_TRIES = 6
+_BISECTIONS = 4
 _SAME_INSTANT_S = 1e-4  # A move may end this long after an allowance, by rounding; it is then cut short.
 
 
@@ -32,6 +33,11 @@ class _Leg:
     @property
     def begun(self) -> Condition:
         return self.course.begun
+
+    @property
+    def takes_all_its_time(self) -> bool:
+        move = self.begun.move
+        return move is not None and move.ends_s - self.begun.t_s >= self.horizon_s - _SAME_INSTANT_S
 
 
 class Ladder:
@@ -78,24 +84,39 @@ class Ladder:
         return legs if move is None else [*legs, move]
 
     def _safe_move(self, condition: Condition) -> _Leg | None:
-        lines, horizon_s = condition.grid.lines, self._settings.window_s
-        wear, lost = allowance.for_planning(lines, condition.wear), _has_no_time(condition)
-        cap_mw = self._cap_mw(condition, hold=condition.undisturbed)
+        horizon_s, cap_mw = self._settings.window_s, self._cap_mw(condition, hold=condition.undisturbed)
         for _ in range(_SHORTER_TRIES):
             leg = self._climb(condition, horizon_s, lambda: cap_mw)
-            if (path := leg.begun.path) is None:
-                return leg
-            expiry_s = allowance.expiry_s(lines, wear, path)
-            expiry_s[leg.begun.loading >= np.maximum(lines.trip_loading, condition.loading + 1e-9)] = 0.0
-            horizon_s = float(expiry_s[~lost].min(initial=np.inf))
+            horizon_s = _cut_short_s(leg)
+            if horizon_s == np.inf:
+                return self._sooner(leg, cap_mw)
             if horizon_s <= NO_TIME_S:
-                return None
-            if horizon_s >= path.seconds - _SAME_INSTANT_S:
-                return leg
+                break
         return None
 
-    def _climb(self, condition: Condition, horizon_s: float, cap_mw: Callable[[], Floats]) -> _Leg:
-        found, target, cap_mw = Findings(), condition.point, cache(cap_mw)
+    def _sooner(self, leg: _Leg, cap_mw: Floats) -> _Leg:
+        """A redispatch that would take all the time there is gives way to a quicker one that works too.
+
+        Otherwise a slow, cheap unit would use up a line's whole allowance, or keep load off, only to
+        save MW moved.
+        """
+        condition, shed_mw = leg.course.before, leg.course.end_shed_mw
+        urgent = condition.above_calim.any() or shed_mw.sum() < condition.shed_mw.sum() - TOLERANCE_MW
+        if leg.found.over_mw or not (urgent and leg.takes_all_its_time):
+            return leg
+        too_short_s = 0.0
+        for _ in range(_BISECTIONS):
+            quicker = self._climb(condition, (too_short_s + leg.horizon_s) / 2, None)
+            more_shed = condition.grid.loads.weight @ (quicker.course.end_shed_mw - shed_mw) > TOLERANCE_MW
+            if quicker.found.over_mw or more_shed or _cut_short_s(quicker) < np.inf:
+                too_short_s = quicker.horizon_s
+            else:
+                leg = quicker
+        return leg
+
+    def _climb(self, condition: Condition, horizon_s: float, cap_mw: Callable[[], Floats] | None) -> _Leg:
+        """With no caps, only redispatch is tried."""
+        found, target, cap_mw = Findings(), condition.point, cap_mw and cache(cap_mw)
         for island in self._each_island(condition, condition.live_islands):
             best, v = island.climb(condition, horizon_s, cap_mw, found), island.variables
             target = Point(target.generation_mw.copy(), target.shed_mw.copy())
@@ -131,8 +152,8 @@ class Ladder:
         end = now.later(now.move.ends_s) if now.move else now
         left_s = float(end.time_left_s.min(initial=np.inf))
         outlook = Outlook(leg.horizon_s, end.t_s - now.t_s + left_s, start)
-        goes_on = end.t_s - now.t_s >= leg.horizon_s - _SAME_INSTANT_S and left_s > _SAME_INSTANT_S
-        if not self._foretell or not NO_TIME_S < outlook.lasts_s < np.inf or (now.move and goes_on):
+        goes_on = leg.takes_all_its_time and left_s > _SAME_INSTANT_S
+        if not self._foretell or not NO_TIME_S < outlook.lasts_s < np.inf or goes_on:
             return outlook
         then = end.later(end.t_s + left_s)
         used_up = then.time_left_s <= _SAME_INSTANT_S
@@ -163,6 +184,17 @@ def _has_no_time(condition: Condition) -> Mask:
         allowance.time_left_s(lines, allowance.for_planning(lines, condition.wear), condition.flow_mw)
         <= NO_TIME_S
     )
+
+
+def _cut_short_s(leg: _Leg) -> float:
+    """When an allowance or a relay would end the leg's move early, if one would. Lines past saving aside."""
+    if (path := leg.begun.path) is None:
+        return np.inf
+    before, lines = leg.course.before, leg.begun.grid.lines
+    expiry_s = allowance.expiry_s(lines, allowance.for_planning(lines, before.wear), path)
+    expiry_s[leg.begun.loading >= np.maximum(lines.trip_loading, before.loading + 1e-9)] = 0.0
+    first_s = float(expiry_s[~_has_no_time(before)].min(initial=np.inf))
+    return first_s if first_s <= NO_TIME_S or first_s < path.seconds - _SAME_INSTANT_S else np.inf
 
 
 def _most_telling(legs: list[_Leg]) -> Findings:

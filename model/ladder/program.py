@@ -20,6 +20,7 @@ from calim.model.solvers.interface import Bounds, Solution, SolverError
 
 _NO_GAIN = 1e-7  # A reduced cost or dual below this is zero.
 _EXCESS_PRICE = 1e3  # Only a guess, which `meet` checks: no result depends on it.
+_THICKNESS_MW = 1e-4
 _LINES_AT_ONCE = 20
 _COLUMNS_AT_ONCE = 60
 _FEW_COLUMNS = 150  # Up to here, holding every column is faster than finding those that matter.
@@ -43,6 +44,10 @@ Objective = Floats | OverloadCost  # A cost on each injection, or that of the fl
 
 class Program:
     """`x` and `flow_mw` are the latest solution. `columns` is what the objectives so far have left free."""
+
+    columns: Bounds
+    x: Floats
+    flow_mw: Floats
 
     def __init__(self, held: WorkingSet, overload_cost: OverloadCost) -> None:
         self._held, self._overload_cost = held, overload_cost
@@ -137,11 +142,7 @@ class Program:
             held_cost = np.where(
                 at < count, cost.take(at, mode="clip"), piece_cost[(at - count) % held.pieces]
             )
-            found = held.solver.solve(
-                held_cost, Bounds(self.columns.lower[at], self.columns.upper[at]), self._rows
-            )
-            if found is None:
-                raise SolverError("the solver found no solution to a problem that has one")
+            found = self._solve(held_cost, Bounds(self.columns.lower[at], self.columns.upper[at]))
             x, reduced_cost = np.zeros((2, len(self.columns.lower)))
             reduced_cost[:count] = cost - held.worth(found.row_dual)
             x[at], reduced_cost[at] = found.x, found.reduced_cost
@@ -154,6 +155,17 @@ class Program:
             if self._checked_mw is limit_mw or not self._watch_violated(limit_mw):
                 self._checked_mw = limit_mw
                 return Solution(x, reduced_cost, found.row_dual)
+
+    def _solve(self, cost: Floats, columns: Bounds) -> Solution:
+        found = self._held.solver.solve(cost, columns, self._rows)
+        if found is None:
+            # A set of optima can be thinner than the rounding in its sensitivities.
+            self._rows.lower[self._held.sides :] -= _THICKNESS_MW
+            self._rows.upper[self._held.sides :] += _THICKNESS_MW
+            found = self._held.solver.solve(cost, columns, self._rows)
+        if found is None:
+            raise SolverError("the solver found no solution to a problem that has one")
+        return found
 
     def _hold_gainful(self, reduced_cost: Floats) -> bool:
         held, lower, upper = self._held, self.columns.lower, self.columns.upper

@@ -47,9 +47,12 @@ class Island:
         )
 
     def climb(
-        self, condition: Condition, horizon_s: float, cap_mw: Callable[[], Floats], found: Findings
+        self, condition: Condition, horizon_s: float, cap_mw: Callable[[], Floats] | None, found: Findings
     ) -> Point:
-        """The best point that can be reached in `horizon_s`, on the first rung that works."""
+        """The best point that can be reached in `horizon_s`, on the first rung that works.
+
+        With no caps, only redispatch is tried.
+        """
         reach = Reach(self.variables, condition, horizon_s)
         if reach.is_plain:
             point = reach.point(reach.merit_order)
@@ -58,8 +61,11 @@ class Island:
             if not (np.abs(flow_mw) > self._own(condition.grid.lines.calim_mw) + NOISE_MW).any():
                 return point
 
-        if not self._redispatch(reach, found) and not self._overload(reach, cap_mw(), found):
-            self._shed(reach, cap_mw(), found)
+        if not self._redispatch(reach, found):
+            if cap_mw is None:
+                return condition.point
+            if not self._overload(reach, cap_mw(), found):
+                self._shed(reach, cap_mw(), found)
         self._program.minimise(self.variables.price)
         reach.stay_near(self._program)
         x, v = self._program.x, self.variables

@@ -18,6 +18,11 @@ from calim.model.solvers.interface import Bounds
 BALANCE, WEIGHTED_SHED, RUN_BACK = range(3)  # The side rows.
 
 
+def tie_break(count: int) -> Floats:
+    """Costs near 1 in no simple ratio, so that a last objective has one optimum whatever the solver."""
+    return 1 + 0.1 * np.sqrt(np.arange(2, 2 + count) / (2 + count))
+
+
 class Variables:
     def __init__(self, grid: Grid, units: Ints, loads: Ints) -> None:
         self.units, self.loads = units, loads
@@ -40,8 +45,7 @@ class Variables:
         self.price = np.append(np.tile(self.cost_per_mwh, 6), np.zeros(2 * m))
         run_back = self.vector(shed=1.0, forced=1.0, back_near=1.0, back_far=1.0)
         self.side_rows = np.array([np.ones(len(self.bus)), self.weighted_shed, run_back])
-        # Differences with no simple ratio, so that the last objective has one optimum whatever the solver.
-        self.tie_break = 1 + 0.1 * np.sqrt(np.arange(2, 2 + max(n, m)) / (2 + max(n, m)))
+        self.tie_break = tie_break(max(n, m))
 
     def vector(self, **parts: float | Floats) -> Floats:
         values = np.zeros(len(self.bus))

@@ -70,7 +70,7 @@ class ColdLadder:
             "price": grid.column(grid.units, "cost_per_mwh", 0) @ part["output"],
         }
 
-    def solve(self, cap_mw, least_weighted_shed=0.0):
+    def solve(self, cap_mw, least_weighted_shed=0.0, objectives=None):
         """Each objective's least value, given the ones before it."""
         rows = [*self.rows, (-self.objective["weighted_shed"][None], [-least_weighted_shed + 1e-9])]
         for sign in (1, -1):
@@ -81,7 +81,7 @@ class ColdLadder:
                 )
             )
         best = {}
-        for name, cost in self.objective.items():
+        for name, cost in list(self.objective.items())[:objectives]:
             for slack in (0, 1e-9, 1e-8, 1e-7, 1e-6, 1e-5):
                 kept = rows + [(self.objective[done][None], [value + slack]) for done, value in best.items()]
                 matrix, limits = (

@@ -28,7 +28,7 @@ loads:
 
 events:
   - {at: 5min, type: generator_trip, generator: G1}
-  - {at: 30min, type: demand, scale: 1.05}
+  - {at: 30min, type: demand, scale: 0.98}
   - {at: 1h, type: generator_restore, generator: G1}
 """
 

@@ -1,0 +1,134 @@
+import json
+import signal
+import subprocess
+import sys
+
+import pytest
+
+from calim.model.solvers.highs import HighsSolver
+from calim.scenarios.library import bundled
+from support.command import calim_command
+from support.scenarios import demand, two_bus
+
+
+def test_run_prints_a_timeline_and_the_outcome():
+    done = calim_command("run", "unit-loss")
+    rows = [line.split() for line in done.stdout.splitlines()]
+    assert (done.status, done.stderr) == (0, "")
+    assert ["00:05:00", "G1", "trips", "overload", "emergency"] in rows
+    assert ["L8", "15", "min"] in rows
+    assert "Energy not served: 43.90 MWh" in done.stdout
+
+
+def test_an_existing_log_is_kept_unless_forced(tmp_path):
+    (log := tmp_path / "run.jsonl").write_text("precious")
+    done = calim_command("run", "unit-loss", "--log", log)
+    assert (done.status, log.read_text()) == (2, "precious")
+    assert "run.jsonl: already exists" in done.stderr
+    assert calim_command("run", "unit-los", "--log", log, "--force").status == 2
+    assert log.read_text() == "precious"
+    assert calim_command("run", "unit-loss", "--log", log, "--force").status == 0
+    assert json.loads(log.read_text().splitlines()[-1])["event"] == "run_finished"
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        (["run", "unit-loss", "--policy", "shedfirst"], "shed-first"),
+        (["run", "unit-loss", "--log", "no/such/folder/run.jsonl"], "cannot be written"),
+        (["run", "unit-loss", "--log", "/dev/full", "--force"], "/dev/full"),
+        (["run", "unit-loss", "--trace"], "--solver thesis"),
+        (["run", "pglib:case14_ieee"], "is a grid"),
+        (["flow", "nothing.m"], "nothing.m"),
+        (["init", "--from", "nothing"], "unit-loss"),
+    ],
+)
+def test_bad_input_exits_with_2(words, said):
+    done = calim_command(*words)
+    assert done.status == 2
+    assert said in done.stderr
+
+
+def test_an_internal_failure_exits_with_3(monkeypatch):
+    monkeypatch.setattr(HighsSolver, "solve", lambda *_: None)
+    done = calim_command("run", "unit-loss", "--json")
+    assert (done.status, done.stdout) == (3, "")
+    assert "SolverError" in done.stderr
+
+
+def test_a_grid_with_no_ratings_gets_a_warning_beside_the_json(tmp_path):
+    (path := tmp_path / "s.json").write_text(json.dumps(two_bus(line={"calim_mw": None})))
+    done = calim_command("run", path, "--json")
+    assert "warning" in done.stderr and "rating" in done.stderr
+    assert done.json()["final_state"] == "normal"
+
+
+@pytest.mark.parametrize("command", ["run", "flow", "screen", "check"])
+def test_users_text_stays_text(tmp_path, command):
+    document = two_bus(110, line={"id": "[red]L\u202e"}, name="\x1b[2J[bold]", dispatch="given")
+    (path := tmp_path / "s.json").write_text(json.dumps(document))
+    done = calim_command(command, path)
+    assert "[red]L\\u202e" in done.stdout
+    assert "\x1b" not in done.stdout
+
+
+def test_flow_with_the_reference_slack(tmp_path):
+    document = two_bus(units=[{"id": "G2", "bus": "B", "mw": 20, "max_mw": 100}], dispatch="given")
+    (path := tmp_path / "s.json").write_text(json.dumps(document))
+    assert calim_command("flow", path, "--json").json()["generation_mw"] == {"G1": 65, "G2": 15}
+    found = calim_command("flow", path, "--slack", "reference", "--json").json()
+    assert (found["generation_mw"], found["flows_mw"]) == ({"G1": 60, "G2": 20}, {"L1": 60})
+
+
+def test_check_says_what_it_found(tmp_path):
+    document = two_bus(110, dispatch="given")
+    document["grid"]["lines"].append({"id": "L2", "from": "C", "to": "D", "x_pu": 0.1})
+    document["grid"]["generators"][0]["mw"] = 107
+    (path := tmp_path / "s.json").write_text(json.dumps(document))
+    facts = calim_command("check", path, "--json").json()
+    expected = {
+        "islands": 2,
+        "mismatch_mw": -3,
+        "overloaded": ["L1"],
+        "unrated_lines": ["L2"],
+        "assumed_lines": ["L1"],
+    }
+    assert {key: facts[key] for key in expected} == expected
+
+
+def test_init_writes_a_scenario_that_runs_and_keeps_what_is_there(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert calim_command("init").status == 0
+    assert calim_command("run", "scenario.yaml", "--json").json()["highest_rung"] == "shed"
+    assert calim_command("init", "--from", "split").status == 2
+    assert calim_command("init", "--from", "split", "--force").status == 0
+    assert (tmp_path / "scenario.yaml").read_bytes() == bundled("scenarios")["split"].read_bytes()
+
+
+def test_list_describes_all_that_is_bundled():
+    shelves = calim_command("list", "--json").json()
+    assert {"thesis10", "rts24"} == set(shelves["grids"])
+    assert all(description for shelf in shelves.values() for description in shelf.values())
+
+
+def test_run_imports_nothing_heavy():
+    script = "import sys, calim.daemon.cli as c\ntry: c.main()\nfinally: print(*sys.modules, file=sys.stderr)"
+    done = subprocess.run(
+        [sys.executable, "-c", script, "run", "unit-loss"], capture_output=True, text=True, check=True
+    )
+    assert not {"pandas", "plotly", "linerate", "fastapi", "pyarrow", "scipy.optimize"} & set(
+        done.stderr.split()
+    )
+
+
+def test_ctrl_c_leaves_a_readable_log(tmp_path):
+    events = [demand(60, 105), demand(120, 95, over="100d")]
+    (path := tmp_path / "s.json").write_text(json.dumps(two_bus(events=events, duration="101d")))
+    words = [sys.executable, "-u", "-m", "calim", "run", path, "--log", tmp_path / "run.jsonl"]
+    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True) as process:
+        next(line for line in process.stdout if "Holding L1" in line)
+        process.send_signal(signal.SIGINT)
+        stderr = process.communicate(timeout=60)[1]
+    assert (process.returncode, "Traceback" in stderr) == (130, False)
+    done = calim_command("report", tmp_path / "run.jsonl", "--json")
+    assert done.json()["highest_rung"] in ("overload", "shed")
