@@ -1,0 +1,101 @@
+"""From records back to what they stand for: operating points, plans, and the events of commands."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, get_args
+
+import numpy as np
+
+from calim.daemon.journal.records import Envelope, Record
+from calim.model.arrays import Floats
+from calim.model.condition import Condition, Point
+from calim.model.grid import Grid
+from calim.model.policy import Plan, Tried
+from calim.scenarios.documents import Document, validate
+from calim.scenarios.events import Event
+from calim.scenarios.faults import InputError, quoted
+from calim.scenarios.names import Names
+from calim.scenarios.schema import PolicySpec, Scenario
+from calim.scenarios.timeline import read_event
+
+SWITCHING = {"open_line": "line_trip", "close_line": "line_restore"}  # An operator's, not the world's.
+_EVENT_KEYS = {
+    name: set(model.model_fields)
+    for model in get_args(get_args(Event)[0])
+    for name in get_args(model.model_fields["type"].annotation)
+}
+
+
+class Decoder:
+    """Each method raises `InputError` for an id that the grid does not have."""
+
+    def __init__(self, scenario: Scenario, grid: Grid) -> None:
+        self._names = Names(scenario.grid)
+        ids = {"line": grid.lines.ids, "unit": grid.units.ids, "load": grid.loads.ids}
+        self._index = {kind: {name: at for at, name in enumerate(names)} for kind, names in ids.items()}
+
+    def index(self, kind: str, name: str) -> int:
+        if name not in self._index[kind]:
+            raise InputError(f"the grid has no {kind} {quoted(name)}")
+        return self._index[kind][name]
+
+    def updated(self, kind: str, values: Floats, changes: Mapping[str, float]) -> Floats:
+        if not changes:
+            return values
+        values = values.copy()
+        values[np.array([self.index(kind, name) for name in changes])] = list(changes.values())
+        return values
+
+    def point(self, before: Point, record: Record) -> Point:
+        return Point(
+            self.updated("unit", before.generation_mw, record["generation_mw"]),
+            self.updated("load", before.shed_mw, record["shed_mw"]),
+        )
+
+    def plan(self, condition: Condition, records: Sequence[Record]) -> Plan:
+        """The plan of a decision, its one or two operating points, and its orders to start."""
+        decision, points = records[0], [r for r in records if r["event"] == "operating_point"]
+        first = condition.point if points[0]["ramp_s"] else self.point(condition.point, points[0])
+        target = self.point(first, points[-1])
+        return Plan(
+            target.generation_mw,
+            target.shed_mw,
+            decision["reason"],
+            tuple(self.index("unit", r["generator"]) for r in records if r["event"] == "start_ordered"),
+            first,
+            decision["rung"],
+            tuple(Tried(**tried) for tried in decision["tried"]),
+            decision.get("review_s"),
+        )
+
+    def event(self, record: Record) -> Event | None:
+        """The event that a disturbance or command applies, if it is one."""
+        kind = SWITCHING.get(record["type"], record["type"])
+        if kind not in _EVENT_KEYS:
+            return None
+        given = {key: value for key, value in record.items() if key in _EVENT_KEYS[kind]}
+        at = record.get("at", record["t"]) if record["event"] == "disturbance" else record["t"]
+        return read_event(Document({**given, "type": kind, "at": at}), self._names, None)
+
+
+def own_fields(record: Record) -> dict[str, Any]:
+    """A record without its kind and envelope."""
+    return {key: record[key] for key in record if key != "event" and key not in Envelope.__annotations__}
+
+
+def handed_to(command: Record) -> tuple[str, PolicySpec]:
+    """The name and settings in a command of the type `policy`."""
+    name, settings = command.get("policy"), command.get("settings")
+    if not (isinstance(name, str) and isinstance(settings, dict)):
+        raise InputError("a change of policy needs `policy` and `settings`")
+    known = {key: value for key, value in settings.items() if key in PolicySpec.model_fields}
+    return name, validate(PolicySpec, Document(known))
+
+
+def continues_plan(plan: Sequence[Record], record: Record) -> bool:
+    """Whether `record` carries out the decision that `plan` begins with."""
+    if record["event"] == "start_ordered":
+        return len(plan) > 1
+    if record["event"] != "operating_point":
+        return False
+    second = len(plan) == 2 and plan[1].get("ramp_s") == 0 and record["t"] == plan[0]["t"]
+    return len(plan) == 1 or (second and record["cause"] in ("plan", "shed"))

@@ -1,0 +1,1 @@
+"""What pages share: the diagram of a grid, the base style, and the making of self-contained files."""
