@@ -62,16 +62,6 @@ def build_settings(spec: PolicySpec) -> Settings:
     return Settings(spec.overload_limit, cost, spec.min_hold, spec.window, spec.name != "shed-first")
 
 
-def assumed_lines(spec: GridSpec) -> list[str]:
-    """The rated thermal lines whose time constant or highest heat is a default."""
-    return [
-        line.id
-        for line in spec.lines
-        if line.calim_mw is not None and line.limit == "thermal" and not (line.ratings or line.conductor)
-        if line.time_constant is None or line.max_heat is None
-    ]
-
-
 def _lines(specs: tuple[LineSpec, ...], from_bus: Ints, to_bus: Ints, protection: bool) -> Lines:
     calim_mw, max_heat = _floats(s.calim_mw for s in specs), _floats((s.max_heat for s in specs), MAX_HEAT)
     steps = 1 + max((len(spec.ratings) for spec in specs), default=0)

@@ -135,8 +135,7 @@ class GridChecks:
             self._found.warn(f"A conductor has no effect on a line with no `calim_mw`: {listed(idle)}.")
         if doubled := [line.id for line in rated if line.conductor and (line.time_constant or line.max_heat)]:
             self._found.warn(f"The conductor replaces `time_constant` and `max_heat` on {listed(doubled)}.")
-        thermal = (line for line in rated if line.limit == "thermal" and not (line.ratings or line.conductor))
-        if assumed := [line.id for line in thermal if line.time_constant is None or line.max_heat is None]:
+        if assumed := grid.assumed_lines():
             which = "every rated line" if len(assumed) == len(rated) else listed(assumed, 5)
             text = f"Default thermal constants, those of 28 mm ACSR, apply to {which}."
             self._found.notes.append(Note("assumed", text))

@@ -107,6 +107,12 @@ class GridSpec(Spec):
     # The units that take an island's whole mismatch under `flow --slack reference`, best first.
     reference: tuple[Id, ...] = ()
 
+    def assumed_lines(self) -> list[str]:
+        """The rated thermal lines whose time constant or highest heat is a default."""
+        thermal = (line for line in self.lines if line.calim_mw and line.limit == "thermal")
+        plain = (line for line in thermal if not (line.ratings or line.conductor))
+        return [line.id for line in plain if line.time_constant is None or line.max_heat is None]
+
 
 @dataclass(frozen=True)
 class ReadGrid:

@@ -43,6 +43,8 @@ class PolicySpec(Spec):
     delay: Seconds = 0.0
     window: PositiveSeconds = 900.0
     horizon: PositiveSeconds = 3600.0
+    forecast_error: Annotated[float, Field(ge=0, le=1)] = 0.0
+    forecast_seed: Annotated[int, Field(ge=0)] = 0
 
     @model_validator(mode="before")
     @classmethod

@@ -21,7 +21,7 @@ from calim.model import allowance, protection
 from calim.model.arrays import Mask
 from calim.model.condition import Condition
 from calim.model.policy import Plan, check_plan
-from calim.scenarios.build import assumed_lines, build_settings
+from calim.scenarios.build import build_settings
 from calim.scenarios.events import Event
 from calim.scenarios.schema import PolicySpec, Scenario
 
@@ -243,7 +243,7 @@ class Simulation:
                 "solver": chosen.solver,
                 "dispatch": start.dispatch,
                 "notes": [f"{note.kind}: {note.text}" for note in self.scenario.notes],
-                "assumed_lines": assumed_lines(self.scenario.grid),
+                "assumed_lines": self.scenario.grid.assumed_lines(),
                 "scenario": self.scenario.document(),
             },
         )

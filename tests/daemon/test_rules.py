@@ -268,7 +268,12 @@ def test_islands_do_not_hold_each_other_back():
 def test_weather_changes_calim_and_temperature_carries_over():
     events = [{"at": 60, "type": "weather", "wind_m_per_s": 0}]
     scenario = calim.load(
-        two_bus(100, line={"conductor": "Drake", "max_overload": "2h"}, events=events, policy="none")
+        two_bus(
+            100,
+            line={"conductor": {"name": "Drake", "emergency_c": 85}, "max_overload": "2h"},
+            events=events,
+            policy="none",
+        )
     )
     conductor = to_conductor(scenario.grid.lines[0].conductor)
     calm = type(conductor.rating_weather)(**{**vars(conductor.rating_weather), "wind_m_per_s": 0})
@@ -276,7 +281,7 @@ def test_weather_changes_calim_and_temperature_carries_over():
     (started,), (ended,) = of_kind(records, "overload_started"), of_kind(records, "overload_ended")
     assert started["loading"] == pytest.approx(1 / thermal_constants(conductor, calm).calim_scale)
     assert started["temperature_c"] == pytest.approx(75, abs=1e-3)
-    assert (ended["cause"], ended["peak_temperature_c"]) == ("opened", pytest.approx(100, abs=1e-3))
+    assert (ended["cause"], ended["peak_temperature_c"]) == ("opened", pytest.approx(85, abs=1e-3))
 
 
 @pytest.mark.parametrize(

@@ -31,7 +31,6 @@ def command(source: options.GridArgument, json: options.Json = False) -> None:
 
 def _facts(scenario: "Scenario") -> dict[str, Any]:
     from calim.daemon.engine.start import as_given, dispatched
-    from calim.scenarios.build import assumed_lines
 
     given = as_given(scenario)[0]
     start = dispatched(scenario, given)
@@ -52,7 +51,7 @@ def _facts(scenario: "Scenario") -> dict[str, Any]:
         "not_served_mw": round(float(condition.shed_mw.sum()), 6),
         "overloaded": [lines.ids[line] for line in np.flatnonzero(condition.above_calim)],
         "unrated_lines": [lines.ids[line] for line in np.flatnonzero(np.isinf(lines.calim_mw))],
-        "assumed_lines": assumed_lines(scenario.grid),
+        "assumed_lines": scenario.grid.assumed_lines(),
         "duration_s": scenario.duration,
         "events": len(scenario.events),
         "profile_rows": sum(len(profile.times_s) for profile in scenario.profiles),
