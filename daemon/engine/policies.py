@@ -40,22 +40,42 @@ def choose(
     policy: str | Policy | None = None,
     solver: SolverName = "highs",
     trace: Trace | None = None,
+    *,
+    foretell: bool = True,
 ) -> tuple[Scenario, Chosen]:
-    """A fresh policy: the scenario's own, one by name with the scenario's settings, or the caller's."""
-    if policy is not None and not isinstance(policy, str):
-        policy = policy() if isinstance(policy, type) else policy
-        if not callable(getattr(policy, "decide", None)):
-            raise InputError(f"the policy {type(policy).__name__} has no method `decide`")
-        return scenario, Chosen(policy, type(policy).__name__, solver)
-    name = policy or scenario.policy.name
-    _check_name("policy", name, get_args(PolicyName))
+    """A fresh policy: the scenario's own, one by name with the scenario's settings, or the caller's.
+
+    Only the caller can name code, as `module:Class` or an installed name. Without `foretell` the ladder
+    makes the same plans sooner, and its reasons do not say what will be shed when an overload ends.
+    """
+    name = scenario.policy.name if policy is None else policy
+    if not (isinstance(name, str) and name in get_args(PolicyName)):
+        solver_for(scenario, solver, trace)
+        return scenario, _own(name, solver)
     scenario = scenario.model_copy(update={"policy": scenario.policy.model_copy(update={"name": name})})
-    make_solver = solver_for(scenario, solver, trace)
+    make_solver, spec = solver_for(scenario, solver, trace), scenario.policy
     if name in ("none", "manual"):
         return scenario, Chosen(NoAction() if name == "none" else Manual(), name, solver)
-    if name == "lookahead":
-        raise InputError("the policy `lookahead` is not available in this version")
-    return scenario, Chosen(Ladder(build_settings(scenario.policy), make_solver), name, solver)
+    settings = build_settings(spec)
+    ladder = partial(Ladder, settings, make_solver, foretell=foretell)
+    if name != "lookahead":
+        return scenario, Chosen(ladder(), name, solver)
+    from calim.daemon.engine.forecast import ScenarioForecast
+    from calim.model.lookahead.policy import Lookahead
+
+    lookahead = Lookahead(settings, ladder, ScenarioForecast(scenario), spec.horizon, spec.delay)
+    return scenario, Chosen(lookahead, name, solver)
+
+
+def _own(given: object, solver: SolverName) -> Chosen:
+    from calim.daemon.engine.own_policy import OwnPolicy, find, installed
+
+    if not isinstance(given, str):
+        policy = OwnPolicy(given)
+        return Chosen(policy, policy.name, solver)
+    if ":" not in given:
+        _check_name("policy", given, (*get_args(PolicyName), *installed()), ", or your own as module:Class")
+    return Chosen(OwnPolicy(find(given)), given, solver)
 
 
 def solver_for(scenario: Scenario, name: SolverName, trace: Trace | None = None) -> Callable[[], Solver]:
@@ -74,7 +94,7 @@ def solver_for(scenario: Scenario, name: SolverName, trace: Trace | None = None)
     return partial(ThesisSolver, trace)
 
 
-def _check_name(kind: str, name: str, known: tuple[str, ...]) -> None:
+def _check_name(kind: str, name: str, known: tuple[str, ...], more: str = "") -> None:
     if name not in known:
         near = "".join(f" (did you mean {match!r}?)" for match in get_close_matches(name, known, 1))
-        raise InputError(f"there is no {kind} {name!r}{near}: choose from {', '.join(known)}")
+        raise InputError(f"there is no {kind} {name!r}{near}: choose from {', '.join(known)}{more}")

@@ -1,0 +1,117 @@
+"""The forecast that `lookahead` is given: demand events and profiles, and never a trip or a restoration."""
+
+import math
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import groupby
+
+import numpy as np
+
+from calim.daemon.engine import timeline
+from calim.daemon.engine.disturbances import Disturbances
+from calim.model.arrays import Floats
+from calim.model.condition import Condition
+from calim.model.lookahead.forecast import Prospect
+from calim.scenarios.events import Demand
+from calim.scenarios.schema import Scenario
+
+_ERROR_STEPS = 12  # The error takes this many independent steps in one horizon.
+
+
+@dataclass(frozen=True)
+class _Step:
+    """One instant of the scenario's own course."""
+
+    t_s: float
+    demand_mw: Floats
+    kept: Floats  # How much of a live change to each load outlasts this step.
+    max_mw: Floats  # NaN where no profile sets it at this step.
+
+
+class ScenarioForecast:
+    """Its answers depend on the scenario and the condition alone, never on earlier questions."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        demands = tuple(event for event in scenario.events if isinstance(event, Demand))
+        self._scenario = scenario.model_copy(update={"events": demands})
+        spec = scenario.policy
+        self._horizon_s, self._error, self._seed = spec.horizon, spec.forecast_error, spec.forecast_seed
+        self._asked_s = math.inf
+        self._steps: Iterator[_Step] = iter(())
+        self._window: deque[_Step] = deque()  # The step in force, those in sight, and one more.
+
+    def ahead(self, condition: Condition) -> Prospect:
+        self._slide(condition)
+        present, *steps = (step for step in self._window if step.t_s <= condition.t_s + self._horizon_s)
+        live_mw = condition.demand_mw - present.demand_mw
+        demand_mw, max_mw = [condition.demand_mw], [condition.fleet.max_mw]
+        for step in steps:
+            live_mw = live_mw * step.kept
+            demand_mw.append(step.demand_mw + live_mw)
+            max_mw.append(np.where(np.isnan(step.max_mw), max_mw[-1], step.max_mw))
+        times_s = np.array([condition.t_s, *(step.t_s for step in steps)])
+        exact = Prospect(times_s, np.array(demand_mw), np.array(max_mw))
+        seen = self._with_error(exact, condition) if self._error else exact
+        return Prospect(seen.times_s[1:], seen.demand_mw[1:], seen.max_mw[1:])
+
+    def news_s(self, t_s: float) -> float:
+        if self._error:
+            return t_s
+        unseen = self._window[-1].t_s - self._horizon_s
+        return unseen if unseen > t_s else math.inf
+
+    def _slide(self, condition: Condition) -> None:
+        t_s, window = condition.t_s, self._window
+        if t_s < self._asked_s:
+            self._steps = self._course(condition)
+            window.clear()
+        self._asked_s = t_s
+        while True:
+            while len(window) > 1 and window[1].t_s <= t_s:
+                window.popleft()
+            if (window and window[-1].t_s > t_s + self._horizon_s) or not (step := next(self._steps, None)):
+                return
+            window.append(step)
+
+    def _course(self, template: Condition) -> Iterator[_Step]:
+        """A second run of each step, from 1 MW higher, shows what it leaves of a live change."""
+        scenario, unset_mw = self._scenario, np.full(len(template.generation_mw), np.nan)
+        exact, probe = Disturbances(scenario, template.grid), Disturbances(scenario, template.grid)
+        blank, demand_mw = (
+            replace(template, fleet=replace(template.fleet, max_mw=unset_mw)),
+            exact.base_demand_mw,
+        )
+
+        def step(t_s: float, happenings: list[timeline.Happening]) -> _Step:
+            low, high = replace(blank, demand_mw=demand_mw), replace(blank, demand_mw=demand_mw + 1.0)
+            for happening in happenings:
+                low, high = exact.apply(low, happening), probe.apply(high, happening)
+            kept = np.clip(high.demand_mw - low.demand_mw, 0.0, 1.0).round(9)
+            return _Step(t_s, low.demand_mw, kept, low.fleet.max_mw)
+
+        last = step(-math.inf, list(timeline.starting_rows(scenario)))
+        yield last
+        for t_s, happenings in groupby(timeline.happenings(scenario), lambda each: round(each.at, 6)):
+            demand_mw = last.demand_mw
+            yield (last := step(t_s, list(happenings)))
+
+    def _with_error(self, exact: Prospect, condition: Condition) -> Prospect:
+        """A random walk in the demand of all customers. The part that lies behind us is no longer in it."""
+        step_s, t_s = self._horizon_s / _ERROR_STEPS, condition.t_s
+        knots = int(t_s // step_s) + np.arange(_ERROR_STEPS + 2)
+        walk = np.cumsum([_normal(self._seed, knot) for knot in knots.tolist()]) / math.sqrt(_ERROR_STEPS)
+        knots_s = (knots * step_s).round(6)
+        times_s = np.union1d(exact.times_s, knots_s[(knots_s > t_s) & (knots_s <= t_s + self._horizon_s)])
+        error = self._error * (np.interp(times_s, knots_s, walk) - np.interp(t_s, knots_s, walk))
+        row = np.searchsorted(exact.times_s, times_s, side="right") - 1
+        demand_mw = exact.demand_mw[row]
+        customers = (demand_mw > 0) & ~condition.grid.loads.fixed
+        factor = np.where(customers, np.maximum(1 + error, 0.0)[:, None], 1.0)
+        return Prospect(times_s, demand_mw * factor, exact.max_mw[row])
+
+
+@lru_cache(maxsize=64)
+def _normal(seed: int, knot: int) -> float:
+    return float(np.random.default_rng([seed, knot]).standard_normal())

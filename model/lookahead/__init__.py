@@ -1,0 +1,1 @@
+"""Planning over time: the policy `lookahead`, and the bound that no policy can beat."""

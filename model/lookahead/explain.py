@@ -1,0 +1,112 @@
+"""A look-ahead decision in an operator's words: what is coming, what is done now, and what follows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from calim.model.allowance import above_calim
+from calim.model.condition import Condition
+from calim.model.course import Course
+from calim.model.grid import TOLERANCE_MW
+from calim.model.ladder.explain import _largest, _loads
+from calim.model.lookahead.program import Schedule
+from calim.model.policy import RUNGS, Rung, Tried
+from calim.model.wording import duration, listed, mw, percent
+
+_WHY_NOT: dict[Rung, str] = {
+    "redispatch": "Redispatch alone would lose more load within the horizon",
+    "overload": "More overload now would save no load within the horizon",
+}
+
+
+def explain(
+    plan: Course, schedule: Schedule, start: tuple[int, ...], ladder_tried: tuple[Tried, ...]
+) -> tuple[Rung, str, tuple[Tried, ...]]:
+    """The plan's rung, its reason, and each lower rung: the ladder's finding, if it failed there too."""
+    rung, failed = plan.rung(starts=bool(start)), {entry.rung: entry for entry in ladder_tried}
+    tried = tuple(failed.get(name) or Tried(name, _WHY_NOT[name]) for name in RUNGS[1 : RUNGS.index(rung)])
+    actions = [*_loads(plan), *_moves(plan), *_starts(plan.before, start)] or ["No unit need move yet"]
+    causes = [entry.why for entry in tried[:1]] or list(_threat(schedule))
+    sentences = [*causes, *actions, *_lines(plan, schedule), *_outlook(plan, schedule)]
+    return rung, " ".join(f"{sentence}." for sentence in sentences), tried
+
+
+def no_plan(schedule: Schedule) -> str:
+    ids = schedule.drift.points[0].grid.lines.ids
+    names = [ids[line] for line in sorted(schedule.excess_mw, key=lambda line: -schedule.excess_mw[line])]
+    return f"it finds no plan that keeps {listed(names)} within limits for the whole horizon"
+
+
+def falling_back(condition: Condition, why: str, ladder_reason: str, start: tuple[int, ...]) -> str:
+    starts = "".join(f" {sentence} for what is forecast." for sentence in _starts(condition, start))
+    return f"Look-ahead falls back to the ladder: {why}. {ladder_reason}{starts}"
+
+
+def _when(schedule: Schedule, point: int) -> str:
+    start_s = schedule.periods.start_s
+    return f"in {duration(start_s[point] - start_s[0])}"
+
+
+def _threat(schedule: Schedule) -> Iterator[str]:
+    """The first trouble that governors alone would run into."""
+    drift, lines = schedule.drift, schedule.drift.points[0].grid.lines
+    short_mw = drift.shed_mw.sum(axis=1) - drift.shed_mw[0].sum()
+    over = above_calim(lines, drift.flow_mw)
+    troubled = np.flatnonzero(over.any(axis=1) | (short_mw > TOLERANCE_MW))
+    if not len(troubled):
+        return
+    at = int(troubled[0])
+    if not over[at].any():
+        yield f"Supply would be {mw(short_mw[at])} short {_when(schedule, at)}"
+        return
+    loading = np.abs(drift.flow_mw[at]) / lines.calim_mw
+    line = int(loading.argmax())
+    if at == 0:
+        yield f"{lines.ids[line]} is at {percent(loading[line])}"
+    else:
+        yield f"{lines.ids[line]} would be at {percent(loading[line])} {_when(schedule, at)}"
+
+
+def _moves(plan: Course) -> Iterator[str]:
+    begun = plan.begun
+    if moved := _largest(begun.grid.units.ids, plan.change_mw, "+"):
+        over = f" over {duration(begun.move.ends_s - begun.t_s)}" if begun.move else ""
+        yield f"Moving{over}: {moved}"
+
+
+def _starts(condition: Condition, start: tuple[int, ...]) -> Iterator[str]:
+    units = condition.grid.units
+    if start:
+        yield "Starting " + listed([f"{units.ids[at]} ({duration(units.start_time_s[at])})" for at in start])
+
+
+def _lines(plan: Course, schedule: Schedule) -> Iterator[str]:
+    lines, overloaded = plan.before.grid.lines, plan.overloaded
+    over = above_calim(lines, schedule.flow_mw)
+    if overloaded:
+        held = [
+            f"{lines.ids[at]} at {percent(abs(plan.flow_mw[at]) / lines.calim_mw[at])}" for at in overloaded
+        ]
+        ends = 2 + np.flatnonzero(~over[2:, overloaded].any(axis=1))
+        yield f"Holding {listed(held)}" + (
+            f", to be within CALIM {_when(schedule, ends[0])}" if len(ends) else ""
+        )
+        return
+    if plan.before.above_calim.any():
+        yield f"Every line {'will be' if plan.begun.move else 'is'} within CALIM"
+    if over[2:].any():
+        at = 2 + int(over[2:].any(axis=1).argmax())
+        later = np.flatnonzero(over[at])
+        eased = (
+            np.abs(plan.flow_mw[later])
+            < np.minimum(np.abs(plan.before.flow_mw), lines.calim_mw)[later] - TOLERANCE_MW
+        )
+        names = listed([lines.ids[line] for line in (later[eased] if eased.any() else later)])
+        yield f"{'Cooling' if eased.any() else 'Saving the allowance of'} {names} for an overload {_when(schedule, at)}"
+
+
+def _outlook(plan: Course, schedule: Schedule) -> Iterator[str]:
+    shed_mw = schedule.shed_mw.sum(axis=1)
+    at = 2 + int(shed_mw[2:].round(6).argmax())
+    if shed_mw[at] > max(shed_mw[0], plan.end_shed_mw.sum()) + TOLERANCE_MW:
+        yield f"{mw(shed_mw[at])} is expected to be shed {_when(schedule, at)}"

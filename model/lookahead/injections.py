@@ -1,0 +1,128 @@
+"""The units' and loads' part of the look-ahead program. Units' variables are MW away from the drift."""
+
+import numpy as np
+
+from calim.model.arrays import Floats, Ints
+from calim.model.condition import Point, Status
+from calim.model.grid import NOISE_MW
+from calim.model.lookahead.lp import ABSENT, Lp, Term, earlier
+from calim.model.lookahead.periods import SHORTEST_S, Drift, Periods
+
+_RAMP_COUNTED_ON = 0.85  # Once demand has changed: governors never share it out quite as foreseen.
+
+
+class Injections:
+    """Columns by point and unit (`up`, `down`, `start`) or by point and load (`shed`), and their rows."""
+
+    def __init__(self, lp: Lp, periods: Periods, drift: Drift) -> None:
+        self._lp, self._periods, self._drift = lp, periods, drift
+        now = self._now = drift.points[0]
+        units, loads = now.grid.units, now.grid.loads
+        self._running = np.array([point.fleet.running for point in drift.points])
+        self._slow = np.isfinite(units.ramp_mw_per_s)
+        self._reach_mw = self._reaches_mw()
+        min_mw = np.array([point.fleet.min_mw for point in drift.points])
+        max_mw = np.array([point.fleet.max_mw for point in drift.points])
+
+        rise_mw = np.minimum(max_mw - drift.generation_mw, np.cumsum(self._reach_mw, axis=0))
+        self.up = lp.add_columns(0.0, self._room_mw(rise_mw))
+        self.down = lp.add_columns(0.0, self._room_mw(drift.generation_mw - min_mw))
+        self.start = lp.add_columns(0.0, self._startable_mw(min_mw, max_mw))
+        self.shed = lp.add_columns(*self._shed_limits_mw())
+
+        self.columns = np.hstack([self.up, self.down, self.start, self.shed])
+        self._sign = np.repeat([1.0, -1.0, 1.0, 1.0], [len(units.ids)] * 3 + [len(loads.ids)])
+        self._bus = np.concatenate([np.tile(units.bus, 3), loads.bus])
+        self._balance()
+        self._ramps()
+        self._first_move()
+
+    def effect(self, per_bus: Floats) -> tuple[Term, Floats]:
+        """A sum over buses, for each point and each row of `per_bus`; and the drift's shed in that sum."""
+        term = self.columns[:, None, :], per_bus[:, self._bus] * self._sign
+        return term, self._drift.shed_mw @ per_bus[:, self._now.grid.loads.bus].T
+
+    def flow_mw(self) -> Floats:
+        """The solution's flows, by point and line."""
+        now, change_mw = self._now, self._lp.value(self.columns) * self._sign
+        change_mw[:, change_mw.shape[1] - self.shed.shape[1] :] -= self._drift.shed_mw
+        at_bus_mw = np.array([np.bincount(self._bus, row, len(now.grid.bus_ids)) for row in change_mw])
+        return self._drift.flow_mw + now.network.response_mw(at_bus_mw.T).T * now.network.in_service
+
+    def point(self, at: int) -> Point:
+        """Point 0 or 1 of the solution, with what is only rounding taken out."""
+        now, value = self._now, self._lp.value
+        change_mw, shed_mw = value(self.up[at]) - value(self.down[at]), value(self.shed[at])
+        shed_mw = np.where(np.abs(shed_mw - now.shed_mw) < NOISE_MW, now.shed_mw, shed_mw)
+        return Point(
+            now.generation_mw + np.where(np.abs(change_mw) < NOISE_MW, 0.0, change_mw),
+            np.where(shed_mw < NOISE_MW, 0.0, shed_mw),
+        )
+
+    def _reaches_mw(self) -> Floats:
+        """How far each unit can ramp on the way to each point."""
+        periods, ramp_mw_per_s = self._periods, self._now.grid.units.ramp_mw_per_s
+        from_s = np.append(periods.reached_s[0], periods.reached_s[:-1])[:, None]
+        arrives_s = np.where(self._now.fleet.running, -np.inf, self._now.fleet.arrives_s)
+        seconds = np.maximum(periods.reached_s[:, None] - np.maximum(from_s, arrives_s), 0.0)
+        seconds *= np.where(periods.step >= 0, _RAMP_COUNTED_ON, 1.0)[:, None]
+        return np.where(self._slow, np.where(self._slow, ramp_mw_per_s, 0.0) * seconds, np.inf)
+
+    def _room_mw(self, room_mw: Floats) -> Floats:
+        return np.where(self._running & (room_mw > NOISE_MW), room_mw, 0.0)
+
+    def _startable_mw(self, min_mw: Floats, max_mw: Floats) -> Floats:
+        """What a stopped unit could give if it were ordered on now: it arrives at its minimum, and ramps."""
+        now, periods, units = self._now, self._periods, self._now.grid.units
+        arrives_s = np.where(now.fleet.status == Status.STOPPED, now.t_s + units.start_time_s, np.inf)
+        there = arrives_s < periods.start_s[:, None] + SHORTEST_S
+        there[:2] = False
+        seconds = np.maximum(periods.reached_s[:, None] - arrives_s, SHORTEST_S)
+        most_mw = np.minimum(max_mw, np.maximum(min_mw, 0.0) + units.ramp_mw_per_s * seconds)
+        return np.where(there, np.maximum(most_mw, 0.0), 0.0)
+
+    def _shed_limits_mw(self) -> tuple[Floats, Floats]:
+        """Load that has no unit to feed it stays off; governors may have shed past a load's limit."""
+        drift, now = self._drift, self._now
+        customers_mw = np.array([point.customer_demand_mw for point in drift.points])
+        most_mw = np.maximum(np.minimum(customers_mw, now.grid.loads.max_shed_mw), drift.shed_mw)
+        least_mw = np.zeros_like(most_mw)
+        least_mw[:2] = np.where(now.live_islands[now.island_of_load], 0.0, now.shed_mw)
+        return least_mw, most_mw
+
+    def _balance(self) -> None:
+        island_of_bus = self._now.network.island_of_bus
+        islands = np.unique(island_of_bus[self._bus[(self.columns != ABSENT).any(axis=0)]])
+        term, shed_mw = self.effect((island_of_bus == islands[:, None]).astype(np.float64))
+        self._lp.add_rows(shed_mw, shed_mw, term)
+
+    def _ramps(self) -> None:
+        """A unit may fall faster than its ramp by running back, which shedding must match."""
+        lp, moves = self._lp, self._slow & self._running
+        moves[0] = False
+        may_run_back = moves & (self.down != ABSENT)
+        may_run_back[:2] = False
+        back = lp.add_columns(0.0, np.where(may_run_back, np.inf, 0.0))
+        up, down, reach_mw = self.up, self.down, self._reach_mw[moves]
+        signed = (up, 1.0), (down, -1.0), (earlier(up), -1.0), (earlier(down), 1.0), (back, 1.0)
+        lp.add_rows(-reach_mw, reach_mw, *((columns[moves], sign) for columns, sign in signed))
+        for units, loads in self._slow_islands():
+            lp.add_rows(
+                -np.inf, np.zeros(len(back) - 2), (back[2:, units], 1.0), (self.shed[2:, loads], -1.0)
+            )
+
+    def _first_move(self) -> None:
+        """All shedding is at once, and at once a slow unit runs back only to match it."""
+        lp, sheds = self._lp, self.shed[0] != ABSENT
+        lp.add_rows(np.zeros(sheds.sum()), np.inf, (self.shed[0, sheds], 1.0), (self.shed[1, sheds], -1.0))
+        for units, _ in self._slow_islands():
+            quick = units[~self._slow[units]]
+            lp.add_rows(-np.inf, 0.0, (self.up[0, quick], 1.0), (self.down[0, quick], -1.0))
+
+    def _slow_islands(self) -> list[tuple[Ints, Ints]]:
+        """The units and loads of each island in which a unit with a ramp runs."""
+        of_unit, of_load = self._now.island_of_unit, self._now.island_of_load
+        return [
+            (np.flatnonzero(of_unit == island), np.flatnonzero(of_load == island))
+            for island in np.unique(of_unit[self._slow & self._running[-1]])
+        ]

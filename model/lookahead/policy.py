@@ -1,0 +1,180 @@
+"""The policy `lookahead`: plan the whole horizon, carry out the first move, and plan again."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from calim.model import allowance, governors, moves
+from calim.model.allowance import NO_TIME_S, Path
+from calim.model.condition import Condition
+from calim.model.course import Course
+from calim.model.grid import NOISE_MW, TOLERANCE_MW
+from calim.model.ladder.settings import Settings
+from calim.model.lookahead import explain
+from calim.model.lookahead.forecast import Forecast, Prospect
+from calim.model.lookahead.periods import PERIOD_S, SHORTEST_S, URGENT_S, Periods, cut, drift, next_multiple_s
+from calim.model.lookahead.program import Guard, Program, Schedule
+from calim.model.policy import Plan, PlanError, Policy, check_plan
+from calim.model.solvers.interface import SolverError
+
+_LAST_MOMENT_S = 10.0  # Shedding that must come before a step comes this long before it.
+_SAME_INSTANT_S = 1e-4
+
+
+class Lookahead:
+    """It keeps nothing from one decision to the next, not even the ladder's solver."""
+
+    def __init__(
+        self,
+        settings: Settings,
+        ladder: Callable[[], Policy],
+        forecast: Forecast,
+        horizon_s: float,
+        delay_s: float = 0.0,
+    ) -> None:
+        self._settings, self._ladder, self._forecast = settings, ladder, forecast
+        self._horizon_s, self._delay_s = horizon_s, delay_s
+
+    def decide(self, condition: Condition) -> Plan:
+        prospect = self._forecast.ahead(condition)
+        ladder = self._ladder().decide(condition) or Plan(condition.generation_mw, condition.shed_mw)
+        if self._is_enough(ladder, condition, prospect):
+            return replace(ladder, review_s=self._review_s(condition))
+        if trouble := _out_of_limits(condition):
+            return self._fall_back(ladder, condition, trouble)
+        guards = self._guards(condition, prospect)
+        periods = cut(condition, prospect, self._horizon_s, _first_s(condition, prospect, guards))
+        if len(prospect.times_s) and prospect.times_s[0] > periods.start_s[2] + SHORTEST_S:
+            guards = []
+        try:
+            schedule = Program(periods, drift(condition, prospect, periods), self._settings).solve(guards)
+        except SolverError as error:
+            return self._fall_back(ladder, condition, f"its program failed ({error})")
+        start = tuple(sorted({*ladder.start, *_due_starts(schedule)}))
+        if schedule.excess_mw:
+            return self._fall_back(ladder, condition, explain.no_plan(schedule), start)
+
+        at_once = schedule.first if _has_ramps(condition) else None
+        plan = Plan(schedule.target.generation_mw, schedule.target.shed_mw, start=start, at_once=at_once)
+        course = moves.begin(condition, plan.point, at_once)
+        if trouble := _unsafe(plan, course, periods):
+            return self._fall_back(ladder, condition, trouble, start)
+        rung, reason, tried = explain.explain(course, schedule, start, ladder.tried)
+        return replace(plan, reason=reason, rung=rung, tried=tried, review_s=_lasts_s(course, schedule))
+
+    def _is_enough(self, ladder: Plan, condition: Condition, prospect: Prospect) -> bool:
+        """Whether the ladder's plan loses nothing, and leaves the whole horizon calm."""
+        shed_mw = [condition.shed_mw, ladder.shed_mw, (ladder.at_once or ladder.point).shed_mw]
+        if np.max(shed_mw, initial=0.0) > TOLERANCE_MW or ladder.rung not in ("none", "redispatch"):
+            return False
+        if not len(prospect.times_s):
+            return True
+        periods = cut(condition, prospect, self._horizon_s)
+        if not drift(condition.at(ladder.point), prospect, periods).calm:
+            return False
+        there_s = condition.t_s + moves.duration_s(condition, condition.point, ladder.point)
+        return there_s <= prospect.times_s[0] or drift(condition, prospect, periods).calm
+
+    def _review_s(self, condition: Condition) -> float | None:
+        """When something new comes into sight, but no more often than once a period."""
+        news_s = self._forecast.news_s(condition.t_s)
+        if news_s == np.inf:
+            return None
+        due_s = min(next_multiple_s(condition.t_s), condition.t_s + self._horizon_s / 2)
+        return max(max(news_s, due_s) - condition.t_s, SHORTEST_S)
+
+    def _fall_back(self, ladder: Plan, condition: Condition, why: str, start: tuple[int, ...] = ()) -> Plan:
+        more = tuple(unit for unit in start if unit not in ladder.start)
+        return replace(
+            ladder,
+            reason=explain.falling_back(condition, why, ladder.reason, more),
+            start=ladder.start + more,
+            rung="redispatch" if more and ladder.rung == "none" else ladder.rung,
+            review_s=next_multiple_s(condition.t_s) - condition.t_s,
+        )
+
+    def _guards(self, condition: Condition, prospect: Prospect) -> list[Guard]:
+        """What the next step may put on each line: relays do not wait, nor allowances for a delay."""
+        if not len(prospect.times_s):
+            return []
+        lines, max_mw = condition.grid.lines, prospect.max_mw[0]
+        fleet = replace(condition.fleet, min_mw=np.minimum(condition.fleet.min_mw, max_mw), max_mw=max_mw)
+        then_mw = governors.respond(replace(condition, demand_mw=prospect.demand_mw[0], fleet=fleet)).flow_mw
+        limit_mw = np.maximum(0.98 * lines.trip_loading, 1.0) * lines.calim_mw
+        if self._delay_s:
+            wait_s = min(prospect.times_s[0] - condition.t_s, PERIOD_S)
+            ageing_s = np.where(condition.above_calim, wait_s, 0.0) + self._delay_s
+            wear = replace(condition.wear, clock_s=condition.wear.clock_s + ageing_s)
+            limit_mw = np.minimum(limit_mw, allowance.cap_mw(lines, wear, np.inf, wait_s + self._delay_s))
+        step_mw = then_mw - condition.flow_mw
+        # A plan may load a line further, as far as `overload_limit`.
+        most_mw = np.maximum(
+            np.abs(then_mw), np.abs(step_mw) + self._settings.overload_limit * np.abs(condition.flow_mw)
+        )
+        risky = lines.protected & (most_mw > limit_mw) & (np.abs(then_mw) > np.abs(condition.flow_mw))
+        return [Guard(int(line), step_mw[line], limit_mw[line]) for line in np.flatnonzero(risky)]
+
+
+def _first_s(condition: Condition, prospect: Prospect, guards: list[Guard]) -> float:
+    """How long the first period may be, for a move is no quicker than its slowest part."""
+    first_s = URGENT_S if condition.state != "normal" else np.inf
+    if guards and (wait_s := prospect.times_s[0] - condition.t_s) > 2 * _LAST_MOMENT_S:
+        first_s = min(first_s, wait_s - _LAST_MOMENT_S)
+    return first_s
+
+
+def _has_ramps(condition: Condition) -> bool:
+    return bool(np.isfinite(condition.grid.units.ramp_mw_per_s[condition.fleet.running]).any())
+
+
+def _out_of_limits(condition: Condition) -> str | None:
+    """What governors have left past a limit. The ladder brings that back before all else."""
+    live = condition.live_islands[condition.island_of_load]
+    if (live & (condition.shed_mw > condition.grid.loads.max_shed_mw + TOLERANCE_MW)).any():
+        return "load is shed past its limit"
+    if (condition.fleet.running & (condition.generation_mw < condition.fleet.min_mw - TOLERANCE_MW)).any():
+        return "a unit is below its minimum"
+    return None
+
+
+def _due_starts(schedule: Schedule) -> list[int]:
+    """The units that would be late if they were only ordered on at the next decision."""
+    periods, now = schedule.periods, schedule.drift.points[0]
+    units = now.grid.units
+    climb_s = np.maximum(schedule.start_mw - now.fleet.min_mw, 0.0) / units.ramp_mw_per_s
+    order_by_s = periods.start_s[:, None] - climb_s - units.start_time_s
+    due = (schedule.start_mw > TOLERANCE_MW) & (order_by_s < periods.start_s[2] + PERIOD_S)
+    return [int(unit) for unit in np.flatnonzero(due.any(axis=0))]
+
+
+def _unsafe(plan: Plan, course: Course, periods: Periods) -> str | None:
+    """What the exact model holds against the plan, up to the next decision."""
+    try:
+        check_plan(course.before, plan)
+    except PlanError as error:
+        return f"its plan cannot be carried out ({error})"
+    now, lines = course.begun, course.before.grid.lines
+    end = now.later(now.move.ends_s) if now.move else now
+    path = now.path or Path(now.flow_mw, now.flow_mw, 0.0)
+    left_s = allowance.time_left_s(lines, allowance.for_planning(lines, end.wear), end.flow_mw) + path.seconds
+    if now.move:
+        left_s = np.minimum(left_s, allowance.expiry_s(lines, allowance.for_planning(lines, now.wear), path))
+    left_s[path.highest_mw() >= lines.trip_loading * lines.calim_mw - TOLERANCE_MW] = 0.0
+    if left_s.min(initial=np.inf) < periods.first_s - _SAME_INSTANT_S:
+        return f"its plan would use up the allowance of {lines.ids[int(left_s.argmin())]} too soon"
+    return None
+
+
+def _lasts_s(course: Course, schedule: Schedule) -> float:
+    """The first period; and the second too, if the schedule only waits in both."""
+    periods = schedule.periods
+    waits = (
+        course.begun.move is None
+        and not course.overloaded
+        and periods.step[2] < 0
+        and np.allclose(schedule.flow_mw[1], schedule.flow_mw[2], rtol=0.0, atol=NOISE_MW)
+        and np.allclose(schedule.shed_mw[1], schedule.shed_mw[2], rtol=0.0, atol=NOISE_MW)
+        and periods.first_s + periods.seconds[2] <= PERIOD_S + NO_TIME_S
+    )
+    return max(round(periods.first_s + waits * float(periods.seconds[2]), 6), SHORTEST_S)

@@ -1,0 +1,172 @@
+"""The look-ahead program: its objectives in strict priority, and the schedule that comes out."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from calim.model.allowance import above_calim
+from calim.model.arrays import Floats
+from calim.model.condition import Point
+from calim.model.grid import NOISE_MW, TOLERANCE_MW
+from calim.model.ladder.settings import Settings
+from calim.model.lookahead.injections import Injections
+from calim.model.lookahead.lines import WatchedLines
+from calim.model.lookahead.lp import Lp, Term
+from calim.model.lookahead.periods import Drift, Periods
+from calim.model.solvers.interface import SolverError
+
+_LINES_AT_ONCE = 10
+_WITHIN_MW = TOLERANCE_MW / 2
+
+Objective = Callable[[], Sequence[Term]]  # Asked again whenever a line is added.
+
+
+@dataclass(frozen=True)
+class Guard:
+    """A line that the next step would lose before the policy could act."""
+
+    line: int
+    step_mw: float
+    limit_mw: float
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The best course through the periods. Only its first move is carried out. Arrays are by point."""
+
+    periods: Periods
+    drift: Drift
+    first: Point
+    target: Point
+    shed_mw: Floats
+    start_mw: Floats
+    flow_mw: Floats
+    excess_mw: dict[int, float]  # The lines that no course keeps within their limits.
+
+
+class Program:
+    def __init__(self, periods: Periods, drift: Drift, settings: Settings) -> None:
+        self._periods, self._drift, self._settings = periods, drift, settings
+        self._now, self._lp = drift.points[0], Lp()
+        self._x = Injections(self._lp, periods, drift)
+        self._lines = WatchedLines(self._lp, self._x, periods, drift, settings)
+        self._minutes = periods.seconds[:, None] / 60
+        self._weight = self._now.grid.loads.weight / self._now.grid.loads.weight.min(initial=np.inf)
+        self._flow_mw = drift.flow_mw
+        self._overload = self._elastic = True  # What a line that is added now may do.
+        self._pick_up_limited = False
+
+    def solve(self, guards: Sequence[Guard]) -> Schedule:
+        lines, x = self._lines, self._x
+        if guards:
+            lines.watch(np.array([guard.line for guard in guards]), overload=True)
+        for guard in guards:
+            lines.hold_next_step(guard.line, guard.step_mw, guard.limit_mw)
+        self._watch_violated()
+        while self._least_harm() and (lines.keep_clocks(self._flow_mw) or self._limit_pick_up()):
+            pass
+        lines.keep_clocks(self._flow_mw, every=True)
+        self._overload = False
+        self._settle(self._starts)
+        excess_mw = {entry.line: float(self._lp.value(entry.excess).max()) for entry in lines.watched}
+        excess_mw = {line: mw for line, mw in excess_mw.items() if mw > _WITHIN_MW}
+        if not excess_mw:
+            self._settle(lines.margin_used)
+            self._settle(self._moved)
+            self._optimum(self._preference)
+        shed_mw, start_mw = self._lp.value(x.shed), self._lp.value(x.start)
+        return Schedule(
+            self._periods, self._drift, x.point(0), x.point(1), shed_mw, start_mw, self._flow_mw, excess_mw
+        )
+
+    def _least_harm(self) -> bool:
+        """Excess, then energy lost, then shedding now, then overload. Says if there is no excess."""
+        self._lp.release()
+        self._elastic = True
+        self._optimum(self._guess)
+        self._settle(self._lines.excess)
+        self._elastic = False
+        met = self._lp.total(self._lines.excess()) <= _WITHIN_MW
+        self._settle(self._energy_lost)
+        if met:
+            self._settle(lambda: [(self._x.shed[:2], self._weight)])
+            self._settle(self._lines.overload_cost)
+        return met
+
+    def _guess(self) -> list[Term]:
+        """A blend that finds the lines that matter, and mostly the answer. No result depends on it."""
+        prices = (
+            (self._lines.excess(), 1e5),
+            (self._energy_lost(), 1e3 / self._weight.max(initial=1.0) ** 0.5),
+            (self._lines.overload_cost(), 10.0),
+            (self._starts(), 1.0),
+            (self._lines.margin_used(), 1.0),
+            (self._moved(), 0.01),
+        )
+        return [(columns, price * np.asarray(cost)) for terms, price in prices for columns, cost in terms]
+
+    def _energy_lost(self) -> list[Term]:
+        return [(self._x.shed, self._minutes * self._weight)]
+
+    def _starts(self) -> list[Term]:
+        """The cheapest units first, and those that are needed anyway before any other."""
+        rank = np.argsort(np.argsort(self._now.grid.units.cost_per_mwh, kind="stable"))
+        return [(self._x.start, self._minutes * (1 + rank / max(len(rank), 1)))]
+
+    def _moved(self) -> list[Term]:
+        return [(self._x.up, self._minutes), (self._x.down, self._minutes)]
+
+    def _preference(self) -> list[Term]:
+        """Among equals: cheaper units rise and dearer ones fall, and the shed stays where it is."""
+        price, x = self._now.grid.units.cost_per_mwh, self._x
+        stays = np.where(self._now.shed_mw > 0, 0.0, 1.0) + np.linspace(0.0, 0.1, len(self._weight))
+        return [
+            (x.up, self._minutes * price),
+            (x.down, -self._minutes * price),
+            (x.shed, self._minutes * stays),
+        ]
+
+    def _settle(self, objective: Objective) -> None:
+        """Minimise a cost that is never negative, and leave only its optima free."""
+        if self._lp.total(objective()) > 1e-9:
+            self._optimum(objective)
+            self._lp.keep_optimal()
+            return
+        for columns, cost in objective():
+            self._lp.keep_zero(columns[np.broadcast_to(cost, columns.shape) > 0])
+
+    def _optimum(self, objective: Objective) -> None:
+        while True:
+            if not self._lp.minimise(objective()):
+                raise SolverError("the solver found no solution to a problem that has one")
+            self._flow_mw = self._x.flow_mw()
+            if not self._watch_violated():
+                return
+
+    def _watch_violated(self) -> bool:
+        lines, calim_mw = self._lines, self._now.grid.lines.calim_mw
+        over_mw = np.abs(self._flow_mw).max(axis=0) - calim_mw
+        over_mw[[entry.line for entry in lines.watched]] = 0.0
+        violated = np.flatnonzero(over_mw > _WITHIN_MW)
+        if not len(violated):
+            return False
+        worst = violated[np.argsort(-over_mw[violated] / calim_mw[violated], kind="stable")[:_LINES_AT_ONCE]]
+        lines.watch(worst, overload=self._overload)
+        for entry in [] if self._elastic else lines.watched[-len(worst) :]:
+            self._lp.keep_zero(entry.excess)
+        return True
+
+    def _limit_pick_up(self) -> bool:
+        """On an overload, bring back only load that can stay on for `min_hold`. Says if that changes the plan."""
+        now, shed = self._now, self._x.shed
+        total_mw = self._lp.value(shed).sum(axis=1)
+        soon = self._periods.start_s < now.t_s + self._settings.min_hold_s
+        least_mw = min(now.shed_mw.sum(), total_mw[1:][soon[1:]].max(initial=0.0))
+        if self._pick_up_limited or total_mw[1] >= least_mw - NOISE_MW:
+            return False
+        if not above_calim(now.grid.lines, self._flow_mw[1]).any():
+            return False
+        self._pick_up_limited = True
+        self._lp.add_rows(least_mw, np.inf, (shed[1], 1.0))
+        return True
