@@ -1,0 +1,1 @@
+"""`calim serve`: paced drills, their HTTP API, and the operator's console."""

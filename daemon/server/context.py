@@ -1,0 +1,108 @@
+"""What routes depend on: who is asking, about which drill, and a body no larger than its limit."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+from fastapi import Depends, Request
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+
+from calim.daemon.server.access import matches
+from calim.daemon.server.debrief import Debriefs
+from calim.daemon.server.drills import Drills
+from calim.daemon.server.refusals import Forbidden, TooLarge, Unauthorized
+from calim.daemon.server.runner import Runner
+from calim.daemon.server.snapshot import Role
+from calim.daemon.server.streams import Seats
+from calim.scenarios.faults import InputError, quoted
+
+_BEARER = HTTPBearer(auto_error=False, description="The instructor's token, or a drill's trainee token.")
+
+
+@dataclass(frozen=True)
+class Context:
+    drills: Drills
+    seats: Seats
+    instructor_sha256: str
+    debriefs: Debriefs = field(default_factory=Debriefs)
+
+
+@dataclass(frozen=True)
+class Caller:
+    """The instructor, or the trainee of one drill."""
+
+    context: Context
+    own: Runner | None = None
+
+    @property
+    def role(self) -> Role:
+        return "trainee" if self.own else "instructor"
+
+    def must_instruct(self, what: str) -> None:
+        if self.own:
+            raise Forbidden(f"only the instructor may {what}")
+
+
+async def _caller(
+    request: Request, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]
+) -> Caller:
+    context: Context = request.app.state.context
+    if bearer is None:
+        raise Unauthorized("give a token, as `Authorization: Bearer TOKEN`")
+    token, caller = bearer.credentials, Caller(context)
+    if not matches(token, context.instructor_sha256):
+        own = [runner for runner in context.drills.all() if matches(token, runner.drill.mark.token_sha256)]
+        if not own:
+            raise Unauthorized("this token is not valid")
+        caller = Caller(context, own[0])
+    request.state.role = caller.role
+    return caller
+
+
+Anyone = Annotated[Caller, Depends(_caller)]
+
+
+async def _instructor(caller: Anyone) -> Context:
+    caller.must_instruct("use this route")
+    return caller.context
+
+
+async def _runner(request: Request, id: str, caller: Anyone) -> Runner:
+    if caller.own and caller.own.drill.label.id != id:
+        raise Forbidden("this token is for another drill")
+    runner = caller.context.drills.find(id)
+    request.state.drill = id
+    return runner
+
+
+Instructor = Annotated[Context, Depends(_instructor)]
+Named = Annotated[Runner, Depends(_runner)]
+
+
+async def read_body(request: Request, most_bytes: int) -> dict[str, Any]:
+    """Read only once the caller is known, and never past the limit."""
+    too_large = TooLarge(f"this request's body may have at most {most_bytes:,} bytes")
+    if int(request.headers.get("content-length", 0)) > most_bytes:
+        raise too_large
+    data = bytearray()
+    async for chunk in request.stream():
+        data += chunk
+        if len(data) > most_bytes:
+            raise too_large
+    try:
+        body = json.loads(data, object_pairs_hook=_without_repeats)
+        json.dumps(body, ensure_ascii=False).encode()  # Half a surrogate pair could not be stored.
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"the body is not valid JSON: {error}") from None
+    if not isinstance(body, dict):
+        raise InputError("the body must be a JSON object")
+    return body
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise ValueError(f"the key {quoted(key)} is given twice")
+        found[key] = value
+    return found

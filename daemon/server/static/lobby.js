@@ -1,0 +1,128 @@
+// The instructor's first screen: the drills there are, and a new one.
+import { drillPath, get, post, request, session } from "./api.js";
+import { alertLine, ask, attempt, button, choice, field, h, headRow, reconcile, setText, show } from "./dom.js";
+import { POLICIES, STATES, capital, clock } from "./words.js";
+
+const MOST_UPLOAD_BYTES = 23e6; // What fits the daemon's limit, in base64.
+const REFRESH_MS = 2000;
+
+export async function lobby({ signal }) {
+  document.title = "calim: drills";
+  const [{ scenarios }, list] = await Promise.all([get("scenarios"), drillList(signal)]);
+  const signOut = () => {
+    session.token = null;
+    location.reload();
+  };
+  const header = h("header.bar", null, h("b.brand", null, "calim"), h("h1", null, "Drills"), h("span.spring"));
+  header.append(h("span.muted", null, "Instructor"), button("Sign out", signOut));
+  return h("div", null, header, h("main.lobby", null, newDrill(scenarios), list));
+}
+
+export function enter(created) {
+  session.keepTraineeToken(created.id, created.trainee_token);
+  const open = () => void (location.hash = `drill=${created.id}`);
+  if (!created.warnings.length) return open();
+  ask("The drill is ready, with warnings", created.warnings.map((text) => h("p", null, text)), "Open it", open, "Later");
+}
+
+function newDrill(scenarios) {
+  const sources = { "From the library": library(scenarios), "Upload a scenario": ownScenario(), "Replay a log": ownLog() };
+  const policy = field("In charge", choice("policy", POLICIES));
+  let source;
+  const pick = (name) => {
+    source = sources[name];
+    show(holder, source.node);
+    policy.hidden = name === "Replay a log";
+    for (const tab of tabs.children) tab.setAttribute("aria-pressed", tab.textContent === name);
+  };
+  const tabs = h("div.tabs", null, Object.keys(sources).map((name) => button(name, () => pick(name))));
+  const [holder, alert] = [h("div.source"), alertLine()];
+  const onsubmit = attempt(alert, async () => {
+    const { title, speed, advice, policy: chosen } = form.elements;
+    const settings = { title: title.value || null, speed: Number(speed.value), advice: advice.checked };
+    enter(await post("drills", { ...(await source.body()), ...settings, policy: policy.hidden ? null : chosen.value }));
+  });
+  const settings = h("div.row", null,
+    field("Title, as the trainee sees it", h("input", { name: "title", maxlength: 120, placeholder: "Optional" })),
+    policy,
+    field("Speed", h("input.short", { name: "speed", type: "number", value: 10, min: 0.1, max: 1000, step: "any", required: true })),
+  );
+  const advice = h("label", null, h("input", { type: "checkbox", name: "advice", checked: true }), " The trainee may ask for advice");
+  const buttons = h("div.buttons", null, advice, h("span.spring"), h("button.primary", null, "Create drill"));
+  const form = h("form.card", { onsubmit }, h("h2", null, "New drill"), tabs, holder, settings, alert, buttons);
+  pick("From the library");
+  return form;
+}
+
+function library(scenarios) {
+  const names = Object.keys(scenarios).sort((a, b) => a.startsWith("thesis") - b.startsWith("thesis"));
+  const option = (name, at) =>
+    h("label", null, h("input", { type: "radio", name: "scenario", value: name, checked: !at }), h("b", null, name), h("span.muted", null, scenarios[name]));
+  const node = h("div.library", { role: "radiogroup", "aria-label": "Scenario" }, names.map(option));
+  return { node, body: () => ({ scenario: node.querySelector(":checked").value }) };
+}
+
+function ownScenario() {
+  const main = choice("main", [], { required: true });
+  const onchange = async () => {
+    const candidates = [...files.files].filter((file) => /\.(ya?ml|json)$/i.test(file.name));
+    show(main, candidates.map((file) => h("option", null, file.name)));
+    for (const file of candidates) if (/^\W*grid\W*:/im.test(await file.slice(0, 1e5).text())) main.value = file.name;
+  };
+  const files = h("input", { type: "file", multiple: true, required: true, onchange });
+  const hint = h("p.muted", null, "Choose the scenario together with the grid and tables that it names.");
+  const node = h("div.upload", null, hint, field("Files", files), field("The scenario is", main));
+  return { node, body: async () => ({ scenario: main.value, files: await encoded(files.files) }) };
+}
+
+function ownLog() {
+  const file = h("input", { type: "file", required: true });
+  const hint = h("p.muted", null, "The log of a run or a drill plays back as it happened. Take it over at any point, and the trainee goes on from there.");
+  const node = h("div.upload", null, hint, field("Log (.jsonl or .jsonl.gz)", file));
+  return { node, body: async () => ({ log: file.files[0].name, files: await encoded(file.files) }) };
+}
+
+async function encoded([...files]) {
+  if (files.reduce((sum, file) => sum + file.size, 0) > MOST_UPLOAD_BYTES) {
+    throw new Error(`An upload may have at most ${MOST_UPLOAD_BYTES / 1e6} MB.`);
+  }
+  const read = (file) =>
+    new Promise((resolve, reject) => {
+      const reader = new FileReader();
+      reader.onload = () => resolve([file.name, reader.result.split(",")[1] ?? ""]);
+      reader.onerror = () => reject(new Error(`${file.name} cannot be read: choose it again.`));
+      reader.readAsDataURL(file);
+    });
+  return Object.fromEntries(await Promise.all(files.map(read)));
+}
+
+async function drillList(signal) {
+  const [rows, damage, empty] = [h("tbody"), h("div"), h("p.muted", null, "There are none yet.")];
+  const table = h("table", null, headRow("Drill", "Status", "State", ">Clock", ""), rows);
+  const remove = (drill) =>
+    ask("Delete this drill?", h("p", null, `“${drill.title}” and its log will be gone for good.`), "Delete", async () => {
+      await request("DELETE", drillPath(drill.id));
+      await refresh();
+    });
+  const make = (drill) => {
+    const made = new Date(drill.created).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
+    const about = h("div.muted", null, [drill.scenario, made].filter(Boolean).join(" · "));
+    const links = [h("a", { href: `#debrief=${drill.id}` }, "Debrief"), " ", button("Delete", () => remove(drill))];
+    const name = h("td", null, h("a", { href: `#drill=${drill.id}` }, drill.title), about);
+    return h("tr", null, name, h("td"), h("td"), h("td.number"), h("td.number", null, links));
+  };
+  const update = ({ cells }, drill) => {
+    [capital(drill.status), STATES[drill.state], clock(drill.t)].forEach((text, at) => setText(cells[at + 1], text));
+    cells[2].className = drill.state;
+    cells[4].firstChild.hidden = drill.status !== "finished";
+  };
+  async function refresh() {
+    const { drills, damaged } = await get("drills");
+    reconcile(rows, drills.reverse(), (drill) => drill.id, make, update);
+    [table.hidden, empty.hidden] = [!drills.length, drills.length > 0];
+    show(damage, Object.entries(damaged).map(([id, why]) => h("p.problem", null, `Drill ${id} could not be brought back: ${why}`)));
+  }
+  await refresh();
+  const timer = setInterval(() => (signal.aborted ? clearInterval(timer) : refresh().catch(() => {})), REFRESH_MS);
+  return h("section.card", null, h("h2", null, "Your drills"), damage, empty, table);
+}

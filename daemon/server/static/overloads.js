@@ -1,0 +1,34 @@
+// The lines above CALIM, least time left first, with how much of its heat and its clock each has used.
+import { button, h, reconcile, setText } from "./dom.js";
+import { countdown, percent } from "./words.js";
+
+export function overloadPanel(drill) {
+  const [list, count, empty] = [h("ul.scroll"), h("span.muted"), h("p.empty", null, "Every line is within CALIM.")];
+  const node = h("section.panel.overloads", null, h("header", null, h("h2", null, "Overloaded lines"), count), empty, list);
+  const make = ({ line }) => {
+    const name = button(`▲ ${line}`, () => drill.change({ selected: { kind: "line", id: line } }), { class: "link", title: line });
+    return h("li", null, h("div.which", null, name, h("span")), h("div.gauges", null, gauge("Heat"), gauge("Clock")), h("div.left-s", null, h("b"), h("span")));
+  };
+  function fill({ children: [which, gauges, left] }, overload) {
+    const { heat, max_heat, clock_s, max_clock_s, time_left_s } = overload;
+    setText(which.lastChild, `${percent(overload.loading)} of CALIM`);
+    setGauge(gauges.firstChild, max_heat && heat / max_heat);
+    setGauge(gauges.lastChild, max_clock_s ? clock_s / max_clock_s : 1);
+    setText(left.firstChild, countdown(time_left_s ?? 0));
+    setText(left.lastChild, overload.protected ? "until it trips" : time_left_s >= 1 ? "left" : "used up");
+  }
+  function update({ overloads }) {
+    reconcile(list, overloads, ({ line }) => line, make, fill);
+    [empty.hidden, list.hidden] = [overloads.length > 0, !overloads.length];
+    setText(count, overloads.length > 1 ? `${overloads.length}${overloads.length < 100 ? "" : " or more"}, least time first` : "");
+  }
+  return { node, update };
+}
+
+const gauge = (name) => h("div.gauge", { title: `${name}: the share of its allowance that is used` }, h("span", null, name), h("i", null, h("i")), h("span"));
+
+function setGauge(node, share) {
+  node.hidden = share === null;
+  node.children[1].firstChild.style.width = `${100 * Math.min(share, 1)}%`;
+  setText(node.lastChild, `${Math.floor(100 * share + 1e-3)} %`);
+}

@@ -1,0 +1,84 @@
+"""Server-sent events. Each viewer reads at its own pace, and one that lags skips views but never records."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import suppress
+
+from pydantic_core import to_json
+from starlette.responses import StreamingResponse
+from starlette.types import Receive, Scope, Send
+
+from calim.daemon.server import trend
+from calim.daemon.server.refusals import TooMany
+from calim.daemon.server.runner import Runner
+from calim.daemon.server.snapshot import Role
+from calim.daemon.server.telemetry import STREAMS
+
+_RECORDS_AT_ONCE = 200
+_HEARTBEAT_S = 10.0
+
+
+class Seats:
+    """Counts open streams. One drill's trainees may take half, so that they cannot lock the others out."""
+
+    def __init__(self, most: int) -> None:
+        self._most, self._taken = most, list[tuple[Runner, Role]]()
+
+    def take(self, seat: tuple[Runner, Role]) -> None:
+        if len(self._taken) >= self._most:
+            raise TooMany(f"the daemon already has its limit of {self._most:,} open streams")
+        if seat[1] == "trainee" and self._taken.count(seat) >= (half := (self._most + 1) // 2):
+            raise TooMany(f"this drill's trainees already have their limit of {half:,} open streams")
+        self._taken.append(seat)
+        STREAMS.set(len(self._taken))
+
+    def leave(self, seat: tuple[Runner, Role]) -> None:
+        self._taken.remove(seat)
+        STREAMS.set(len(self._taken))
+
+
+class EventStream(StreamingResponse):
+    media_type = "text/event-stream"
+
+    def __init__(self, seats: Seats, runner: Runner, role: Role, first_seq: int, *, views: bool) -> None:
+        super().__init__(_events(runner, role, first_seq, views), headers={"X-Accel-Buffering": "no"})
+        self._seats, self._seat = seats, (runner, role)
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        self._seats.take(self._seat)
+        try:
+            await super().__call__(scope, receive, send)
+        finally:
+            self._seats.leave(self._seat)
+
+
+async def _events(runner: Runner, role: Role, seq: int, views: bool) -> AsyncIterator[bytes]:
+    drill, shown, last_sample = runner.drill, None, -1
+    token = drill.mark.token_sha256
+    yield b": calim\n\n"
+    while not drill.closing and (role == "instructor" or drill.mark.token_sha256 == token):
+        changed, snapshot = runner.changed, drill.snapshot
+        lines = snapshot.log(role, seq, _RECORDS_AT_ONCE)
+        parts = [b"id: %d\ndata: %s\n" % numbered for numbered in enumerate(lines, seq)]
+        seq += len(lines)
+        if views and snapshot is not shown and seq >= snapshot.records:
+            if samples := trend.after(snapshot.trend, last_sample):
+                parts.append(b"event: trend\ndata: %s\n\n" % to_json(samples, inf_nan_mode="null"))
+                last_sample = samples[-1].number
+            parts.append(b"event: view\ndata: %s\n\n" % snapshot.view_json)
+            shown = snapshot
+        if parts:
+            yield b"".join(parts)
+        if seq < snapshot.records:
+            await asyncio.sleep(0)
+        elif snapshot.finished and not views:
+            return
+        elif not await _comes(changed):
+            yield b": still here\n\n"
+
+
+async def _comes(event: asyncio.Event) -> bool:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_HEARTBEAT_S):
+            await event.wait()
+    return event.is_set()

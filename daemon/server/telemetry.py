@@ -1,0 +1,51 @@
+"""The service's own log, as JSON lines on stderr, and its Prometheus metrics. Neither ever holds a token."""
+
+import logging
+import sys
+
+import structlog
+from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+
+log: structlog.stdlib.BoundLogger = structlog.wrap_logger(
+    logging.getLogger("calim.serve"), [structlog.stdlib.ProcessorFormatter.wrap_for_formatter]
+)
+
+REGISTRY = CollectorRegistry()
+ProcessCollector(registry=REGISTRY)
+_SECONDS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
+
+DRILLS = Gauge("calim_drills", "Drills, by status.", ["status"], registry=REGISTRY)
+STREAMS = Gauge("calim_streams", "Open event streams.", registry=REGISTRY)
+REQUESTS = Counter(
+    "calim_requests", "HTTP requests, by route and status.", ["route", "status"], registry=REGISTRY
+)
+COMMAND_SECONDS = Histogram(
+    "calim_command_seconds",
+    "From a command's arrival until it is on disk.",
+    buckets=_SECONDS,
+    registry=REGISTRY,
+)
+FAILURES = Counter(
+    "calim_failures", "Times that a drill had to pause, by cause.", ["cause"], registry=REGISTRY
+)
+for _cause in ("storage", "engine"):
+    FAILURES.labels(_cause)
+
+
+def log_to_stderr() -> None:
+    """Uvicorn's messages take the same form. A log that cannot be written stops nothing."""
+    handler = logging.StreamHandler(sys.stderr)
+    handler.setFormatter(
+        structlog.stdlib.ProcessorFormatter(
+            processors=[
+                structlog.stdlib.add_log_level,
+                structlog.stdlib.ProcessorFormatter.remove_processors_meta,
+                structlog.processors.TimeStamper(fmt="iso", key="time"),
+                structlog.processors.format_exc_info,
+                structlog.processors.JSONRenderer(),
+            ]
+        )
+    )
+    logging.raiseExceptions = False
+    logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
+    logging.getLogger("calim.serve").setLevel(logging.INFO)

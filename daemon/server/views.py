@@ -1,0 +1,123 @@
+"""The grid as clients see it: what is fixed, and its condition at one instant."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from calim.daemon.journal.records import Record
+from calim.model.arrays import Floats, Mask
+from calim.model.condition import Condition, Status
+from calim.model.grid import Grid
+
+_OVERLOADS_LISTED = 100
+
+
+def by_id(ids: Sequence[str], values: Floats, chosen: Mask | None = None) -> dict[str, float]:
+    if chosen is not None:
+        ids, values = [ids[at] for at in np.flatnonzero(chosen).tolist()], values[chosen]
+    return dict(zip(ids, (values.round(6) + 0.0).tolist(), strict=True))
+
+
+def finite(value: float) -> float | None:
+    return round(float(value), 6) if np.isfinite(value) else None
+
+
+def fixed_data(start: Condition) -> Record:
+    """Each element, with the limits that it starts with. What has no limit has null."""
+    grid, fleet = start.grid, start.fleet
+    lines, units, loads, bus = grid.lines, grid.units, grid.loads, grid.bus_ids
+    return {
+        "lines": [
+            {
+                "id": name,
+                "from": bus[lines.from_bus[at]],
+                "to": bus[lines.to_bus[at]],
+                "calim_mw": finite(lines.calim_mw[at]),
+                "limit": "stability" if lines.stability[at] else "thermal",
+            }
+            for at, name in enumerate(lines.ids)
+        ],
+        "generators": [
+            {
+                "id": name,
+                "bus": bus[units.bus[at]],
+                "min_mw": finite(fleet.min_mw[at]),
+                "max_mw": finite(fleet.max_mw[at]),
+                "ramp_mw_per_min": finite(60 * units.ramp_mw_per_s[at]),
+                "start_time_s": finite(units.start_time_s[at]),
+            }
+            for at, name in enumerate(units.ids)
+        ],
+        "loads": [
+            {
+                "id": name,
+                "bus": bus[loads.bus[at]],
+                "weight": float(loads.weight[at]),
+                "max_shed_mw": 0.0 if loads.fixed[at] else finite(loads.max_shed_mw[at]),
+            }
+            for at, name in enumerate(loads.ids)
+        ],
+    }
+
+
+def operating_point(now: Condition, start: Condition) -> Record:
+    """Outputs, demand and flows in full; the rest only where there is something to say."""
+    grid, fleet = now.grid, now.fleet
+    lines, units, loads = grid.lines.ids, grid.units.ids, grid.loads.ids
+    return {
+        "t": now.t_s,
+        "state": now.state,
+        "islands": now.network.islands,
+        "total_demand_mw": round(float(now.customer_demand_mw.sum()), 6),
+        "total_shed_mw": round(float(now.shed_mw.sum()), 6),
+        "generation_mw": by_id(units, now.generation_mw),
+        "demand_mw": by_id(loads, now.demand_mw),
+        "shed_mw": by_id(loads, now.shed_mw, now.shed_mw > 0),
+        "flows_mw": by_id(lines, now.flow_mw),
+        "open_lines": [lines[line] for line in np.flatnonzero(~now.network.in_service)],
+        "units_off": {
+            units[unit]: Status(fleet.status[unit]).name.lower() for unit in np.flatnonzero(~fleet.running)
+        },
+        "arrives_s": by_id(units, fleet.arrives_s, np.isfinite(fleet.arrives_s)),
+        "min_mw": by_id(units, fleet.min_mw, fleet.min_mw != start.fleet.min_mw),
+        "max_mw": by_id(units, fleet.max_mw, fleet.max_mw != start.fleet.max_mw),
+        "calim_mw": by_id(lines, grid.lines.calim_mw, grid.lines.calim_mw != start.grid.lines.calim_mw),
+        "move": _move(now, grid),
+        "overloads": _overloads(now),
+    }
+
+
+def _move(now: Condition, grid: Grid) -> Record | None:
+    if now.move is None:
+        return None
+    target = now.move.target
+    return {
+        "ends_s": now.move.ends_s,
+        "generation_mw": by_id(
+            grid.units.ids, target.generation_mw, target.generation_mw != now.generation_mw
+        ),
+        "shed_mw": by_id(grid.loads.ids, target.shed_mw, target.shed_mw != now.shed_mw),
+    }
+
+
+def _overloads(now: Condition) -> list[Record]:
+    """Least time left first. Each has its heat, and the clock that is nearest its end."""
+    lines, wear, loading, left_s = now.grid.lines, now.wear, now.loading, now.time_left_s
+    above = np.flatnonzero(now.above_calim)
+    listed = []
+    for line in above[np.lexsort((-loading[above], left_s[above]))][:_OVERLOADS_LISTED]:
+        runs = loading[line] > lines.step_loading[:, line]
+        step = int(np.where(runs, lines.step_duration_s[:, line] - wear.clock_s[:, line], np.inf).argmin())
+        listed.append(
+            {
+                "line": lines.ids[line],
+                "loading": finite(loading[line]),
+                "time_left_s": finite(left_s[line]),
+                "heat": finite(wear.heat[line]),
+                "max_heat": finite(lines.max_heat[line]),
+                "clock_s": finite(wear.clock_s[step, line]),
+                "max_clock_s": finite(lines.step_duration_s[step, line]),
+                "protected": bool(lines.protected[line]),
+            }
+        )
+    return listed
