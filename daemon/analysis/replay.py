@@ -31,6 +31,8 @@ from calim.model.policy import Plan, PlanError, Policy, check_plan
 from calim.scenarios.faults import InputError
 from calim.scenarios.schema import Scenario
 
+_LADDERS = ("ladder", "shed-first")
+
 
 class Replay:
     """While it follows the log, only read `simulation` (`t_s`, `condition`): move it through this class.
@@ -153,8 +155,10 @@ class Replay:
                 return None
         with self._blaming(entries[1]):
             plan = self._decoder.plan(condition, [entry.record for entry in entries])
-            assert plan.at_once
-            check_plan(condition, Plan(plan.at_once.generation_mw, plan.at_once.shed_mw))
+            first = plan.at_once or plan.point
+            if self.policy in _LADDERS and plan.rung != "exhausted" and not offset:
+                plan = replace(plan, rung=None)  # So that the engine works it out again.
+            check_plan(condition, Plan(first.generation_mw, first.shed_mw))
         with self._blaming([entry for entry in entries if entry.record["event"] == "operating_point"][-1]):
             check_plan(condition, replace(plan, start=(), review_s=None))
         if plan.start or plan.review_s is not None:

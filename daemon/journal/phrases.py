@@ -3,6 +3,7 @@
 from calim.daemon.journal.records import Record
 from calim.model.wording import counted, duration, listed, mw, percent
 
+LOSS_CAUSES = {"ordered": "ordered", "underfrequency": "under-frequency", "cut_off": "cut off"}
 _USED_UP = {
     "heat": "reaches its heat limit",
     "clock": "uses up its time above CALIM",
@@ -49,6 +50,15 @@ def phrase(record: Record) -> str | None:
     return None
 
 
+def setting(started: Record) -> str:
+    """The grid, the policy and the starting point of a run."""
+    grid = started["scenario"]["grid"]
+    nouns = {"lines": "line", "generators": "unit", "loads": "load"}
+    sizes = listed([counted(len(grid.get(key) or ()), noun) for key, noun in nouns.items()])
+    how = f"Policy {started['policy']}, from the {started['dispatch']} dispatch."
+    return f"{grid.get('name') or 'Grid'}: {sizes}. {how}"
+
+
 def event_phrase(event: Record) -> str:
     match event["type"]:
         case "generator_trip":
@@ -59,7 +69,7 @@ def event_phrase(event: Record) -> str:
             limits = [
                 f"{word} {mw(event[key])}"
                 for key, word in (("min_mw", "at least"), ("max_mw", "at most"))
-                if key in event
+                if event.get(key) is not None
             ]
             return f"{_each(event['generator'], 'unit')} gives {listed(limits)}"
         case "line_trip":
@@ -70,11 +80,24 @@ def event_phrase(event: Record) -> str:
             return _demand_phrase(event)
         case "weather":
             return "Weather: " + ", ".join(
-                text.format(event[key]) for key, text in _WEATHER.items() if key in event
+                text.format(event[key]) for key, text in _WEATHER.items() if event.get(key) is not None
             )
         case "profile":
             return "Next row of the profile"
-    return str(event["type"]).replace("_", " ").capitalize()
+        case "policy":
+            return f"The policy {event['policy']} takes over"
+        case "open_line" | "close_line":
+            return f"The operator {'opens' if event['type'] == 'open_line' else 'closes'} {event['line']}"
+    return _action_phrase(event)
+
+
+def _action_phrase(command: Record) -> str:
+    """Any other command: its type, and the element and MW that it names."""
+    words = [command["type"].replace("_", " ").capitalize()]
+    named = [str(command[key]) for key in ("generator", "load", "line") if command.get(key) is not None]
+    if isinstance(amount := command.get("mw"), int | float):
+        named.append(mw(amount))
+    return ": ".join([*words, ", ".join(named)] if named else words)
 
 
 def _each(pattern: str, noun: str) -> str:
@@ -83,10 +106,14 @@ def _each(pattern: str, noun: str) -> str:
 
 def _demand_phrase(event: Record) -> str:
     where = (
-        f" of {event['load']}" if "load" in event else f" in area {event['area']}" if "area" in event else ""
+        f" of {event['load']}"
+        if event.get("load")
+        else f" in area {event['area']}"
+        if event.get("area")
+        else ""
     )
-    level = mw(event["mw"]) if "mw" in event else f"{100 * event['scale']:.4g} %"
-    if "step" in event and event["step"] < event["steps"]:
+    level = mw(event["mw"]) if event.get("mw") is not None else f"{100 * event['scale']:.4g} %"
+    if event.get("over") and event.get("step", 0) < event.get("steps", 1):
         return f"Demand{where} moves towards {level}"
     return f"Demand{where} is {level}"
 

@@ -70,6 +70,7 @@ class Log:
         self._source = Path(source) if isinstance(source, str | PathLike) else source
         self.name = name or (str(self._source) if isinstance(self._source, Path) else "the log")
         self.warnings: list[str] = []
+        self.finished = False  # Whether a pass has met `run_finished`.
         self._most_bytes = most_bytes
 
     def __iter__(self) -> Iterator[Record]:
@@ -83,6 +84,8 @@ class Log:
     def scenario(self) -> Scenario:
         """No other file is read, whatever the log names."""
         unknown: set[str] = set()
+        if not isinstance(self.started["scenario"].get("grid"), dict):
+            raise InputError(Fault("a log must hold its whole grid", self.name, 1, "scenario.grid"))
         try:
             scenario = build_scenario(_known(self.started["scenario"], Scenario, unknown), confined=True)
         except InputError as error:
@@ -91,7 +94,7 @@ class Log:
                 for fault in error.faults
             ) from None
         if unknown:
-            self._warn(f"its scenario has keys that this version passes over: {listed(sorted(unknown))}")
+            self.warn(f"its scenario has keys that this version passes over: {listed(sorted(unknown))}")
         parts = (note.partition(": ") for note in self.started["notes"])
         notes = tuple(Note(kind, text) for kind, _, text in parts)
         return scenario.model_copy(update={"notes": notes})
@@ -114,10 +117,11 @@ class Log:
             yield entry
         if last is None:
             raise InputError(Fault("the log is empty", self.name))
-        if last["event"] != "run_finished":
-            self._warn(f"there is no `run_finished` record: read as far as it goes, to {clock(last['t'])}")
+        self.finished = last["event"] == "run_finished"
+        if not self.finished:
+            self.warn(f"there is no `run_finished` record: read as far as it goes, to {clock(last['t'])}")
 
-    def _warn(self, text: str) -> None:
+    def warn(self, text: str) -> None:
         if (warning := f"{self.name}: {text}") not in self.warnings:
             self.warnings.append(warning)
 
@@ -164,7 +168,7 @@ class Log:
             begun = True
             yield line, data
         if broken:
-            self._warn(f"its last line, {broken:,}, is torn and was left out")
+            self.warn(f"its last line, {broken:,}, is torn and was left out")
 
     def _lines(self, source: Path | bytes) -> Iterator[tuple[int, str]]:
         line, left = 0, self._most_bytes
@@ -178,7 +182,7 @@ class Log:
                         raise InputError(Fault(f"this passes the limit of {most_mb:g} MB", self.name, line))
                     yield line, text
         except EOFError:
-            self._warn(f"the compressed file is cut short after line {line:,}")
+            self.warn(f"the compressed file is cut short after line {line:,}")
         except (gzip.BadGzipFile, zlib.error, UnicodeError):
             raise InputError(
                 Fault("the file is damaged at or after this line", self.name, line + 1)

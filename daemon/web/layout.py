@@ -19,7 +19,7 @@ from calim.model.grid import Grid
 from calim.scenarios.grid_spec import GridSpec
 
 WHOLE_GRID_BUSES = 120  # A grid with more is drawn in part.
-NEIGHBOURHOOD_BUSES = 45
+NEIGHBOURHOOD_BUSES = 36
 
 
 @dataclass(frozen=True)

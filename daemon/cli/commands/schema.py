@@ -4,8 +4,9 @@ from typing import Annotated, Literal
 import typer
 
 
-def command(kind: Annotated[Literal["scenario"], typer.Argument(help="The kind of file.")]) -> None:
-    """Print a file format's JSON Schema, for editors and validators."""
+def command(kind: Annotated[Literal["scenario", "log"], typer.Argument(help="The kind of file.")]) -> None:
+    """Print a file format's JSON Schema, for editors and validators. A log's is that of one line."""
+    from calim.daemon.journal.schema import log_json_schema
     from calim.scenarios.json_schema import scenario_json_schema
 
-    print(dumps(scenario_json_schema(), indent=2))
+    print(dumps({"scenario": scenario_json_schema, "log": log_json_schema}[kind](), indent=2))

@@ -11,7 +11,7 @@
 const SVG = "http://www.w3.org/2000/svg";
 const TOLERANCE_MW = 0.001;
 const [RUNNING, STARTING, TRIPPED] = [0, 2, 3];
-const [MARGIN, CIRCUIT_GAP, MOST_STRETCH, CHARACTER] = [58, 13, 2.2, 6.4];
+const [MARGIN, CIRCUIT_GAP, MOST_STRETCH, CHARACTER] = [52, 13, 2.2, 6.6];
 const SYMBOLS = {
   unit: "M-8 0a8 8 0 1 0 16 0a8 8 0 1 0-16 0M-4.5 0q2.25-5 4.5 0t4.5 0",
   out: "M-8 0a8 8 0 1 0 16 0a8 8 0 1 0-16 0M-4-4l8 8M4-4l-8 8",
@@ -32,6 +32,14 @@ const short = (name, most = 14) => (name.length > most ? `${name.slice(0, 5)}…
 const boxAt = (x, y, width, height) => ({ x, y, width, height });
 const overlap = (a, b) =>
   2 * Math.abs(a.x - b.x) < a.width + b.width && 2 * Math.abs(a.y - b.y) < a.height + b.height;
+
+// Whether the segment from a to b passes through the box.
+function crosses([a, b], box) {
+  const [dx, dy] = [b[0] - a[0], b[1] - a[1]];
+  const aside = Math.abs(dx * (box.y - a[1]) - dy * (box.x - a[0]));
+  const bounds = boxAt(a[0] + dx / 2, a[1] + dy / 2, Math.abs(dx), Math.abs(dy));
+  return overlap(box, bounds) && 2 * aside < Math.abs(dy) * box.width + Math.abs(dx) * (box.height - 4);
+}
 
 export class Diagram {
   #svg; #drawing; #onSelect; #buses; #lines; #taps; #labels; #observer;
@@ -66,7 +74,7 @@ export class Diagram {
   }
 
   resize() {
-    const { width, height } = this.#svg.getBoundingClientRect();
+    const { clientWidth: width, clientHeight: height } = this.#svg;
     if (width && height) this.#size = { width, height };
     set(this.#svg, { viewBox: `0 0 ${this.#size.width} ${this.#size.height}` });
     this.#draw();
@@ -242,6 +250,7 @@ export class Diagram {
     const tone = open ? "open" : over ? "over" : loading >= 0.9 ? "high" : "";
     const amount = calim ? `${(100 * loading).toFixed(over && loading < 1.0095 ? 1 : 0)} %` : `${whole(Math.abs(flow))} MW`;
     [item.x, item.y] = point(0.5);
+    item.segment = [point(0), point(1)];
     set(item.hit, { d });
     set(item.wire, { d, "stroke-width": over ? 4 : 1.1 + 1.3 * Math.min(loading, 1) ** 2 });
     set(item.mark, {
@@ -337,11 +346,12 @@ export class Diagram {
     const marks = this.#lines.map((line) => boxAt(line.x, line.y, 8, 8));
     const fits = (box) => Math.abs(2 * box.x - width) < width - box.width && Math.abs(2 * box.y - height) < height - box.height;
     const weight = (wish) => wish.rank + 100 * wish.urgent + 1000 * (wish.item === this.#selected);
-    const place = ({ texts, spots, tone }, obstacles) => {
+    const place = ({ texts, spots, tone }, obstacles, wires = []) => {
       for (const text of texts) {
         const size = [text.length * CHARACTER * (tone ? 1.08 : 0.96) + 3, 14];
         const boxes = spots(...size).map((spot) => boxAt(...spot, ...size));
-        const box = boxes.find((box) => fits(box) && !obstacles.some((other) => overlap(box, other)));
+        const free = (box) => !obstacles.some((other) => overlap(box, other)) && !wires.some((wire) => crosses(wire, box));
+        const box = boxes.find((box) => fits(box) && free(box));
         if (!box) continue;
         add(this.#labels, "text", { x: box.x, y: box.y, class: `label ${tone}` }).textContent = text;
         return box;
@@ -349,9 +359,14 @@ export class Diagram {
       return null;
     };
     this.#labels.replaceChildren();
-    const labels = [];
+    const [labels, wires] = [[], this.#lines.map((line) => line.segment)];
     for (const wish of wishes.sort((a, b) => weight(b) - weight(a))) {
-      const box = place(wish, [...taken, ...marks, ...labels]) ?? (wish.urgent ? place(wish, labels) : null);
+      const symbols = [...taken, ...marks, ...labels];
+      const named = { ...wish, texts: wish.texts.slice(0, 1) };
+      const tries = [[named, symbols, wires], [named, symbols], [wish, symbols], [wish, labels]];
+      let box = null;
+      for (const attempt of wish.urgent ? tries : [[wish, symbols, wires]]) box ??= place(...attempt);
+      if (wish.tone === "high") box ??= place(wish, symbols);
       if (box) labels.push(box);
     }
   }

@@ -1,0 +1,49 @@
+"""Which lines, units and buses mattered in one run, or in two on the same grid."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from calim.daemon.analysis.account import Account
+from calim.model.grid import TOLERANCE_MW
+
+_LEAST_LINES = 3
+
+
+def lines_that_mattered(accounts: Sequence[Account], most: int) -> list[int]:
+    """Those asked for. Else by time above CALIM and trips, then by peak loading."""
+    ids, view = accounts[0].end.grid.lines.ids, accounts[0].view
+    number = {name: line for line, name in enumerate(ids)}
+    if view.lines:
+        return [number[name] for name in view.lines[:most]]
+    peak = np.max([account.peak_loading for account in accounts], axis=0)
+    tripped = {name for account in accounts for name in account.summary["lines_tripped"]}
+    seconds: dict[str, float] = {}
+    for episode in (episode for account in accounts for episode in account.episodes):
+        seconds[episode.line] = max(seconds.get(episode.line, 0.0), episode.total_s)
+    ranked = sorted(
+        seconds, key=lambda n: (-(seconds[n] > 0) - (n in tripped), -seconds[n], -peak[number[n]])
+    )
+    chosen = [number[name] for name in ranked[:most]]
+    loaded = [
+        line for line in np.argsort(-peak, kind="stable")[: 2 * _LEAST_LINES].tolist() if peak[line] > 0
+    ]
+    return list(dict.fromkeys(chosen + loaded))[: max(len(chosen), min(most, _LEAST_LINES))]
+
+
+def units_that_moved(accounts: Sequence[Account], most: int) -> list[int]:
+    """The two largest that tripped, and those that moved most; if none moved, the largest."""
+    swing_mw = np.max([account.swing_mw for account in accounts], axis=0)
+    if not (swing_mw > TOLERANCE_MW).any():
+        swing_mw = accounts[0].end.generation_mw
+    ranked = [unit for unit in np.argsort(-swing_mw, kind="stable").tolist() if swing_mw[unit] > TOLERANCE_MW]
+    lost = [unit for unit in ranked if any(account.lost_units[unit] for account in accounts)]
+    return list(dict.fromkeys(lost[:2] + ranked))[:most]
+
+
+def buses_that_lost_load(accounts: Sequence[Account], most: int) -> list[int]:
+    loads, lost_mwh = accounts[0].end.grid.loads, Counter[str]()
+    for account in accounts:
+        lost_mwh.update(account.summary["energy_not_served_by_load_mwh"])
+    return [int(loads.bus[loads.ids.index(name)]) for name, _ in lost_mwh.most_common(most)]

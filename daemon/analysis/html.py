@@ -1,0 +1,244 @@
+"""The report as one self-contained page. `static/report.js` draws its chart and diagram."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from calim.daemon import VERSION
+from calim.daemon.analysis import findings, focus
+from calim.daemon.analysis.account import Account, read_account
+from calim.daemon.analysis.playback import WHOLE, View
+from calim.daemon.analysis.sequence import Row
+from calim.daemon.analysis.series import read_series
+from calim.daemon.journal.phrases import setting
+from calim.daemon.journal.reader import Log
+from calim.daemon.web.layout import Drawing, draw
+from calim.daemon.web.page import Html, asset, chart_text, page, table, tag
+from calim.model.wording import clock, counted, duration, mw
+from calim.scenarios.faults import Fault, InputError
+
+_MOST_LINES, _MOST_UNITS, _MOST_PLACES = 5, 6, 4
+_MOST_ROWS, _MOST_EPISODES, _MOST_SHEDDINGS, _MOST_LOADS = 150, 25, 8, 6
+_RUNG_BUCKETS = 600
+
+
+@dataclass
+class _Run:
+    """An account, with as much of its sequence as a page can hold: the gravest rows, then the first."""
+
+    rows: list[Row] = field(default_factory=list)
+    rows_read: int = 0
+    account: Account = field(init=False)
+
+    def keep(self, row: Row) -> None:
+        self.rows.append(row)
+        self.rows_read += 1
+        if len(self.rows) > _MOST_ROWS:
+            slight = min(
+                reversed(self.rows), key=lambda row: (bool(row.grave), row.rung in ("shed", "exhausted"))
+            )
+            self.rows.remove(slight)
+
+
+def report_html(log: Log, other: Log | None = None, view: View = WHOLE, *, difference: str = "") -> str:
+    """`other` is a run on the same grid to overlay, and `difference` a sentence on how it differs."""
+    runs = [_read(each, view) for each in (log, other) if each]
+    accounts = [run.account for run in runs]
+    grid = accounts[0].end.grid
+    if other:
+        check_same_grid(log, other)
+    lines = focus.lines_that_mattered(accounts, 8 if view.lines else _MOST_LINES)
+    units = focus.units_that_moved(accounts, _MOST_UNITS)
+    places = [*lines, *list(accounts[0].switched)[:_MOST_PLACES]]
+    drawing = draw(log.scenario.grid, grid, places, focus.buses_that_lost_load(accounts, 2))
+    data = {
+        "span": [view.from_s, max(account.end.t_s for account in accounts)],
+        "lines": [chart_text(grid.lines.ids[line]) for line in lines],
+        "units": [chart_text(grid.units.ids[unit]) for unit in units],
+        "unit_count": len(grid.units.ids),
+        "drawing": drawing.data,
+        "runs": [_plotted(run, lines, units, drawing) for run in runs],
+    }
+    name = log.scenario.name or Path(log.name).name
+    body = [
+        *_head(name, accounts),
+        *_findings(accounts, difference),
+        tag("section", tag("h2", "Timeline"), tag("div", id="chart", class_="figure"), class_="whole"),
+        _diagram(drawing, len(runs)),
+        *(part for run, suffix in zip(runs, _suffixes(runs), strict=True) for part in _details(run, suffix)),
+        _footer(accounts),
+    ]
+    scripts = [asset(script) for script in ("diagram.js", "chart.js", "report.js")]
+    main = tag("main", *body, class_="document")
+    return page(
+        f"{name}: event report", main, data=data, scripts=scripts, styles=[asset("report.css")], plotly=True
+    )
+
+
+def check_same_grid(log: Log, other: Log) -> None:
+    for part in ("lines", "generators", "loads"):
+        ours, theirs = ([each.id for each in getattr(one.scenario.grid, part)] for one in (log, other))
+        if ours != theirs:
+            raise InputError(Fault(f"this is another grid than {log.name}'s: its {part} differ", other.name))
+
+
+def _read(log: Log, view: View) -> _Run:
+    run = _Run()
+    run.account = read_account(log, view, run.keep)
+    return run
+
+
+def _suffixes(runs: Sequence[_Run]) -> list[str]:
+    return [": original", ": alternative"] if len(runs) > 1 else [""]
+
+
+def _plotted(run: _Run, lines: list[int], units: list[int], drawing: Drawing) -> dict[str, Any]:
+    account = run.account
+    events = [
+        {
+            "t": row.t_s,
+            "grave": bool(row.grave),
+            "label": chart_text(_label(row)),
+            "phrases": [chart_text(text) for text in row.told()[:12]],
+        }
+        for row in run.rows
+        if row.phrases and row.phrases != ["End"]
+    ]
+    states = [(span.state, span.start_s, span.end_s) for span in account.states]
+    bands = {"states": _band(states, account), "rungs": _band(account.rungs, account)}
+    return {"events": events, **bands, **read_series(account, lines, units, drawing)}
+
+
+def _label(row: Row) -> str:
+    """The row's first trip or loss of load, else its first phrase; cut short."""
+    text = next((text for text in row.phrases if text in row.grave), row.phrases[0])
+    text = re.split(r", at |; | after ", text)[0]
+    return text if len(text) <= 40 else f"{text[:39]}…"
+
+
+def _band(spans: Sequence[tuple[str, float, float]], account: Account) -> list[tuple[str, float, float]]:
+    """Of very many spans, those of a kind that all but touch are joined."""
+    gap_s = account.summary["duration_s"] / _RUNG_BUCKETS if len(spans) > _RUNG_BUCKETS else -np.inf
+    joined: dict[str, list[tuple[str, float, float]]] = {}
+    for name, start_s, end_s in spans:
+        own = joined.setdefault(name, [])
+        own.append((name, own.pop()[1] if own and start_s - own[-1][2] < gap_s else start_s, end_s))
+    return [span for own in joined.values() for span in own]
+
+
+def _head(name: str, accounts: Sequence[Account]) -> list[Html]:
+    account = accounts[0]
+    scenario, view = account.log.scenario, account.view
+    span = f"From {clock(view.from_s)} to {clock(account.end.t_s)}"
+    span += f", counted from {scenario.start.isoformat(' ')}." if scenario.start else "."
+    chosen = f" Lines chosen: {', '.join(view.lines[:8])}." if view.lines else ""
+    return [
+        tag("p", "Event report", class_="kicker"),
+        tag("h1", name),
+        tag("p", f"{setting(account.log.started)} {span}{chosen}", class_="muted"),
+        *(tag("p", f"Warning: {text}", class_="warning") for each in accounts for text in each.log.warnings),
+    ]
+
+
+def _findings(accounts: Sequence[Account], difference: str) -> list[Html]:
+    account, summary = accounts[0], accounts[0].summary
+    lead, *rest = findings.findings(account)
+    parts = [tag("h2", "Findings"), tag("p", tag("strong", lead), " ", " ".join(rest), id="findings")]
+    if len(accounts) > 1:
+        other = accounts[1]
+        how = difference or f"It is {Path(other.log.name).name}, run by {', then '.join(other.policies[:4])}."
+        verdict = tag("p", tag("strong", findings.verdict(summary, other.summary)), " ", how)
+        return [*parts, verdict, _table(findings.comparison_table(summary, other.summary))]
+    figures = [
+        ("Energy not served", findings.energy(summary["energy_not_served_mwh"])),
+        ("Most load shed", mw(account.peak_shed_mw)),
+        ("Lines tripped", f"{len(summary['lines_tripped']):,}"),
+        *((f"Time in {state}", duration(seconds)) for state, seconds in summary["seconds_in_state"].items()),
+    ]
+    tiles = (tag("div", tag("dt", name), tag("dd", value)) for name, value in figures)
+    return [*parts, tag("dl", *tiles, class_="figures")]
+
+
+def _diagram(drawing: Drawing, runs: int) -> Html:
+    shown, buses = len(drawing.data["buses"]), drawing.data["buses_in_grid"]
+    choice = tag(
+        "select", tag("option", "Original"), tag("option", "Alternative"), id="run", aria_label="Run"
+    )
+    controls = [
+        *([choice] if runs > 1 else []),
+        tag("button", "◀ Event", id="earlier", type="button", aria_label="Earlier event"),
+        tag("input", id="time", type="range", step="any", aria_label="Time"),
+        tag("button", "Event ▶", id="later", type="button", aria_label="Later event"),
+    ]
+    key = "Arrows show the flow, and percentages are of CALIM. ▲ is above CALIM, and a dashed line is open. "
+    key += "Circles are units and triangles loads."
+    if shown < buses:
+        key += f" These are the {shown} buses, of {buses:,}, nearest the trouble; dotted stubs lead further."
+    return tag(
+        "section",
+        tag("h2", "The grid"),
+        tag("div", *controls, class_="controls screen-only"),
+        tag("p", id="moment", aria_live="polite"),
+        tag("div", tag("div", id="diagram", class_="small" if shown <= 14 else ""), class_="figure"),
+        tag("p", key, class_="note"),
+        class_="whole",
+    )
+
+
+def _details(run: _Run, suffix: str) -> list[Html]:
+    account, parts = run.account, []
+    if account.episodes:
+        parts += [tag("h2", f"Overloads{suffix}"), _table(findings.episode_table(account, _MOST_EPISODES))]
+    sheddings, left_out = findings.sheddings(account, _MOST_SHEDDINGS, _MOST_LOADS)
+    for number, shedding in enumerate(sheddings):
+        heading = [] if number else [tag("h2", f"Load shed{suffix}")]
+        reasons = (tag("p", reason, class_="note") for reason in shedding.reasons)
+        parts.append(
+            tag(
+                "section",
+                *heading,
+                tag("h3", shedding.title),
+                *reasons,
+                _table(shedding.loads),
+                class_="whole",
+            )
+        )
+    parts.append(_left_out(left_out))
+    rows = [
+        [
+            clock(row.t_s),
+            tag("div", "; ".join(row.told()), *(tag("p", reason, class_="note") for reason in row.reasons)),
+            tag("span", row.rung, class_=row.rung),
+            tag("span", row.state, class_=row.state),
+        ]
+        for row in run.rows
+    ]
+    more = run.rows_read - len(rows)
+    sequence = findings.Table(
+        ["Time", "Event", "Rung", "State"], rows, "<<<<", f"and {counted(more, 'more row')}" * bool(more)
+    )
+    return [*parts, tag("h2", f"Sequence of events{suffix}"), _table(sequence)]
+
+
+def _table(given: findings.Table) -> Html:
+    return tag("div", table(given.header, given.rows, given.align), _left_out(given.left_out), class_="table")
+
+
+def _left_out(text: str) -> Html:
+    return tag("p", f"… {text}; the report's tables list all.", class_="note") if text else Html()
+
+
+def _footer(accounts: Sequence[Account]) -> Html:
+    log = accounts[0].log
+    sources = " and ".join(Path(account.log.name).name for account in accounts)
+    notes = [
+        log.scenario.description,
+        *(f"{note.kind.capitalize()}: {note.text}" for note in log.scenario.notes),
+    ]
+    notes.append("Heat is 1 on a line that has long carried exactly its CALIM. Flows are DC flows.")
+    notes.append(f"Made by calim {VERSION} from {sources} alone.")
+    return tag("footer", *(tag("p", note, class_="note") for note in notes if note))

@@ -1,0 +1,98 @@
+"""The sequence of events as a person reads it: a row for each second that matters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from calim.daemon.journal.phrases import phrase
+from calim.daemon.journal.records import Record
+from calim.model.policy import RUNGS
+
+_MOST_PHRASES = 8
+_CALM = {"none", "redispatch"}
+_TURNS = {"start": "Start", "move_ended": "The move ends"}
+_GRAVE = ("line_tripped", "operating_point", "islands_changed")
+
+
+@dataclass
+class Row:
+    t_s: float
+    state: str = "normal"
+    phrases: list[str] = field(default_factory=list)
+    grave: set[str] = field(default_factory=set)  # The phrases of trips and losses of load.
+    decisions: dict[float, Record] = field(default_factory=dict)  # The last of each instant.
+    reasons: list[str] = field(default_factory=list)
+    lines: set[str] = field(default_factory=set)
+    notable: bool = False
+    folded: int = 0  # How many routine rows were left out before this one.
+
+    @property
+    def rung(self) -> str:
+        return max((str(d["rung"]) for d in self.decisions.values()), key=RUNGS.index, default="")
+
+    def told(self, *, every: bool = False) -> list[str]:
+        """Its phrases; of very many, the first few and all the grave ones."""
+        if not self.phrases:
+            cause = next((decision["cause"] for decision in self.decisions.values()), "start")
+            return [_TURNS.get(cause, "The policy acts")]
+        if every or len(self.phrases) <= _MOST_PHRASES:
+            return self.phrases
+        kept = [text for at, text in enumerate(self.phrases) if at < _MOST_PHRASES - 1 or text in self.grave]
+        more = len(self.phrases) - len(kept)
+        return [*kept, f"and {more:,} more"] if more else kept
+
+
+class Sequencer:
+    """A listener that hands on each row once it is over. Routine steps are folded, unless `every`."""
+
+    def __init__(self, emit: Callable[[Row], None], *, every: bool = False) -> None:
+        self._emit, self._every = emit, every
+        self._row, self._folded = Row(0.0, notable=True), 0
+        self._rung, self._reason = "none", ""
+        self._passed: dict[str, tuple[float, str]] = {}  # Each overload begun in this row: when, its phrase.
+
+    def __call__(self, record: Record) -> None:
+        if round(record["t"]) != round(self._row.t_s) or record["event"] == "run_finished":
+            self.flush()
+            self._row.t_s = record["t"]
+        row, kind, text = self._row, record["event"], phrase(record)
+        if isinstance(line := record.get("line"), str):
+            row.lines.add(line)
+        if kind == "run_finished":
+            row.phrases, row.notable = ["End"], True
+            self.flush()
+        elif kind == "decision":
+            self._decide(record)
+        elif kind == "state_changed":
+            row.state = record["to"]
+        elif kind == "overload_ended" and text and self._passed.get(record["line"], [-1])[0] == record["t"]:
+            began = self._passed.pop(record["line"])[1]
+            row.phrases[row.phrases.index(began)] = f"{began}; cleared at once"
+        elif text:
+            row.phrases.append(text)
+            stepping = kind == "disturbance" and record.get("step", 0) < record.get("steps", 0)
+            row.notable |= not (stepping or record.get("type") == "profile")
+            if kind == "overload_started":
+                self._passed[record["line"]] = (record["t"], text)
+            elif kind in _GRAVE:
+                row.grave.add(text)
+
+    def flush(self) -> None:
+        row, busy = self._row, bool(self._row.phrases or self._row.decisions)
+        if row.notable or (self._every and busy):
+            for decision in row.decisions.values():
+                if decision["reason"] and (decision["reason"] != self._reason or decision["rung"] != "none"):
+                    row.reasons.append(decision["reason"])
+                self._reason = decision["reason"]
+            row.reasons = list(dict.fromkeys(row.reasons))
+            row.folded, self._folded = self._folded, 0
+            self._emit(row)
+        else:
+            self._folded += busy
+        self._row, self._passed = Row(row.t_s, row.state), {}
+
+    def _decide(self, decision: Record) -> None:
+        row, rung = self._row, decision["rung"]
+        row.decisions[decision["t"]] = decision
+        row.lines.update(line for tried in decision["tried"] for line in tried["over_mw"])
+        row.notable |= rung != self._rung and not {rung, self._rung} <= _CALM
+        self._rung = rung

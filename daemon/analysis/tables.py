@@ -1,0 +1,175 @@
+"""A log as tidy tables: pandas frames, and files of them."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Protocol
+
+import numpy as np
+
+from calim.daemon.analysis import asking, focus
+from calim.daemon.analysis.account import Account, Episode, Spell, StateSpan, read_account
+from calim.daemon.analysis.playback import Playback, Step
+from calim.daemon.journal.phrases import phrase
+from calim.daemon.journal.reader import Log, Source
+from calim.daemon.journal.records import Record
+from calim.model.condition import Condition
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Format = Literal["csv", "parquet"]
+NAMES = ("states", "episodes", "shedding", "events", "decisions", "dispatch", "flows")
+_MOST_LINES = 20  # In `flows`, unless lines are chosen.
+_DECIDED = ("cause", "rung", "total_overload_mw", "overload_cost", "total_shed_mw", "weighted_shed", "reason")
+_COLUMNS = {
+    "events": ("t_s", "seq", "event", "element", "text"),
+    "decisions": ("t_s", "seq", *_DECIDED),
+    "dispatch": ("t_s", "seq", "cause", "generator", "from_mw", "to_mw", "ramp_s"),
+    "flows": ("t_s", "line", "flow_mw", "calim_mw", "loading", "heat", "temperature_c", "in_service"),
+}
+_FLOATS = ("_s", "_mw", "_mwh", "_c", "loading", "heat", "_cost", "_shed")
+
+
+class _Run(Protocol):
+    @property
+    def records(self) -> Sequence[Record]: ...
+
+
+def tables(
+    log: Source | _Run,
+    *,
+    lines: str | Iterable[str] = (),
+    start: asking.Time | None = None,
+    end: asking.Time | None = None,
+) -> dict[str, "DataFrame"]:
+    """A log's file, or a run's `Result`, as frames by name.
+
+    They are `states`, `episodes`, `shedding`, `events`, `decisions`, `dispatch` and `flows`. `lines` are ids
+    or globs; without them, `flows` has the lines that mattered. `start` and `end` are times such as "20min".
+    """
+    import warnings
+
+    opened = Log(getattr(log, "records", log))  # type: ignore[arg-type]
+    view = asking.view_of(opened.scenario, [lines] if isinstance(lines, str) else list(lines), start, end)
+    frames = frames_of(read_account(opened, view))
+    for warning in opened.warnings:
+        warnings.warn(warning, stacklevel=2)
+    return frames
+
+
+def frames_of(account: Account) -> dict[str, "DataFrame"]:
+    import pandas as pd
+
+    frames = {
+        name: pd.DataFrame(rows, columns=_COLUMNS[name]) for name, rows in _Rows(account).read().items()
+    }
+    spans: dict[str, tuple[Any, Sequence[Any]]] = {
+        "states": (StateSpan, account.states),
+        "episodes": (Episode, account.episodes),
+        "shedding": (Spell, account.spells),
+    }
+    for name, (kind, items) in spans.items():
+        frame = frames[name] = pd.DataFrame(
+            map(asdict, items), columns=[field.name for field in fields(kind)]
+        )
+        frame.insert(list(frame).index("end_s") + 1, "duration_s", frame["end_s"] - frame["start_s"])
+    for name, frame in frames.items():
+        frame = frames[name] = frame.astype({column: _dtype(column) for column in frame.columns}).round(6)
+        if began := account.log.scenario.start:
+            elapsed = pd.to_timedelta(frame["t_s" if "t_s" in frame else "start_s"], unit="s").dt.round("us")
+            frame.insert(0, "time", pd.Timestamp(began) + elapsed)
+    return {name: frames[name] for name in NAMES}
+
+
+def table_paths(folder: Path, kind: Format) -> list[Path]:
+    return [folder / f"{name}.{kind}" for name in NAMES]
+
+
+def write_tables(account: Account, folder: Path, kind: Format) -> None:
+    """In CSV, accents get a UTF-8 mark, and text that a spreadsheet would run gets a leading `'`."""
+    frames = frames_of(account)
+    folder.mkdir(parents=True, exist_ok=True)
+    for frame, path in zip(frames.values(), table_paths(folder, kind), strict=True):
+        if kind == "parquet":
+            frame.to_parquet(path, index=False)
+            continue
+        texts = [column for column in frame.columns if frame[column].dtype == "string"]
+        for column in texts:
+            frame[column] = frame[column].str.replace(r"^(\s*[=+\-@]|[\t\r])", r"'\1", regex=True)
+        ascii_only = all("".join(frame[column].dropna()).isascii() for column in texts)
+        frame.to_csv(path, index=False, encoding="utf-8" if ascii_only else "utf-8-sig")
+
+
+def _dtype(column: str) -> str:
+    return (
+        "float64"
+        if column.endswith(_FLOATS)
+        else {"seq": "int64", "in_service": "bool"}.get(column, "string")
+    )
+
+
+class _Rows:
+    """The tables that have a row for each record, or for each corner of a line's flow."""
+
+    def __init__(self, account: Account) -> None:
+        self._view, self._playback = account.view, Playback(account.log, account.view)
+        self._lines = focus.lines_that_mattered([account], len(account.view.lines) or _MOST_LINES)
+        self._rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
+        self._last: dict[int, tuple[Any, ...]] = {}
+
+    def read(self) -> dict[str, list[tuple[Any, ...]]]:
+        for step in self._playback:
+            if step.record is None and step.after.t_s == self._view.from_s:
+                self._open(step.after)
+            if not step.inside:
+                continue
+            if step.record is None or step.record["event"] == "operating_point":
+                self._add_flows(step.after)
+            if step.record:
+                self._add_record(step.record, step)
+        return self._rows
+
+    def _open(self, condition: Condition) -> None:
+        """Where every unit stands when the span begins."""
+        move, now_mw = condition.move, condition.generation_mw
+        to_mw, ramp_s = (move.target.generation_mw, move.ends_s - condition.t_s) if move else (now_mw, 0.0)
+        for unit, name in enumerate(condition.grid.units.ids):
+            self._rows["dispatch"].append(
+                (condition.t_s, -1, "start", name, now_mw[unit], to_mw[unit], ramp_s)
+            )
+        self._add_flows(condition)
+
+    def _add_record(self, record: Record, step: Step) -> None:
+        head, kind = (record["t"], record["seq"]), record["event"]
+        if text := phrase(record):
+            element = next((str(record[k]) for k in ("line", "generator", "load") if record.get(k)), None)
+            if "line" not in record or self._view.shows(element or ""):
+                self._rows["events"].append((*head, kind, element, text))
+        if kind == "decision":
+            self._rows["decisions"].append((*head, *(record[key] for key in _DECIDED)))
+        elif kind == "operating_point":
+            was_mw = (step.after if record["cause"] == "start" else step.before).generation_mw
+            for name, to_mw in record["generation_mw"].items():
+                from_mw = was_mw[self._playback.decoder.index("unit", name)]
+                self._rows["dispatch"].append(
+                    (*head, record["cause"], name, from_mw, to_mw, record["ramp_s"])
+                )
+
+    def _add_flows(self, condition: Condition) -> None:
+        limits = condition.grid.lines
+        for line in self._lines:
+            flow_mw, calim_mw, heat = (
+                condition.flow_mw[line],
+                limits.calim_mw[line],
+                condition.wear.heat[line],
+            )
+            rated = (calim_mw, abs(flow_mw) / calim_mw, heat) if np.isfinite(calim_mw) else (None,) * 3
+            celsius, closed = (
+                self._playback.conductors.temperature_c(line, heat),
+                condition.network.in_service[line],
+            )
+            row = (condition.t_s, limits.ids[line], flow_mw, *rated, celsius, closed)
+            if self._last.get(line) != row:
+                self._rows["flows"].append(row)
+                self._last[line] = row

@@ -1,0 +1,68 @@
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from calim.daemon.cli import options, output, report_view
+
+
+def command(
+    source: report_view.LogArgument,
+    lines: Annotated[
+        list[str] | None,
+        typer.Option("--line", metavar="ID", help="Only this line, or glob; may be repeated."),
+    ] = None,
+    start: Annotated[str | None, typer.Option("--from", metavar="TIME", help="Only from this time.")] = None,
+    end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Only up to this time.")] = None,
+    html: report_view.HtmlOut = None,
+    tables: Annotated[
+        Path | None, typer.Option("--tables", metavar="DIR", help="Write tidy tables here.")
+    ] = None,
+    kind: Annotated[Literal["csv", "parquet"], typer.Option("--format", help="Of the tables.")] = "csv",
+    overlay: Annotated[
+        Path | None,
+        typer.Option("--overlay", metavar="LOG", help="Compare with another run, such as a what-if."),
+    ] = None,
+    every: options.Every = False,
+    force: options.Force = False,
+    json: options.Json = False,
+) -> None:
+    """Say what happened in a run, and why, from its log alone."""
+    from contextlib import ExitStack
+
+    from calim.daemon.analysis import findings
+    from calim.daemon.analysis.account import read_account
+    from calim.daemon.analysis.asking import view_of
+    from calim.daemon.analysis.html import check_same_grid, report_html
+    from calim.daemon.analysis.tables import table_paths, write_tables
+    from calim.daemon.cli.timeline_view import TimelineView
+
+    report_view.check_outputs(
+        [html, *(table_paths(tables, kind) if tables else ())], [source, overlay], force=force
+    )
+    with ExitStack() as stack:
+        log, other = stack.enter_context(report_view.opened(source)), None
+        view, timeline = view_of(log.scenario, lines or (), start, end), TimelineView(every=every)
+        if overlay:
+            check_same_grid(log, other := stack.enter_context(report_view.opened(overlay)))
+        if not json:
+            timeline.print_head(log.started)
+        with output.progress("Reading", log.scenario.duration) as progress:
+            account = read_account(
+                log, view, None if json else timeline.print_row, every=every, progress=progress
+            )
+        if not json:
+            report_view.print_account(account, every=every)
+        if other and not json:
+            output.heading(f"Beside {other.name}")
+            report_view.print_table(
+                findings.comparison_table(account.summary, read_account(other, view).summary)
+            )
+        if html:
+            html.write_bytes(report_html(log, other, view).encode())
+        if tables:
+            write_tables(account, tables, kind)
+        if json:
+            output.print_json(account.summary)
+        elif written := [str(path) for path in (html, tables) if path]:
+            output.heading(f"Wrote {' and '.join(written)}")
