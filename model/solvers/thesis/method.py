@@ -96,7 +96,7 @@ class _Phase:
             stays = step.leaving == step.entering
             parts.append("rests again" if stays else f"replaces {self._name(step.leaving)}")
             rule = " (Bland's rule)" if step.bland else ""
-            self.say(f"step {self.steps}: {', '.join(parts)}; objective falls {step.fall:.6g}{rule}")
+            self.say(f"step {self.steps}: {', '.join(parts)}; objective falls {step.fall + 0.0:.6g}{rule}")
 
     def _name(self, variable: int) -> str:
         return f"x{variable + 1}" if variable < self.variables else f"v{variable - self.variables + 1}"
