@@ -31,27 +31,58 @@ def lower_bound_mwh(scenario: Scenario) -> float:
 def _stretches(scenario: Scenario) -> Iterator[Stretch]:
     given, disturbances = as_given(scenario)
     now = dispatched(scenario, given).condition
-    coolest = hottest = now.wear.heat
-    carried = None
+    minima, coolest, hottest, carried = _Minima(now), now.wear.heat, now.wear.heat, None
     instants = groupby(timeline.happenings(scenario), lambda happening: round(happening.at, 6))
     for at_s, happenings in chain(instants, [(scenario.duration, iter(()))]):
-        while (now := _eager(now)).t_s < (until_s := min(at_s, scenario.duration)):
+        while (now := minima.note(_eager(now))).t_s < (until_s := min(at_s, scenario.duration)):
             until_s, lines = min(until_s, now.fleet.arrives_s.min(initial=np.inf)), now.grid.lines
-            # A line heats past `max_heat` only while it is within CALIM, so never far past 1.
-            limit = np.maximum(lines.max_heat, (1 + TOLERANCE_MW / lines.calim_mw) ** 2)
-            yield Stretch(now, until_s - now.t_s, coolest, np.maximum(hottest, limit), carried)
+            # A line with no heat left is within CALIM, so it warms no further than CALIM would warm it.
+            max_heat = np.where(np.isfinite(lines.max_heat), lines.max_heat, 1.0)
+            limit = np.maximum(max_heat, (1 + TOLERANCE_MW / lines.calim_mw) ** 2)
+            yield Stretch(
+                now, until_s - now.t_s, minima.least_mw, coolest, np.maximum(hottest, limit), carried
+            )
             decay = np.exp((now.t_s - until_s) / lines.time_constant_s)
-            limit = np.where(np.isfinite(limit), limit, lines.trip_loading.clip(max=10.0) ** 2)
             coolest, hottest = coolest * decay, limit + np.maximum(hottest - limit, 0.0) * decay
             now, carried = replace(now, t_s=float(until_s)), None
         if at_s >= scenario.duration:
             return
         happened = list(happenings)
-        if any(isinstance(happening, WeatherChange) for happening in happened):
-            now, coolest, hottest, carried = _through_weather(now, disturbances, happened, coolest, hottest)
-        else:
-            for happening in happened:
-                now = disturbances.apply(now, happening)
+        if weathers := [happening for happening in happened if isinstance(happening, WeatherChange)]:
+            coolest, hottest, carried = _through(weathers, now, disturbances, coolest, hottest)
+        for happening in happened:
+            now = disturbances.apply(now, happening)
+
+
+class _Minima:
+    """How far below their minimum any run can have its units.
+
+    Only governors take them there, in a surplus. But a policy can bring one about: it sheds until every
+    unit is at its minimum, just before demand falls or another unit arrives.
+    """
+
+    def __init__(self, start: Condition) -> None:
+        self._last, fleet = start, start.fleet
+        self._sure = fleet.running | np.isinf(start.grid.units.start_time_s)  # These run alike in every run.
+        below_mw = np.maximum(fleet.min_mw - start.generation_mw, 0.0) @ fleet.running
+        self._surplus_mw = float(below_mw + np.maximum(-start.curtailed_mw, 0.0).sum())
+        self._ordered_mw = 0.0  # What units that are ordered on can add to it, whenever they are.
+
+    def note(self, now: Condition) -> Condition:
+        last, self._last = self._last, now
+        more_mw = now.fleet.min_mw * now.fleet.running - last.fleet.min_mw * last.fleet.running
+        fall_mw = last.demand_mw.sum() - now.demand_mw.sum()
+        self._surplus_mw = max(self._surplus_mw + fall_mw + more_mw[self._sure].sum(), 0.0)
+        self._ordered_mw += np.abs(more_mw[~self._sure]).sum()
+        if now.network.islands > 1 or not (now.fleet.running & self._sure).any():
+            self._surplus_mw = np.inf
+        return now
+
+    @property
+    def least_mw(self) -> Floats:
+        fleet = self._last.fleet
+        pushed_mw = np.where(self._sure, fleet.min_mw - self._surplus_mw - self._ordered_mw, -np.inf)
+        return np.where(fleet.running, np.maximum(pushed_mw, np.minimum(fleet.min_mw, 0.0)), 0.0)
 
 
 def _eager(condition: Condition) -> Condition:
@@ -66,31 +97,25 @@ def _eager(condition: Condition) -> Condition:
     return replace(condition, fleet=replace(fleet, status=status, arrives_s=np.where(due, np.inf, arrives_s)))
 
 
-def _through_weather(
+def _through(
+    weathers: list[WeatherChange],
     now: Condition,
     disturbances: Disturbances,
-    happenings: list[timeline.Happening],
     coolest: Floats,
     hottest: Floats,
-) -> tuple[Condition, Floats, Floats, tuple[Floats, Floats]]:
-    """Apply an instant with new weather. Returns the new range of heat, and a line below new heat by old."""
+) -> tuple[Floats, Floats, tuple[Floats, Floats]]:
+    """The range of heat in the new weather, and a straight line that lies below new heat by old."""
+
+    def carried(heat: Floats) -> Floats:
+        trial, condition = copy(disturbances), replace(now, wear=replace(now.wear, heat=heat))
+        trial.conductors = deepcopy(disturbances.conductors)
+        for weather in weathers:
+            condition = trial.apply(condition, weather)
+        return condition.wear.heat
+
     old = np.linspace(coolest, hottest, _HEAT_SAMPLES)
-    weathers = [happening for happening in happenings if isinstance(happening, WeatherChange)]
-    new = np.array(
-        [_heat_after(replace(now, wear=replace(now.wear, heat=heat)), disturbances, weathers) for heat in old]
-    )
-    for happening in happenings:
-        now = disturbances.apply(now, happening)
-    spread = hottest - coolest
+    new, spread = np.array([carried(heat) for heat in old]), hottest - coolest
     scale = np.divide(new[-1] - new[0], spread, out=np.ones(len(spread)), where=spread > 1e-9)
     # The curve is smooth, so between two samples it sags by less than the most that neighbours differ.
     rest = new - scale * old
-    return now, new[0], new[-1], (scale, rest.min(axis=0) - np.abs(np.diff(rest, axis=0)).max(axis=0))
-
-
-def _heat_after(condition: Condition, disturbances: Disturbances, weathers: list[WeatherChange]) -> Floats:
-    trial = copy(disturbances)
-    trial.conductors = deepcopy(disturbances.conductors)
-    for weather in weathers:
-        condition = trial.apply(condition, weather)
-    return condition.wear.heat
+    return new[0], new[-1], (scale, rest.min(axis=0) - np.abs(np.diff(rest, axis=0)).max(axis=0))

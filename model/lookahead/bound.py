@@ -4,15 +4,15 @@ Leaving a row out can only lower the result, so every short cut here is safe: al
 around the times at which lines cost load, and only for the lines that do.
 """
 
-import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
 
-from calim.model.arrays import Floats
-from calim.model.grid import TOLERANCE_MW
+from calim.model.arrays import Floats, Mask
+from calim.model.grid import NOISE_MW, TOLERANCE_MW
+from calim.model.lookahead.lp import ABSENT
 from calim.model.lookahead.relaxed import Relaxed, Stretch
 from calim.model.solvers.interface import SolverError
 
@@ -28,15 +28,17 @@ _ROUNDS = 4
 @dataclass(frozen=True)
 class _Screened:
     stretch: Stretch
-    short_mwh: float  # The loss if lines had no limits.
-    binding: frozenset[int]  # The lines that would add to it if they were held to CALIM.
+    short_mw: float  # The least weighted shed if lines had no limits...
+    within_mw: float  # ...and if they were held to CALIM.
+    binding: tuple[int, ...]  # The lines that make the difference.
 
 
 def least_loss_mwh(stretches: Iterable[Stretch]) -> float:
     total_mwh = 0.0
     for block in _blocks(_screened(iter(stretches))):
-        short_mwh = sum(each.short_mwh for each in block)
-        total_mwh += max(short_mwh, _with_allowances_mwh(block) if any(e.binding for e in block) else 0.0)
+        short_mwh = sum(each.short_mw * each.stretch.seconds for each in block) / 3600
+        congested = any(each.binding for each in block)
+        total_mwh += max(short_mwh, _with_allowances_mwh(block)) if congested else short_mwh
     return total_mwh
 
 
@@ -51,28 +53,28 @@ def _screened(stretches: Iterator[Stretch]) -> Iterator[_Screened]:
         program = Relaxed([replace(stretch, seconds=60.0) for stretch in batch])
         if not (program.lp.minimise(program.guess) and program.lp.minimise(program.loss)):
             raise SolverError("the solver found no solution to a problem that has one")
-        short_mwh = program.loss_mwh()
-        for stretch, mwh, lines in zip(batch, short_mwh, _binding(program, short_mwh), strict=True):
-            yield _Screened(stretch, float(mwh) * stretch.seconds / 60, lines)
+        short_mw = program.loss_mw()
+        within_mw, binding = _within_calim(program) or (short_mw, np.zeros((len(batch), 0), dtype=bool))
+        for stretch, short, within, lines in zip(batch, short_mw, within_mw, binding, strict=True):
+            costly = np.flatnonzero(lines).tolist() if within > short + NOISE_MW else []
+            yield _Screened(stretch, float(short), float(within), tuple(costly))
 
 
-def _binding(program: Relaxed, short_mwh: Floats) -> list[frozenset[int]]:
-    """Hold every line to CALIM. For each period that then loses more, the lines that are at it."""
-    held = np.zeros(program.calim_mw.shape, dtype=bool)
-    solved = True
-    while solved and (over := _over(program, held)).any():
+def _within_calim(program: Relaxed) -> tuple[Floats, Mask] | None:
+    """By period, the least loss with every line within CALIM, and the lines that hold it there."""
+    flow = np.full(program.calim_mw.shape, ABSENT)
+    while (over := _over(program, flow != ABSENT)).any():
         for line in _worst(over):
             periods = np.flatnonzero(over[:, line])
-            program.add_flows(line, periods, program.calim_mw[periods, line])
-            held[periods, line] = True
-        solved = _solves(program)
-    if solved:
-        held &= np.abs(program.flow_mw()) > program.calim_mw - TOLERANCE_MW
-        held &= (program.loss_mwh() > short_mwh + 1e-7)[:, None]
-    return [frozenset(np.flatnonzero(row).tolist()) for row in held]
+            flow[periods, line] = program.add_flows(
+                line, periods, program.calim_mw[periods, line] + TOLERANCE_MW
+            )
+        if not _solves(program):
+            return None
+    return program.loss_mw(), program.lp.priced(flow)
 
 
-def _over(program: Relaxed, held: np.ndarray) -> Floats:
+def _over(program: Relaxed, held: Mask) -> Floats:
     """By period and line, the loadings above CALIM that nothing holds back; 0 for the rest."""
     size_mw = np.abs(program.flow_mw())
     return np.where(~held & (size_mw > program.calim_mw + TOLERANCE_MW), size_mw / program.calim_mw, 0.0)
@@ -117,13 +119,10 @@ def _blocks(screened: Iterator[_Screened]) -> Iterator[list[_Screened]]:
 
 
 def _split(whole: _Screened, seconds: float) -> tuple[_Screened, _Screened]:
-    stretch, part = whole.stretch, seconds / whole.stretch.seconds
+    stretch = whole.stretch
     coolest = stretch.coolest * np.exp(-seconds / stretch.condition.grid.lines.time_constant_s)
     rest = replace(stretch, seconds=stretch.seconds - seconds, coolest=coolest, carried=None)
-    return (
-        replace(whole, stretch=replace(stretch, seconds=seconds), short_mwh=whole.short_mwh * part),
-        replace(whole, stretch=rest, short_mwh=whole.short_mwh * (1 - part)),
-    )
+    return replace(whole, stretch=replace(stretch, seconds=seconds)), replace(whole, stretch=rest)
 
 
 def _most_periods(stretch: Stretch) -> int:
@@ -131,23 +130,28 @@ def _most_periods(stretch: Stretch) -> int:
 
 
 def _with_allowances_mwh(block: list[_Screened]) -> float:
-    stretches = [each.stretch for each in block]
-    period_s = max(_PERIOD_S, sum(stretch.seconds for stretch in stretches) / _most_periods(stretches[0]))
+    seconds = np.array([each.stretch.seconds for each in block])
+    period_s = max(_PERIOD_S, seconds.sum() / _most_periods(block[0].stretch))
+    counts = np.maximum(np.ceil(seconds / period_s - 1e-9), 1).astype(int)
     periods = []
-    for stretch in stretches:
-        count = math.ceil(stretch.seconds / period_s - 1e-9)
-        first = replace(stretch, seconds=stretch.seconds / count)
+    for each, count in zip(block, counts.tolist(), strict=True):
+        first = replace(each.stretch, seconds=each.stretch.seconds / count)
         periods += [first, *[replace(first, carried=None)] * (count - 1)]
     program, loss_mwh = Relaxed(periods), 0.0
     held = np.zeros(program.calim_mw.shape[1], dtype=bool)
-    lines = sorted(frozenset().union(*(each.binding for each in block)))
-    for _ in range(_ROUNDS):
-        for line in lines:
-            program.add_allowance(line)
-        held[lines] = True
+    held[[line for each in block for line in each.binding]] = True
+    for line in np.flatnonzero(held).tolist():
+        program.add_allowance(line)
+    for each, count, end in zip(block, counts, np.cumsum(counts), strict=True):
+        if each.binding:
+            program.add_congestion(np.arange(end - count, end), each.binding, each.within_mw, each.short_mw)
+    for rounds_left in reversed(range(_ROUNDS)):
         if not _solves(program):
             break
-        loss_mwh = float(program.loss_mwh().sum())
-        if not (lines := _worst(_over(program, held))):
+        loss_mwh = float(program.loss_mw() @ np.repeat(seconds / counts, counts)) / 3600
+        if not (rounds_left and (lines := _worst(_over(program, held)))):
             break
+        held[lines] = True
+        for line in lines:
+            program.add_allowance(line)
     return loss_mwh

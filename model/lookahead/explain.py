@@ -13,22 +13,28 @@ from calim.model.lookahead.program import Schedule
 from calim.model.policy import RUNGS, Rung, Tried
 from calim.model.wording import duration, listed, mw, percent
 
-_WHY_NOT: dict[Rung, str] = {
-    "redispatch": "Redispatch alone would lose more load within the horizon",
-    "overload": "More overload now would save no load within the horizon",
-}
-
 
 def explain(
     plan: Course, schedule: Schedule, start: tuple[int, ...], ladder_tried: tuple[Tried, ...]
 ) -> tuple[Rung, str, tuple[Tried, ...]]:
     """The plan's rung, its reason, and each lower rung: the ladder's finding, if it failed there too."""
     rung, failed = plan.rung(starts=bool(start)), {entry.rung: entry for entry in ladder_tried}
-    tried = tuple(failed.get(name) or Tried(name, _WHY_NOT[name]) for name in RUNGS[1 : RUNGS.index(rung)])
+    tried = tuple(failed.get(name) or _why_not(name, plan) for name in RUNGS[1 : RUNGS.index(rung)])
     actions = [*_loads(plan), *_moves(plan), *_starts(plan.before, start)] or ["No unit need move yet"]
     causes = [entry.why for entry in tried[:1]] or list(_threat(schedule))
     sentences = [*causes, *actions, *_lines(plan, schedule), *_outlook(plan, schedule)]
     return rung, " ".join(f"{sentence}." for sentence in sentences), tried
+
+
+def _why_not(rung: Rung, plan: Course) -> Tried:
+    """For a rung that would do for the ladder, which looks no further than its own move."""
+    if rung == "overload":
+        return Tried(rung, "More overload now would save no load within the horizon")
+    if plan.end_shed_mw.sum() < plan.before.shed_mw.sum() - TOLERANCE_MW:
+        return Tried(rung, "The units need time to carry all the load")
+    if plan.before.above_calim.any() and plan.shed_mw.sum() <= TOLERANCE_MW:
+        return Tried(rung, "The units need time to bring every line within CALIM")
+    return Tried(rung, "Redispatch alone would lose more load within the horizon")
 
 
 def no_plan(schedule: Schedule) -> str:
@@ -97,12 +103,10 @@ def _lines(plan: Course, schedule: Schedule) -> Iterator[str]:
     if over[2:].any():
         at = 2 + int(over[2:].any(axis=1).argmax())
         later = np.flatnonzero(over[at])
-        eased = (
-            np.abs(plan.flow_mw[later])
-            < np.minimum(np.abs(plan.before.flow_mw), lines.calim_mw)[later] - TOLERANCE_MW
-        )
-        names = listed([lines.ids[line] for line in (later[eased] if eased.any() else later)])
-        yield f"{'Cooling' if eased.any() else 'Saving the allowance of'} {names} for an overload {_when(schedule, at)}"
+        usual_mw = np.minimum(np.abs(plan.before.flow_mw), lines.calim_mw)
+        eased = later[np.abs(plan.flow_mw[later]) < usual_mw[later] - TOLERANCE_MW]
+        verb, chosen = ("Easing", eased) if len(eased) else ("Saving the allowance of", later)
+        yield f"{verb} {listed([lines.ids[line] for line in chosen])} for an overload {_when(schedule, at)}"
 
 
 def _outlook(plan: Course, schedule: Schedule) -> Iterator[str]:

@@ -36,6 +36,7 @@ class Injections:
         self._balance()
         self._ramps()
         self._first_move()
+        self.forced = self._past_limits()
 
     def effect(self, per_bus: Floats) -> tuple[Term, Floats]:
         """A sum over buses, for each point and each row of `per_bus`; and the drift's shed in that sum."""
@@ -118,6 +119,14 @@ class Injections:
         for units, _ in self._slow_islands():
             quick = units[~self._slow[units]]
             lp.add_rows(-np.inf, 0.0, (self.up[0, quick], 1.0), (self.down[0, quick], -1.0))
+
+    def _past_limits(self) -> Ints:
+        """Columns for what is shed past `max_shed_mw`, where governors alone would do that."""
+        limit_mw = np.broadcast_to(self._now.grid.loads.max_shed_mw, self.shed.shape)
+        past = self._drift.shed_mw > limit_mw + NOISE_MW
+        forced = self._lp.add_columns(0.0, np.where(past, np.inf, 0.0))
+        self._lp.add_rows(-np.inf, limit_mw[past], (self.shed[past], 1.0), (forced[past], -1.0))
+        return forced
 
     def _slow_islands(self) -> list[tuple[Ints, Ints]]:
         """The units and loads of each island in which a unit with a ramp runs."""

@@ -102,12 +102,13 @@ class WatchedLines:
         return middles
 
     def _cap_mw(self, line: int) -> Floats:
-        """By point. A flow that governors have put past `overload_limit` may come down along the move."""
+        """By point. A flow that is already past `overload_limit` has `window` to ramp down in."""
         lines, wear, periods = self._lines, self._wear, self._periods
         calim_mw = lines.calim_mw[line]
-        cap_mw = np.full(len(periods.seconds), self._settings.overload_limit * calim_mw)
+        cap_mw: Floats = np.full(len(periods.seconds), self._settings.overload_limit * calim_mw)
         if np.isfinite(self._now.grid.units.ramp_mw_per_s[self._now.fleet.running]).any():
-            cap_mw[0] = max(cap_mw[0], abs(self._now.flow_mw[line]))
+            coming_down = periods.reached_s < self._now.t_s + self._settings.window_s
+            cap_mw[coming_down] = max(cap_mw[0], abs(self._now.flow_mw[line]))
         cap_mw = np.minimum(cap_mw, lines.trip_loading[line] * calim_mw - 2 * TOLERANCE_MW)
         since_s = periods.start_s - self._now.t_s
         since_s[1] = 0.0
@@ -116,7 +117,8 @@ class WatchedLines:
         )
         rests = since_s < lines.rest_s[line] - wear.rested_s[line] - NO_TIME_S
         barred = too_hot | lines.stability[line] | (wear.spent[line] & rests)
-        return np.where(barred, calim_mw, np.maximum(cap_mw, calim_mw))
+        cap_mw[barred | (cap_mw < calim_mw)] = calim_mw
+        return cap_mw
 
     def _limit(self, line: int, flow: Ints, cap_mw: Floats) -> Watched:
         lp, lines, calim_mw = self._lp, self._lines, self._lines.calim_mw[line]
@@ -135,7 +137,7 @@ class WatchedLines:
         """Heat times CALIM, so that these rows are in MW too."""
         lp, lines, heat = self._lp, self._lines, self._wear.heat[line]
         decay = np.exp(-self._periods.seconds / lines.time_constant_s[line])
-        # Along a move the square lies below the straight line between its ends: these are that line's weights.
+        # Along a move the square lies below the chord between its ends: these are that chord's weights.
         x = self._periods.first_s / lines.time_constant_s[line]
         decay[1] = -np.expm1(-x) / x
         decay[0] = np.exp(-x) / decay[1]

@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calim.model.arrays import Floats, Ints
+from calim.model.arrays import Floats, Ints, Mask
 from calim.model.solvers.interface import SolverError
 
 ABSENT = -1  # Stands for a column that is always 0, which the solver never sees.
@@ -80,14 +80,15 @@ class Lp:
     def total(self, terms: Sequence[Term]) -> float:
         return sum(float(np.sum(self.value(columns) * np.asarray(values))) for columns, values in terms)
 
-    def row_dual(self) -> Floats:
-        return np.array(self._found.row_dual)
+    def priced(self, columns: Ints) -> Mask:
+        """Which columns are held back by a bound."""
+        return (columns != ABSENT) & (np.abs(self._found.col_dual)[columns] > _NO_GAIN)
 
     def minimise(self, terms: Sequence[Term]) -> bool:
         """False if there is no solution. Any other failure raises `SolverError`."""
         cost = np.zeros(self.columns.shape[1] + 1)  # The last place takes what is absent.
         for columns, values in terms:
-            cost[columns] += values
+            cost[columns] += np.asarray(values, dtype=np.float64)
         self._hand_over(cost[:-1])
         self._highs.run()
         if self._highs.getModelStatus() != _OPTIMAL:
@@ -105,7 +106,7 @@ class Lp:
         """Fix all that has a price. What stays free is the set of optima of the last objective."""
         priced = np.abs(self._found.col_dual) > _NO_GAIN
         self._fixed_columns[priced] = np.clip(self._x, *self._held_columns[:2])[priced]
-        dual = self.row_dual()
+        dual = np.array(self._found.row_dual)
         bound = np.where(dual > 0, self._held_rows[0], self._held_rows[1])
         tight = (np.abs(dual) > _NO_GAIN) & np.isfinite(bound)
         self._fixed_rows[tight] = bound[tight]

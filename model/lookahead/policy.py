@@ -41,8 +41,8 @@ class Lookahead:
         ladder = self._ladder().decide(condition) or Plan(condition.generation_mw, condition.shed_mw)
         if self._is_enough(ladder, condition, prospect):
             return replace(ladder, review_s=self._review_s(condition))
-        if trouble := _out_of_limits(condition):
-            return self._fall_back(ladder, condition, trouble)
+        if _has_surplus(condition):
+            return self._fall_back(ladder, condition, "a surplus has left units below their minimum")
         guards = self._guards(condition, prospect)
         periods = cut(condition, prospect, self._horizon_s, _first_s(condition, prospect, guards))
         if len(prospect.times_s) and prospect.times_s[0] > periods.start_s[2] + SHORTEST_S:
@@ -128,14 +128,9 @@ def _has_ramps(condition: Condition) -> bool:
     return bool(np.isfinite(condition.grid.units.ramp_mw_per_s[condition.fleet.running]).any())
 
 
-def _out_of_limits(condition: Condition) -> str | None:
-    """What governors have left past a limit. The ladder brings that back before all else."""
-    live = condition.live_islands[condition.island_of_load]
-    if (live & (condition.shed_mw > condition.grid.loads.max_shed_mw + TOLERANCE_MW)).any():
-        return "load is shed past its limit"
-    if (condition.fleet.running & (condition.generation_mw < condition.fleet.min_mw - TOLERANCE_MW)).any():
-        return "a unit is below its minimum"
-    return None
+def _has_surplus(condition: Condition) -> bool:
+    fleet = condition.fleet
+    return bool((fleet.running & (condition.generation_mw < fleet.min_mw - TOLERANCE_MW)).any())
 
 
 def _due_starts(schedule: Schedule) -> list[int]:

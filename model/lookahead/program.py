@@ -81,13 +81,14 @@ class Program:
         )
 
     def _least_harm(self) -> bool:
-        """Excess, then energy lost, then shedding now, then overload. Says if there is no excess."""
+        """Excess, shed past its limit, energy lost, shedding now, overload. Says if there is no excess."""
         self._lp.release()
         self._elastic = True
         self._optimum(self._guess)
         self._settle(self._lines.excess)
         self._elastic = False
         met = self._lp.total(self._lines.excess()) <= _WITHIN_MW
+        self._settle(lambda: [(self._x.forced, self._minutes)])
         self._settle(self._energy_lost)
         if met:
             self._settle(lambda: [(self._x.shed[:2], self._weight)])
@@ -158,7 +159,7 @@ class Program:
         return True
 
     def _limit_pick_up(self) -> bool:
-        """On an overload, bring back only load that can stay on for `min_hold`. Says if that changes the plan."""
+        """On an overload, bring back only load that can stay on for `min_hold`. Says if that binds."""
         now, shed = self._now, self._x.shed
         total_mw = self._lp.value(shed).sum(axis=1)
         soon = self._periods.start_s < now.t_s + self._settings.min_hold_s

@@ -1,6 +1,6 @@
-"""The bound's program. Its variables are means over periods, so its rows hold however flows vary within one."""
+"""The bound's program. Its variables are means over periods, so it holds however flows vary within one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +38,7 @@ class Stretch:
 
     condition: Condition
     seconds: float
+    least_mw: Floats  # No run has a unit lower than this.
     coolest: Floats  # No run has less heat than this at the start...
     hottest: Floats  # ...nor more than this at any time, if it keeps its allowances.
     carried: tuple[Floats, Floats] | None = None  # After new weather, heat is at least a x + b of the old.
@@ -52,7 +53,7 @@ class Relaxed:
         self._seconds = np.array([period.seconds for period in periods])
         grid, lp = self._conditions[0].grid, self.lp
         buses, bus_of_unit = np.unique(grid.units.bus, return_inverse=True)
-        by_bus = [_output_mw(condition, bus_of_unit, len(buses)) for condition in self._conditions]
+        by_bus = [_output_mw(period, bus_of_unit, len(buses)) for period in periods]
         low_mw, usual_mw, high_mw = np.array(by_bus).transpose(1, 0, 2)
         demand_mw = np.array([condition.demand_mw for condition in self._conditions])
         customers_mw = np.array([condition.customer_demand_mw for condition in self._conditions])
@@ -79,6 +80,7 @@ class Relaxed:
         self._topologies = [np.flatnonzero(np.equal(networks, each)) for each in dict.fromkeys(networks)]
         self._base_flow_mw = self._flows_mw(self._base_mw)
         self._balance(curtailed, others_mw, customers_mw)
+        self._above: dict[int, Ints] = {}  # For each line with an allowance, its shares above CALIM.
 
     @property
     def loss(self) -> list[Term]:
@@ -92,10 +94,9 @@ class Relaxed:
         moved = 1e-4 * self._seconds[:, None] / 60
         return [*self.loss, (self._up, moved), (self._down, moved)]
 
-    def loss_mwh(self) -> Floats:
-        """The solution's weighted energy not served, by period."""
-        loss_mw: Floats = self.lp.value(self._shed) @ self._conditions[0].grid.loads.weight
-        return loss_mw * self._seconds / 3600
+    def loss_mw(self) -> Floats:
+        """The solution's weighted shed, by period."""
+        return self.lp.value(self._shed) @ self._conditions[0].grid.loads.weight
 
     def flow_mw(self) -> Floats:
         change_mw, count = self.lp.value(self._columns) * self._sign, self._base_mw.shape[1]
@@ -108,7 +109,7 @@ class Relaxed:
             network = self._conditions[chosen[0]].network
             per_mw[chosen] = network.sensitivity(np.array([line]))[0, self._bus] * network.in_service[line]
         base_mw = self._base_flow_mw[periods, line]
-        flow = self.lp.add_columns(np.zeros(len(periods)) - limit_mw, limit_mw)
+        flow: Ints = self.lp.add_columns(np.zeros(len(periods)) - limit_mw, limit_mw)
         self.lp.add_rows(
             -base_mw, -base_mw, (self._columns[periods], per_mw[periods] * self._sign), (flow, -1.0)
         )
@@ -125,10 +126,17 @@ class Relaxed:
         lp.add_rows(zeros, 1.0, (share, 1.0))
         for sign in (1.0, -1.0):
             lp.add_rows(-np.inf, zeros, (flow, sign), (share, -np.outer(calim_mw, level)))
+        self._above[line] = share[:, level > steps[0]]
         for clock, step in zip(clocks, steps, strict=True):
             self._clock(share[:, level > step], lines.step_duration_s[clock, line], lines.rest_s[line])
         if np.isfinite(lines.max_heat[line]):
             self._heat(line, share, heating)
+
+    def add_congestion(self, periods: Ints, lines: Iterable[int], within_mw: float, short_mw: float) -> None:
+        """While none of `lines` is above CALIM, the weighted shed is at least `within_mw`; else `short_mw`."""
+        weight = self._conditions[0].grid.loads.weight
+        saved = [(self._above[line][periods], within_mw - short_mw) for line in lines]
+        self.lp.add_rows(np.full(len(periods), within_mw), np.inf, (self._shed[periods], weight), *saved)
 
     def _clock(self, above: Ints, duration_s: float, rest_s: float) -> None:
         """A window of `duration_s + rest_s` holds at most `duration_s` above the step, rested or not."""
@@ -144,7 +152,7 @@ class Relaxed:
         lp.add_rows(-np.inf, windows * duration_s / 60, (total[last], 1.0), (earlier(total), -1.0))
 
     def _heat(self, line: int, share: Ints, heating: Floats) -> None:
-        """Two floors under the heat at a period's end: all heating came first, or it cooled at its hottest."""
+        """Two floors under a period's last heat: all heating came first, or it cooled at its hottest."""
         lp, periods = self.lp, self._periods
         x = self._seconds / [each.grid.lines.time_constant_s[line] for each in self._conditions]
         hottest = np.array([period.hottest[line] for period in periods])
@@ -187,10 +195,9 @@ class Relaxed:
                     )
 
 
-def _output_mw(condition: Condition, bus_of_unit: Ints, buses: int) -> list[Floats]:
-    """The least, the scheduled and the most at each bus. Governors take a unit to 0 if they must."""
-    fleet = condition.fleet
-    low_mw = np.minimum(fleet.min_mw, 0.0) * fleet.running
+def _output_mw(period: Stretch, bus_of_unit: Ints, buses: int) -> list[Floats]:
+    """The least, the scheduled and the most at each bus."""
+    condition, fleet, low_mw = period.condition, period.condition.fleet, period.least_mw
     high_mw = np.maximum(fleet.max_mw, 0.0) * fleet.running
     usual_mw = np.clip(condition.schedule_mw, low_mw, high_mw)
     return [np.bincount(bus_of_unit, mw, buses).astype(np.float64) for mw in (low_mw, usual_mw, high_mw)]
