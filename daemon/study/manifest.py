@@ -1,0 +1,115 @@
+"""`study.json`: what a folder's runs were made from, so that no other study adds to them."""
+
+import inspect
+import json
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from hashlib import sha256
+from pathlib import Path
+from types import CodeType
+from typing import Any
+
+from pydantic_core import to_json
+
+from calim.daemon import VERSION
+from calim.model.wording import listed
+from calim.scenarios.faults import Fault, InputError
+from calim.scenarios.study import Study
+
+FORMAT = 1  # Of all that a study's folder holds.
+MANIFEST = "study.json"
+
+_AFRESH = "choose another folder, or use --force to start afresh"
+_INPUTS = {
+    "calim": "the version of calim",
+    "seed": "the seed",
+    "policies": "the list of policies",
+    "settings": "the policies' settings",
+    "code": "a policy's code",
+    "scenario": "the scenario or its grid",
+    "random": "what is random",
+}
+
+
+def manifest_of(study: Study) -> dict[str, Any]:
+    """All that a run depends on. Comments, spelling and the number of runs are not among it."""
+    scenarios = [contender.scenario for contender in study.contenders]
+    grids = {id(scenario.grid): scenario.grid for scenario in scenarios}
+    rest = scenarios[0].model_dump(mode="json", exclude={"name", "description", "policy", "grid"})
+    return {
+        "version": FORMAT,
+        "calim": VERSION,
+        "seed": study.seed,
+        "policies": [contender.label for contender in study.contenders],
+        "settings": _digest([scenario.policy for scenario in scenarios]),
+        "code": _digest([text for each in study.contenders if each.own for text in _code(each.own)]),
+        "scenario": _digest([rest, *grids.values(), [list(grids).index(id(s.grid)) for s in scenarios]]),
+        "random": _digest(study.randomness),
+    }
+
+
+def check_manifest(folder: Path, wanted: dict[str, Any]) -> None:
+    path = folder / MANIFEST
+    try:
+        found = json.loads(path.read_bytes())
+    except ValueError:
+        found = None
+    if not (isinstance(found, dict) and found.keys() >= {"version", "calim"}):
+        raise InputError(Fault(f"this is not the record of a study: {_AFRESH}", str(path)))
+    if found["version"] != FORMAT:
+        cause = f"this has format {found['version']}, and this calim writes format {FORMAT}"
+        raise InputError(Fault(f"{cause}: {_AFRESH}", str(path)))
+    if changed := [key for key in _INPUTS if found.get(key) != wanted[key]]:
+        what = listed([_INPUTS[key] for key in (["policies"] if "policies" in changed else changed)], 7)
+        raise InputError(Fault(f"{what} changed since the runs here were made: {_AFRESH}", str(folder)))
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A draft to write, which becomes the file only once it is whole."""
+    draft = path.with_name(f".{path.name}.draft")
+    try:
+        yield draft
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as draft:
+        draft.write_text(text, encoding="utf-8", newline="\n")
+
+
+def _digest(content: object) -> str:
+    return sha256(to_json(content, inf_nan_mode="strings")).hexdigest()
+
+
+def _code(policy: object) -> Iterator[str]:
+    """The source of its classes' files, and what they and the object hold. Not what they import."""
+    classes = (policy if isinstance(policy, type) else type(policy)).__mro__[:-1]
+    for each in classes:
+        yield each.__qualname__
+        with suppress(OSError, TypeError):
+            if each.__module__ != "__main__":  # A script also holds the call, with its number of runs.
+                yield sha256(Path(inspect.getfile(each)).read_bytes()).hexdigest()
+    for holder in classes if isinstance(policy, type) else (policy, *classes):
+        for name, value in sorted(getattr(holder, "__dict__", {}).items()):
+            if not name.startswith(("__", "_abc")) or inspect.isfunction(value):
+                yield f"{name}={_shape(value)}"
+
+
+def _shape(value: object) -> str:
+    """The same in every process: no addresses, line numbers or order of sets."""
+    if inspect.isfunction(value):
+        known = {**value.__globals__, **inspect.getclosurevars(value).nonlocals}
+        names = (*value.__code__.co_names, *value.__code__.co_freevars)
+        constants = [known[name] for name in names if isinstance(known.get(name), int | float | str)]
+        return _shape((value.__code__, value.__defaults__, constants))
+    if isinstance(value, CodeType):
+        return _shape((value.co_code, value.co_consts, value.co_names))
+    if isinstance(value, tuple | list):
+        return f"({', '.join(map(_shape, value))})"
+    if isinstance(value, set | frozenset):
+        return _shape(sorted(map(_shape, value)))
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))

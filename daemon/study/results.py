@@ -1,0 +1,57 @@
+"""`results.parquet`: one row for each run and policy, in that order."""
+
+import json
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from calim.daemon import VERSION
+from calim.daemon.study.figures import OUTCOME
+from calim.daemon.study.manifest import FORMAT, replacing
+from calim.daemon.study.sampling import drawn_columns
+from calim.daemon.study.store import Store
+from calim.daemon.study.work import Job
+
+_ROWS_AT_ONCE = 2000
+
+
+def write_results(path: Path, job: Job, store: Store) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    study = job.study
+    columns = {
+        "run": int,
+        "policy": str,
+        "error": str,
+        **OUTCOME,
+        **({"lower_bound_mwh": float} if study.lower_bound else {}),
+        "failures": list,
+        **drawn_columns(study.randomness),
+    }
+    types = {int: pa.int64(), float: pa.float64(), bool: pa.bool_(), str: pa.string()}
+    about = {"version": FORMAT, "calim": VERSION, "name": study.name, "seed": study.seed}
+    schema = pa.schema(
+        [(name, types.get(kind, pa.list_(pa.string()))) for name, kind in columns.items()],
+        {"calim": json.dumps(about)},
+    )
+    rows = _rows(job, store)
+    with replacing(path) as draft, draft.open("wb") as file, pq.ParquetWriter(file, schema) as writer:
+        while some := list(islice(rows, _ROWS_AT_ONCE)):
+            writer.write_table(pa.Table.from_pylist(some, schema))
+
+
+def _rows(job: Job, store: Store) -> Iterator[dict[str, Any]]:
+    flags = [name for name, kind in OUTCOME.items() if kind is bool]
+    for run in range(store.runs):
+        stored = store.run(run)
+        for slot, contender in enumerate(job.study.contenders):
+            row, bound = stored[slot], stored.get(job.bound_slots[slot], {})
+            yield {
+                **row,
+                **row["drawn"],
+                **{name: bool(row[name]) for name in flags if row[name] is not None},
+                "policy": contender.label,
+                "lower_bound_mwh": bound.get("weighted_energy_not_served_mwh"),
+            }
