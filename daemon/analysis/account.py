@@ -20,6 +20,7 @@ from calim.scenarios.faults import Fault, InputError
 
 _CAUSES: tuple[LossCause, ...] = get_args(LossCause)
 _TRIGGERS = ("disturbance", "command", "line_tripped")
+_OF_ONE_LINE = ("overload_started", "overload_ended", "allowance_used")
 _UNORDERED = {
     "underfrequency": "The running units could not cover the demand.",
     "cut_off": "No running unit was left in the island.",
@@ -89,7 +90,7 @@ def read_account(
     rows: Callable[[Row], None] | None = None,
     *,
     every: bool = False,
-    progress: Callable[[float], None] | None = None,
+    progress: Callable[[float], None] = lambda t_s: None,
 ) -> Account:
     """`rows` is given the sequence of events as it is read."""
 
@@ -97,14 +98,14 @@ def read_account(
         if rows and view.from_s <= row.t_s <= view.to_s and (not view.lines or row.lines & set(view.lines)):
             rows(row)
 
-    playback, sequencer = Playback(log, view), Sequencer(hand_on, every=every)
+    playback, sequencer = Playback(log, view), Sequencer(hand_on, every=every or bool(view.lines))
     reader = _Reader(Account(log, view), playback)
     for step in playback:
         reader.read(step)
-        if step.record and rows:
-            sequencer(step.record)
-        elif progress:
+        if (record := step.record) is None:
             progress(step.after.t_s)
+        elif rows and (record["event"] not in _OF_ONE_LINE or view.shows(record["line"])):
+            sequencer(record)
     sequencer.flush()
     return reader.close()
 
@@ -117,7 +118,7 @@ class _Reader:
         self._totals_s: dict[str, float] = {}
         self._spells: dict[tuple[int, int], Spell] = {}
         self._rung: tuple[str, float] = ("none", 0.0)
-        self._trigger, self._reason = "The start", ""
+        self._triggers, self._reason = ["The start"], ""
         self._why: dict[tuple[int, int], str] = {}
         self._shed_mw = np.zeros_like(playback.ledger.shed_mw)
         self._highest_mw = np.full(len(playback.condition.generation_mw), -np.inf)
@@ -126,11 +127,16 @@ class _Reader:
         account.lost_units = np.zeros(len(self._highest_mw), dtype=bool)
         account.policies.append(self._last["policy"])
 
+    @property
+    def _trigger(self) -> str:
+        """The latest events."""
+        return "; ".join(self._triggers[:3]) + "; and more" * (len(self._triggers) > 3)
+
     def read(self, step: Step) -> None:
         record, account = step.record, self._account
         if record:
-            self._last = record
             self._note(record, step.inside)
+            self._last = record
         if record and record["event"] != "operating_point":
             if step.inside and step.after.network is not step.before.network:
                 changed = np.flatnonzero(step.after.network.in_service != step.before.network.in_service)
@@ -163,7 +169,8 @@ class _Reader:
     def _note(self, record: Record, inside: bool) -> None:
         account, kind = self._account, record["event"]
         if kind in _TRIGGERS:
-            self._trigger = phrase(record) or ""
+            together = kind == "disturbance" and (self._last["event"], self._last["t"]) == (kind, record["t"])
+            self._triggers = [*self._triggers * together, phrase(record) or ""][:4]
             if kind == "line_tripped" and inside and account.first_trip_s is None:
                 account.first_trip_s = record["t"]
             if kind == "command" and record["type"] == "policy":

@@ -9,6 +9,7 @@ from calim.scenarios.faults import quoted
 SAME_TIME_S = 0.005
 _FREE = {"seq", "level", "reason", "tried"}
 _CHANGES = ("generation_mw", "shed_mw", "curtailed_mw")
+_OF_PLANS = ("total_overload_mw", "overload_cost", "total_shed_mw", "weighted_shed")
 _RELATIVE = 1e-7
 
 
@@ -40,6 +41,16 @@ class Comparison:
         return standing | said, standing | found
 
 
+def plan_differences(logged: Record, found: Record) -> list[str]:
+    """Where a decision's figures are not those of the plan that follows it."""
+    return [
+        f"its {key} is {found[key]:.9g}, not {logged[key]:.9g}"
+        for key in _OF_PLANS
+        if logged["event"] == found["event"] == "decision"
+        if differing(key, logged[key], found[key], _tolerance(key))
+    ]
+
+
 def described(record: Record) -> str:
     subject = next((f" of {record[key]}" for key in ("line", "generator") if key in record), "")
     return f"`{record['event']}`{subject} at {record['t']:.9g} s"
@@ -58,7 +69,7 @@ def differing(path: str, said: Any, found: Any, tolerance: float = 1e-4) -> str 
             return None
     elif said == found or (path == "time" and _same_moment(said, found)):
         return None
-    return f"{path} is {_shown(said)}, but the records before it give {_shown(found)}"
+    return f"{path} is {_shown(said)}, but works out as {_shown(found)}"
 
 
 def _tolerance(key: str) -> float:

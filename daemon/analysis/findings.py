@@ -90,7 +90,11 @@ def _overloads(account: Account) -> str:
         heat = f"; its heat reached {hottest.peak_heat:.2f} of the {allowed:.2f} allowed" * bool(
             allowed < np.inf
         )
-    others = f" {counted(len(totals_s) - 1, 'other line')} also ran above CALIM." * (len(totals_s) > 1)
+    others = ""
+    if rest := [episode for episode in episodes if episode.line != line and episode.line in totals_s]:
+        worst = max(rest, key=lambda episode: episode.peak_loading)
+        most = f"{worst.line} at up to {percent(worst.peak_loading)}"
+        others = f" {counted(len(totals_s) - 1, 'other line')} ran above it too, {most}."
     peak = percent(max(episode.peak_loading for episode in own))
     span = f"{duration(totals_s[line])}, at up to {peak}"
     return f"{line} was above its continuous limit (CALIM) for {span}{heat}.{others}"
@@ -159,7 +163,7 @@ def comparison_table(original: Summary, alternative: Summary) -> Table:
     rows = [
         row("Energy not served", lambda s: s["energy_not_served_mwh"], energy),
         row("Weighted by priority", lambda s: s["weighted_energy_not_served_mwh"], energy),
-        *(row(f"Time in {state}", in_state(state), duration) for state in original["seconds_in_state"]),
+        *(row(f"Time in {state} state", in_state(state), duration) for state in original["seconds_in_state"]),
         row("Time above CALIM, all lines", lambda s: sum(s["seconds_above_calim"].values()), duration),
         row("Peak heat", lambda s: s["peak_heat"], "{:.2f}".format),
         row("Lines tripped", lambda s: len(s["lines_tripped"]), "{:,.0f}".format),

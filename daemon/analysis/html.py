@@ -38,10 +38,14 @@ class _Run:
         self.rows.append(row)
         self.rows_read += 1
         if len(self.rows) > _MOST_ROWS:
-            slight = min(
-                reversed(self.rows), key=lambda row: (bool(row.grave), row.rung in ("shed", "exhausted"))
-            )
-            self.rows.remove(slight)
+            self.rows.remove(min(reversed(self.rows), key=_weight))
+
+
+def _weight(row: Row) -> int:
+    """Which rows keep their place on a full page, and their label on a full chart."""
+    if row.grave or row.phrases == ["End"]:
+        return 3
+    return 2 if row.rung in ("shed", "exhausted") else int(row.caused)
 
 
 def report_html(log: Log, other: Log | None = None, view: View = WHOLE, *, difference: str = "") -> str:
@@ -59,6 +63,7 @@ def report_html(log: Log, other: Log | None = None, view: View = WHOLE, *, diffe
         "span": [view.from_s, max(account.end.t_s for account in accounts)],
         "lines": [chart_text(grid.lines.ids[line]) for line in lines],
         "units": [chart_text(grid.units.ids[unit]) for unit in units],
+        "in_celsius": bool(lines) and all(log.scenario.grid.lines[line].conductor for line in lines),
         "unit_count": len(grid.units.ids),
         "drawing": drawing.data,
         "runs": [_plotted(run, lines, units, drawing) for run in runs],
@@ -102,6 +107,7 @@ def _plotted(run: _Run, lines: list[int], units: list[int], drawing: Drawing) ->
         {
             "t": row.t_s,
             "grave": bool(row.grave),
+            "weight": _weight(row),
             "label": chart_text(_label(row)),
             "phrases": [chart_text(text) for text in row.told()[:12]],
         }
@@ -157,7 +163,10 @@ def _findings(accounts: Sequence[Account], difference: str) -> list[Html]:
         ("Energy not served", findings.energy(summary["energy_not_served_mwh"])),
         ("Most load shed", mw(account.peak_shed_mw)),
         ("Lines tripped", f"{len(summary['lines_tripped']):,}"),
-        *((f"Time in {state}", duration(seconds)) for state, seconds in summary["seconds_in_state"].items()),
+        *(
+            (f"{state.capitalize()} state", duration(seconds))
+            for state, seconds in summary["seconds_in_state"].items()
+        ),
     ]
     tiles = (tag("div", tag("dt", name), tag("dd", value)) for name, value in figures)
     return [*parts, tag("dl", *tiles, class_="figures")]

@@ -17,7 +17,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from calim.daemon.analysis.comparison import SAME_TIME_S, Comparison
+from calim.daemon.analysis.comparison import SAME_TIME_S, Comparison, plan_differences
 from calim.daemon.analysis.recorded import Decoder, continues_plan, handed_to, own_fields
 from calim.daemon.engine.policies import Chosen
 from calim.daemon.engine.simulation import Simulation
@@ -31,7 +31,7 @@ from calim.model.policy import Plan, PlanError, Policy, check_plan
 from calim.scenarios.faults import InputError
 from calim.scenarios.schema import Scenario
 
-_LADDERS = ("ladder", "shed-first")
+_LADDERS = ("ladder", "shed-first")  # They answer at every turn, and name the rung that the plan amounts to.
 
 
 class Replay:
@@ -107,9 +107,11 @@ class Replay:
         if self._successor is not None:
             return self._successor.decide(condition)
         entry = self._peek()
-        if entry is None or entry.record["event"] != "decision":
-            return None
-        return self._plan(condition, 0) if entry.record["t"] <= condition.t_s + SAME_TIME_S else None
+        if entry and entry.record["event"] == "decision" and entry.record["t"] <= condition.t_s + SAME_TIME_S:
+            return self._plan(condition, 0)
+        if entry and self.policy in _LADDERS:
+            raise self._wrong(entry, f"the policy's `decision` at {condition.t_s:.9g} s is missing before it")
+        return None
 
     def _stop_following(self) -> None:
         self._entries = iter(())
@@ -123,6 +125,9 @@ class Replay:
     def _compare(self, found: Record) -> None:
         if entry := self._peek():
             if wrong := self._comparison.difference(entry.record, found):
+                # One figure that is off is the decision's fault. Several are the fault of its plan.
+                if (point := self._peek(1)) and (figures := plan_differences(entry.record, found))[1:]:
+                    raise self._wrong(point, f"this is not the plan that was decided: {'; '.join(figures)}")
                 raise self._wrong(entry, wrong)
             self._ahead.popleft()
             self.records += 1

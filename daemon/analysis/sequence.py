@@ -8,9 +8,10 @@ from calim.daemon.journal.records import Record
 from calim.model.policy import RUNGS
 
 _MOST_PHRASES = 8
+_FEW_OVERLOADS = 4  # While there are more, the end of one is routine.
 _CALM = {"none", "redispatch"}
 _TURNS = {"start": "Start", "move_ended": "The move ends"}
-_GRAVE = ("line_tripped", "operating_point", "islands_changed")
+_GRAVE = ("line_tripped", "operating_point")
 
 
 @dataclass
@@ -22,6 +23,7 @@ class Row:
     decisions: dict[float, Record] = field(default_factory=dict)  # The last of each instant.
     reasons: list[str] = field(default_factory=list)
     lines: set[str] = field(default_factory=set)
+    caused: bool = False  # By an event or a command, not by the grid itself.
     notable: bool = False
     folded: int = 0  # How many routine rows were left out before this one.
 
@@ -47,7 +49,7 @@ class Sequencer:
     def __init__(self, emit: Callable[[Row], None], *, every: bool = False) -> None:
         self._emit, self._every = emit, every
         self._row, self._folded = Row(0.0, notable=True), 0
-        self._rung, self._reason = "none", ""
+        self._rung, self._reason, self._overloads = "none", "", 0
         self._passed: dict[str, tuple[float, str]] = {}  # Each overload begun in this row: when, its phrase.
 
     def __call__(self, record: Record) -> None:
@@ -55,6 +57,7 @@ class Sequencer:
             self.flush()
             self._row.t_s = record["t"]
         row, kind, text = self._row, record["event"], phrase(record)
+        self._overloads += (kind == "overload_started") - (kind == "overload_ended")
         if isinstance(line := record.get("line"), str):
             row.lines.add(line)
         if kind == "run_finished":
@@ -69,8 +72,10 @@ class Sequencer:
             row.phrases[row.phrases.index(began)] = f"{began}; cleared at once"
         elif text:
             row.phrases.append(text)
+            row.caused |= kind in ("disturbance", "command")
             stepping = kind == "disturbance" and record.get("step", 0) < record.get("steps", 0)
-            row.notable |= not (stepping or record.get("type") == "profile")
+            one_of_many = kind == "overload_ended" and self._overloads >= _FEW_OVERLOADS
+            row.notable |= not (stepping or one_of_many or record.get("type") == "profile")
             if kind == "overload_started":
                 self._passed[record["line"]] = (record["t"], text)
             elif kind in _GRAVE:

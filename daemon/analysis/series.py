@@ -8,11 +8,12 @@ import numpy as np
 
 from calim.daemon.analysis.account import Account
 from calim.daemon.analysis.playback import Playback, Step
+from calim.daemon.engine.weather import Conductors
 from calim.daemon.web.layout import Drawing
 from calim.model.arrays import Floats
 from calim.model.condition import Condition
 
-LINE_TRACES = ("loading", "heat", "max_heat", "clock")
+LINE_TRACES = ("loading", "heat", "max_heat", "clock", "celsius", "max_celsius")
 _CURVE_POINTS = 240  # Over the whole span, between records: heat curves while flows stand still.
 _BUCKETS = 600
 _MOST_POINTS = 4 * _BUCKETS
@@ -45,6 +46,7 @@ class Traces:
         fresh[:, 1:] = fresh[:, 1:].round(3)
         for column, (name, kept) in enumerate(self._kept.items(), 1):
             points = np.vstack([kept, fresh[:, [0, column]]])
+            points[np.isnan(points)] = np.inf  # So that a series with no values is level, too.
             level = np.zeros(len(points), dtype=bool)
             level[1:-1] = (points[1:-1, 1] == points[:-2, 1]) & (points[1:-1, 1] == points[2:, 1])
             points = points[~level]
@@ -108,7 +110,7 @@ def read_series(account: Account, lines: list[int], units: list[int], drawing: D
             continue
         if step.record is None:
             for number, condition in enumerate(_samples(step, from_s, every_s)):
-                traces.add(condition.t_s, _values(condition, lines, units))
+                traces.add(condition.t_s, _values(condition, lines, units, playback.conductors))
                 on_grid = round((condition.t_s - from_s) / every_s) % 2 == 0
                 if condition is not step.after and (on_grid or not number):
                     frames.add(condition, event=eventful and not number)
@@ -118,7 +120,7 @@ def read_series(account: Account, lines: list[int], units: list[int], drawing: D
                 frames.add(brief, event=True, brief=True)
             unplanned = step.record["cause"] not in ("plan", "shed", "resume")
             eventful, brief = True, step.after if unplanned and step.after.above_calim.any() else None
-            traces.add(step.after.t_s, _values(step.after, lines, units))
+            traces.add(step.after.t_s, _values(step.after, lines, units, playback.conductors))
         else:
             eventful = True
     frames.add(playback.condition, event=True)
@@ -134,16 +136,22 @@ def _samples(step: Step, from_s: float, every_s: float) -> Iterator[Condition]:
     yield step.after
 
 
-def _values(condition: Condition, lines: list[int], units: list[int]) -> Floats:
+def _values(condition: Condition, lines: list[int], units: list[int], conductors: Conductors) -> Floats:
     limits, wear, demand_mw = condition.grid.lines, condition.wear, condition.customer_demand_mw.sum()
     allowed_s = limits.step_duration_s[:, lines]
     used = np.divide(wear.clock_s[:, lines], allowed_s, out=np.zeros(allowed_s.shape), where=allowed_s > 0)
+    celsius = [
+        conductors.temperature_c(line, heat[line]) if np.isfinite(heat[line]) else None
+        for heat in (wear.heat, limits.max_heat)
+        for line in lines
+    ]
     return np.concatenate(
         [
             100 * np.abs(condition.flow_mw[lines]) / limits.calim_mw[lines],
             wear.heat[lines],
             limits.max_heat[lines],
             100 * used.max(axis=0),
+            np.array(celsius, dtype=np.float64),
             condition.generation_mw[units],
             [demand_mw, demand_mw - condition.shed_mw.sum(), condition.shed_mw.sum()],
         ]

@@ -66,7 +66,7 @@ class WhatIf:
         if self._name != self._was[0]:
             self._commands = [command for command in self._commands if command.is_the_worlds]
         self._added = [self._to_add(text) for text in changes.add]
-        self._dropped = [event for text in changes.drop for event in self._to_drop(text)]
+        self._dropped = dict.fromkeys(event for text in changes.drop for event in self._to_drop(text))
         self._commands = [command for command in self._commands if command.event not in self._dropped]
 
     @property
@@ -76,10 +76,14 @@ class WhatIf:
     @property
     def description(self) -> str:
         was, now = self._was[1].model_dump(), self._settings.model_dump()
-        parts = [f"the policy {self._name} for {self._was[0]}"] * (self._name != self._was[0])
-        parts += [f"{key} {value} for {was[key]}" for key, value in now.items() if value != was[key]]
-        parts += [f"added: {_told(event)}" for event in self._added]
-        parts += [f"dropped: {listed(list(map(_told, self._dropped)))}"] * bool(self._dropped)
+        parts = [f"the policy is {self._name} instead of {self._was[0]}"] * (self._name != self._was[0])
+        parts += [
+            f"{key} is {_shown(value)} instead of {_shown(was[key])}"
+            for key, value in now.items()
+            if value != was[key]
+        ]
+        parts += [f"this is added: {_told(event)}" for event in self._added]
+        parts += [f"this is dropped: {listed(list(map(_told, self._dropped)))}"] * bool(self._dropped)
         return f"From {clock(self.at_s)}, {'; '.join(parts) or 'nothing is changed'}."
 
     def run(
@@ -184,6 +188,10 @@ class WhatIf:
         there = listed([f"{event.type} ({_told(event)})" for event in events], 5) or "none"
         cause = f"no event from {clock(self.at_s)} on matches {quoted(text)}; there are: {there}"
         raise InputError(Fault(cause, field="--drop"))
+
+
+def _shown(setting: object) -> str:
+    return f"{setting:g}" if isinstance(setting, float) else str(setting)
 
 
 def _told(event: Event) -> str:

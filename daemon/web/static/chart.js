@@ -69,13 +69,13 @@ class Chart {
     });
   }
 
-  // Each label takes the first lane with room; trips and losses of load choose first.
+  // Each label takes the first lane with room; the weightiest choose first.
   #events() {
     this.data.runs.forEach((run, number) => {
       if (!run.events.length) return;
       const lanes = [[], [], []];
       const width = (this.data.span[1] - this.data.span[0]) * this.pixelsPerSecond;
-      const placed = [...run.events].sort((a, b) => b.grave - a.grave).map((event) => {
+      const placed = [...run.events].sort((a, b) => b.weight - a.weight).map((event) => {
         const label = event.label;
         const [x, size] = [(event.t - this.data.span[0]) * this.pixelsPerSecond, 6.3 * label.length + 14];
         const span = x + size > width ? [x - size, x + 5] : [x - 5, x + size];
@@ -125,13 +125,14 @@ class Chart {
     each(loading, "loading");
     this.#limit(loading, 100, "CALIM");
 
-    const heat = this.#panel("<b>Heat</b> against its allowance", 130 + room);
-    each(heat, "heat");
-    const allowed = [...new Set(values("max_heat"))].filter((level) => level !== null);
-    if (allowed.length === 1 && !values("max_heat").includes(null)) this.#limit(heat, allowed[0], "Allowed");
+    const [measure, title] = this.data.in_celsius ? ["celsius", "<b>Conductor temperature</b>, °C,"] : ["heat", "<b>Heat</b>"];
+    const heat = this.#panel(`${title} against its allowance`, 130 + room);
+    each(heat, measure);
+    const allowed = [...new Set(values(`max_${measure}`))].filter((level) => level !== null);
+    if (allowed.length === 1 && !values(`max_${measure}`).includes(null)) this.#limit(heat, allowed[0], "Allowed");
     else if (allowed.length) {
       const style = { showlegend: false, line: { width: 1, dash: "dash" } };
-      lines.forEach((name, at) => this.#series(heat, `max_heat ${at}`, name, LINE_COLOURS[at], { ...style, hovertemplate: "%{y} allowed" }));
+      lines.forEach((name, at) => this.#series(heat, `max_${measure} ${at}`, name, LINE_COLOURS[at], { ...style, hovertemplate: "%{y} allowed" }));
       this.#add(heat, { mode: "lines", x: [null], y: [null], name: "Allowed", showlegend: true, line: { color: MUTED, ...style.line } });
     }
     if (!values("clock").some((used) => used > 0)) return;
@@ -147,7 +148,9 @@ class Chart {
       const output = this.#panel(`<b>Generation</b>, MW${which}`, 124);
       units.forEach((name, at) => this.#series(output, `output ${at}`, name, UNIT_COLOURS[at]));
     }
-    const load = this.#panel("<b>Load served</b>, MW", 100);
+    const levels = new Set(runs.flatMap((run) => [...run.traces.demand[1], ...run.traces.served[1]].map(Math.round)));
+    const flat = levels.size === 1 ? { range: [0, 1.2 * [...levels][0] || 1] } : {};
+    const load = this.#panel("<b>Load served</b>, MW", levels.size === 1 ? 60 : 100, flat);
     const shed = runs.some((run) => run.frames.some((frame) => frame.shed > 0));
     this.#series(load, "demand", "Demand", "#a9aeb5", { line: { width: 1.2 } });
     this.#series(load, "served", "Served", INK);

@@ -11,7 +11,7 @@
 const SVG = "http://www.w3.org/2000/svg";
 const TOLERANCE_MW = 0.001;
 const [RUNNING, STARTING, TRIPPED] = [0, 2, 3];
-const [MARGIN, CIRCUIT_GAP, MOST_STRETCH, CHARACTER] = [52, 13, 2.2, 6.6];
+const [MARGIN, CIRCUIT_GAP, MOST_STRETCH, CHARACTER] = [52, 13, 3.5, 6.6];
 const SYMBOLS = {
   unit: "M-8 0a8 8 0 1 0 16 0a8 8 0 1 0-16 0M-4.5 0q2.25-5 4.5 0t4.5 0",
   out: "M-8 0a8 8 0 1 0 16 0a8 8 0 1 0-16 0M-4-4l8 8M4-4l-8 8",
@@ -264,7 +264,8 @@ export class Diagram {
     const spots = (width, height) => {
       const clear = (Math.abs(Math.sin(angle)) * width + Math.abs(Math.cos(angle)) * height) / 2 + (over ? 8 : 5);
       const sides = lane ? [Math.sign(lane)] : [-1, 1];
-      return [0.5, 0.35, 0.65, 0.22, 0.78].flatMap((way) => sides.map((side) => point(way, side * clear)));
+      const beside = (far) => [0.5, 0.35, 0.65, 0.22, 0.78].flatMap((way) => sides.map((side) => point(way, side * far)));
+      return over || open ? [0, 10, 22].flatMap((more) => beside(clear + more)) : beside(clear);
     };
     const texts = open ? [`${short(id)} open`] : over ? [`▲ ${short(id)} ${amount}`] : [`${short(id)} · ${amount}`, amount];
     return { item, tone, texts, spots, urgent: open || over, rank: open ? 1.5 : loading };

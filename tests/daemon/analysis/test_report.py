@@ -1,0 +1,141 @@
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import calim
+from calim.daemon.analysis.series import Traces
+from calim.daemon.analysis.tables import NAMES, tables
+from support.command import calim_command
+from support.logs import bundled_run, changed, drill, saved
+from support.scenarios import demand, two_bus
+
+SHED_MW = 65.842534  # What the thesis's grid must shed without unit 1.
+
+
+@pytest.fixture
+def log(tmp_path):
+    return saved(tmp_path / "run.jsonl", bundled_run("unit-loss").records)
+
+
+def squeezed(text):
+    return " ".join(text.split())
+
+
+def test_the_terminal_tells_what_happened_and_why(log):
+    text = squeezed(calim_command("report", log).stdout)
+    for part in (
+        "00:05:00 G1 trips overload emergency",
+        "L8 00:05:00 15 min 116 % 1.18 15 min relieved",
+        "From 00:20:00, ordered: 43.90 MWh Redispatch leaves L8 50 MW over CALIM. L8 has used up",
+        "D1 25 MW 01:00:00 40 min 16.67 MWh",
+        "normal 35 min emergency 15 min restorative 40 min",
+    ):
+        assert part in text
+
+
+def test_the_summary_is_rebuilt_not_copied(tmp_path):
+    records = changed(bundled_run("unit-loss").records, -1, summary={"energy_not_served_mwh": 1.0})
+    done = calim_command("report", saved(tmp_path / "run.jsonl", records), "--json")
+    assert done.json()["energy_not_served_mwh"] == pytest.approx(SHED_MW * 40 / 60)
+    assert "calim verify" in done.stderr
+
+
+def test_a_span_counts_only_what_is_inside_it(log):
+    summary = calim_command("report", log, "--from", "10min", "--to", "00:30:00", "--json").json()
+    assert summary["seconds_in_state"] == {"normal": 0, "emergency": 600, "restorative": 600}
+    assert (summary["duration_s"], summary["seconds_above_calim"]) == (1200, {"L8": 600})
+    assert summary["energy_not_served_mwh"] == pytest.approx(SHED_MW / 6)
+    text = squeezed(calim_command("report", log, "--from", "30min", "--to", "40min").stdout)
+    assert "From 00:30:00, ordered: 10.97 MWh Redispatch leaves" in text
+    assert "G1 trips" not in text
+
+
+def test_lines_can_be_chosen(log):
+    assert "L8 passes" not in calim_command("report", log, "--line", "L1,L2").stdout
+    assert calim_command("report", log, "--line", "L1*", "--json").json()["seconds_above_calim"] == {}
+    text = calim_command("report", log, "--line", "L8").stdout
+    assert ("L8 passes" in text, "G1 is back" in text) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["--line", "L99"], "--line: there is no line 'L99'"),
+        (["--from", "2h"], "ends at 01:30:00, before the span"),
+        (["--from", "20min", "--to", "10min"], "must end after it starts"),
+    ],
+)
+def test_a_bad_filter_is_refused(log, words, message):
+    done = calim_command("report", log, *words)
+    assert (done.status, message in done.stderr) == (2, True)
+
+
+def test_frames_hold_the_closed_forms():
+    """105 % from 1 to 6 min and again from 11 to 13 min, on a line that was at 80 %."""
+    events = [demand(60, 105), demand(360, 80), demand(660, 105), demand(780, 80)]
+    frames = tables(calim.run(two_bus(events=events, policy="none")))
+    assert tuple(frames) == NAMES
+    assert frames["episodes"][["start_s", "duration_s", "total_s"]].values.tolist() == [
+        [60, 300, 300],
+        [660, 120, 420],
+    ]
+    assert frames["states"].groupby("state")["duration_s"].sum().to_dict() == {
+        "emergency": 420,
+        "normal": 3180,
+    }
+    step = frames["flows"].query("t_s == 360")
+    assert step["flow_mw"].tolist() == [105, 80]
+    assert step["heat"].tolist() == pytest.approx([1.1025 - 0.4625 * math.exp(-0.5)] * 2, abs=1e-6)
+    assert frames["dispatch"]["to_mw"].tolist() == [80, 105, 80, 105, 80]
+    assert frames["shedding"].empty
+
+
+def test_a_drills_frames_have_times_of_day_ramps_and_causes():
+    frames = tables(drill(), lines="L1", start="2min")
+    assert frames["flows"]["time"][0] == pd.Timestamp("2026-07-14T16:02:00-03:00")
+    assert frames["flows"]["temperature_c"].notna().all()
+    assert frames["dispatch"]["ramp_s"][0] == 80  # Of a move of 100 s that began at 100 s.
+    lost = frames["shedding"].query("start_s == 700").iloc[0]
+    assert (lost["load"], lost["cause"], lost["reason"][:11]) == ("D2", "cut_off", "L3 is lost.")
+
+
+@pytest.mark.parametrize("kind", ["csv", "parquet"])
+def test_files_hold_the_frames_and_are_not_overwritten(log, kind):
+    folder = log.parent / "new" / "tables"
+    assert calim_command("report", log, "--tables", folder, "--format", kind).status == 0
+    for name, frame in tables(log).items():
+        read = getattr(pd, f"read_{kind}")(folder / f"{name}.{kind}")
+        pd.testing.assert_frame_equal(read, frame, check_dtype=False)
+    assert calim_command("report", log, "--tables", folder, "--format", kind).status == 2
+
+
+def test_names_stay_text_in_the_terminal_and_in_csv(tmp_path):
+    scenario = two_bus(line={"id": "=1+[red]É"}, events=[demand(60, 110)])
+    records = changed(calim.run(scenario).records, 2, reason="@SUM(A1) \x1b[2J")
+    done = calim_command("report", saved(tmp_path / "run.jsonl", records), "--tables", tmp_path)
+    assert ("=1+[red]É" in done.stdout, "\x1b" in done.stdout) == (True, False)
+    assert pd.read_csv(tmp_path / "episodes.csv")["line"][0] == "'=1+[red]É"
+    assert pd.read_csv(tmp_path / "decisions.csv")["reason"][0].startswith("'@SUM")
+
+
+def test_a_long_trace_is_thinned_but_keeps_its_peaks_and_steps():
+    traces, rng = Traces(["noisy", "step"], 0, 50_000), np.random.default_rng(0)
+    for t_s in range(50_001):
+        traces.add(t_s, np.array([{12_345: 9.0, 40_404: -9.0}.get(t_s, rng.random()), t_s > 30_000]))
+    points = traces.points()
+    noisy = dict(zip(*points["noisy"], strict=True))
+    assert (len(noisy) <= 2400, noisy[12_345], noisy[40_404]) == (True, 9, -9)
+    assert points["step"] == [[0, 30_000, 30_001, 50_000], [0, 0, 1, 1]]
+
+
+def test_one_second_is_one_row_and_no_trip_is_folded_away(tmp_path):
+    scenario = two_bus(events=[demand(60, 1400), demand(60.2, 80)], policy="none")
+    scenario["grid"]["generators"][0]["max_mw"] = 2000
+    line = scenario["grid"]["lines"][0]
+    scenario["grid"]["lines"] = [{**line, "id": f"L{n}", "calim_mw": 50} for n in range(12)]
+    text = calim_command("report", saved(tmp_path / "run.jsonl", calim.run(scenario).records)).stdout
+    sequence = text.partition("Overload episodes")[0]
+    assert (sequence.count("00:01:00"), sequence.count("trips at once")) == (1, 12)
+    assert ("1 load cut off" in sequence, sequence.count("Nobody acts.")) == (True, 1)
