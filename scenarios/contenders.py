@@ -19,7 +19,7 @@ MAX_CONTENDERS = 1000
 _WITHOUT_SETTINGS = ("none", "manual")
 
 
-class _Written(PolicySpec):
+class WrittenPolicy(PolicySpec):
     label: Id | None = None
     lines: Any = None
 
@@ -65,7 +65,7 @@ def read_entries(given: Document, found: Findings) -> list[Entry]:
             found.add(place.fault("a file never runs code: name your own policy with --policy"))
             continue
         with found.gathering():
-            written = validate(_Written, place.holding({"name": name}) if name is place.data else place)
+            written = validate(WrittenPolicy, place.holding({"name": name}) if name is place.data else place)
             if "name" not in written.model_fields_set:
                 raise InputError(place.fault("a policy needs its `name`"))
             label = written.label or written.name

@@ -23,7 +23,7 @@ _TIMES = ("at", "over")
 _MOST_FAILURES = 10_000  # Expected of one element in one run.
 
 
-class _Reliability(Spec):
+class Reliability(Spec):
     mttf: PositiveSeconds | None = None
     failures_per_year: NotNegative | None = None
     mttr: PositiveSeconds | None = None
@@ -35,7 +35,7 @@ class _Reliability(Spec):
         return self
 
 
-class _Outline(Spec):
+class RandomOutline(Spec):
     generators: dict[str, Any] | None = None
     lines: dict[str, Any] | None = None
     failure_factor: NotNegative = 1.0
@@ -88,9 +88,9 @@ def read_randomness(given: Document, scenario: Scenario | None, found: Findings)
     """Without a scenario, ids go unchecked."""
     if given.data is None:
         return Randomness()
-    outline = _Outline()
+    outline = RandomOutline()
     with found.gathering():
-        outline = validate(_Outline, given)
+        outline = validate(RandomOutline, given)
     names, start = (Names(scenario.grid), scenario.start) if scenario else (None, None)
     failures = [*_failures("generator", given, names, found), *_failures("line", given, names, found)]
     factor = weather = None
@@ -118,10 +118,10 @@ def read_randomness(given: Document, scenario: Scenario | None, found: Findings)
 
 
 def _failures(kind: Kind, given: Document, names: Names | None, found: Findings) -> Iterator[Failures]:
-    section, latest = given.part(f"{kind}s"), dict[int, _Reliability]()
+    section, latest = given.part(f"{kind}s"), dict[int, Reliability]()
     for pattern in section.data if isinstance(section.data, Mapping) else ():
         with found.gathering():
-            spec = validate(_Reliability, section.part(pattern))
+            spec = validate(Reliability, section.part(pattern))
             try:
                 latest |= dict.fromkeys(names.select(kind, str(pattern)) if names else (), spec)
             except ValueError as error:

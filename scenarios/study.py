@@ -30,7 +30,7 @@ class _Choices(Spec):
     lower_bound: bool = False
 
 
-class _Outline(_Choices):
+class StudyOutline(_Choices):
     version: Literal[1] = 1
     name: Text | None = None
     description: Text | None = None
@@ -63,7 +63,7 @@ def load_study(source: StudySource, policies: Mapping[str, object] | None = None
     found, outline, scenario = Findings(), None, None
     found.notes += document.notes
     with found.gathering():
-        outline = validate(_Outline, document)
+        outline = validate(StudyOutline, document)
     with found.gathering():
         chosen = validate(_Choices, Document({k: v for k, v in choices.items() if v is not None}))
         outline = outline and outline.model_copy(update=chosen.model_dump(exclude_unset=True))
@@ -113,7 +113,7 @@ def _open(source: StudySource) -> tuple[Document, Files, str]:
         cause = f"a study has keys such as `scenario` and `random`, but this is {described(document.data)}"
         raise InputError(document.fault(cause))
     check_version(document)
-    given = {key: value for key, value in respelled(document.data, _Outline).items() if key != "$schema"}
+    given = {key: value for key, value in respelled(document.data, StudyOutline).items() if key != "$schema"}
     if "scenario" not in given and "grid" in map(plain_key, given):
         raise InputError(document.fault("this is a scenario; a study names one under `scenario`"))
     return replace(document, data=given), files, name

@@ -24,6 +24,7 @@ from calim.daemon.study.work import Item, Job, cause_of
 from calim.model.policy import Policy
 from calim.scenarios.contenders import Contender
 from calim.scenarios.faults import Fault, InputError
+from calim.scenarios.loading import load_scenario
 from calim.scenarios.study import Study, load_study
 
 Named = str | type[Policy] | Policy
@@ -144,7 +145,8 @@ def write_run(study: Study, run: int, folder: Path, *, overwrite: bool = False) 
         write_text(path, json.dumps(scenario.document(), indent=1) + "\n")
         found = written[contender.label] = {"scenario": str(path), "log": str(log)}
         try:
-            found["summary"] = run_to_end(*job.policy(slot, scenario, foretell=True), log=log, overwrite=True)
+            as_read = job.policy(slot, load_scenario(path), foretell=True)
+            found["summary"] = run_to_end(*as_read, log=log, overwrite=True)
         except OSError:
             raise
         except Exception as error:

@@ -125,11 +125,13 @@ def _unpacked(packed: bytes) -> Job:
 
 def _simulate(scenario: Scenario, chosen: Chosen) -> dict[str, Value]:
     simulation, overran = Simulation(scenario, chosen, Journal()), False
+    simulation.advance(0.0)
     if not (scenario.protection and all(line.protection for line in scenario.grid.lines)):
         # With no relay to trip it, a line that outstays its allowance shows only between instants.
-        while not overran and (next_s := simulation.next_s) < scenario.duration:
-            simulation.advance(next_s)
-            overran = bool(protection.used_up(simulation.condition).any())
+        while not (overran := bool(protection.used_up(simulation.condition).any())):
+            if simulation.next_s >= scenario.duration:
+                break
+            simulation.advance(simulation.next_s)
     simulation.advance(scenario.duration)
     return outcome(simulation.finish(), overran=overran)
 
