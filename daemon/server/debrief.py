@@ -8,18 +8,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
-from calim.daemon.analysis.recorded import SWITCHING, own_fields
+from calim.daemon.analysis.recorded import SWITCHING, Decoder
 from calim.daemon.engine.policies import choose
 from calim.daemon.engine.simulation import Simulation
 from calim.daemon.journal.reader import Log
 from calim.daemon.journal.records import Record
 from calim.daemon.journal.writer import Journal
-from calim.daemon.server.commands import EVENT_TYPES
 from calim.daemon.server.drill import Drill
 from calim.daemon.server.refusals import Forbidden, Refusal
 from calim.daemon.server.run import following
 from calim.daemon.server.snapshot import Role
-from calim.scenarios.loading import check_event
+
+_OTHER = "The ladder is in charge from the start, on the same events."
 
 
 @dataclass
@@ -69,10 +69,15 @@ def _by_the_ladder(log: Log) -> bytes:
     file = io.BytesIO()
     scenario, chosen = choose(log.scenario, "ladder")
     simulation = Simulation(scenario, chosen, Journal(file))
+    decoder = Decoder(scenario, simulation.condition.grid)
     for record in log:
-        if record["event"] == "command" and record["type"] in EVENT_TYPES:
+        if (
+            record["event"] == "command"
+            and record["type"] not in SWITCHING
+            and (event := decoder.event(record))
+        ):
             simulation.advance(record["t"])
-            simulation.inject(check_event(scenario, own_fields(record)))
+            simulation.inject(event)
         elif record["event"] == "run_finished":
             simulation.advance(record["t"])
     simulation.finish()
@@ -124,4 +129,4 @@ def _actions(records: list[Record]) -> Iterator[Record]:
 def _report(debrief: _Debrief) -> str:
     from calim.daemon.analysis.html import report_html
 
-    return report_html(Log(debrief.drill, "the drill"), Log(debrief.ladder, "the ladder"))
+    return report_html(Log(debrief.drill, "the drill"), Log(debrief.ladder, "the ladder"), difference=_OTHER)

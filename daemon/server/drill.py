@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
 from calim.daemon.journal.reader import Log, WrongRecord
@@ -122,11 +123,12 @@ class Drill:
         run.trend.take(run.simulation.condition)
 
     def _take_over(self, command: TakeOver) -> None:
-        if self._run.replay:
-            self._wanted["taken_over_s"] = self._run.t_s
-        elif command.policy == self._run.desk.policy:
+        replaying = self._run.replay is not None
+        if not replaying and command.policy == self._run.desk.policy:
             raise Refusal(f"the policy is already {command.policy}")
         self._run.hand_over(command.policy)
+        if replaying:
+            self._wanted["taken_over_s"] = self._run.t_s
 
     def _jump(self, until_s: float) -> None:
         self._check_log_goes_on()
@@ -189,8 +191,7 @@ class Drill:
     def _store(self) -> None:
         run = self._run
         lines = b"".join(line for line, _ in run.written)
-        now = {"log_bytes": self.mark.log_bytes + len(lines), "t_s": run.t_s, "replaying": bool(run.replay)}
-        mark = self.mark.model_copy(update=now | self._wanted)
+        mark = self.mark.after(lines, t_s=run.t_s, replaying=bool(run.replay), **self._wanted)
         self.folder.commit(lines, mark)
         self._lines.extend(line for line, _ in run.written)
         self._trainee_lines.extend(seen for _, seen in run.written)
@@ -206,7 +207,13 @@ class Drill:
         log.error("drill paused", drill=self.label.id, cause=str(refusal), exc_info=None if stored else error)
         advice = "Make room, then resume." if stored else "The daemon's log says why."
         self._trouble = f"Paused: {refusal}. {advice}"
-        self._adopt(rebuilt(self.folder, self.mark, self._lines, self.snapshot.view["t"]))
+        try:
+            self._adopt(rebuilt(self.folder, self.mark, self._lines, self.snapshot.view["t"]))
+        except Exception as second:
+            log.error("drill closed until the next start", drill=self.label.id, exc_info=second)
+            view = self.snapshot.view | {"status": "paused", "trouble": self._trouble}
+            self.closing, self.snapshot = True, replace(self.snapshot, view=view)
+            raise refusal from None
         return type(refusal)(f"{refusal}, so the command was not carried out and the drill is paused")
 
     def _adopt(self, run: Run) -> None:

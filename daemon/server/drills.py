@@ -173,8 +173,7 @@ def _branch(parent: Drill, wanted: NewBranch) -> _Draft:
 
 
 def _recovered(folder: Folder) -> Drill:
-    label, mark = folder.recover()
+    label, mark, lines = folder.recover()
     if label.id != folder.path.name:
         raise ValueError(f"its folder must be named {label.id}")
-    lines = [line + b"\n" for line in folder.log.read_bytes().split(b"\n")[:-1]]
     return Drill(folder, label, mark, rebuilt(folder, mark, lines, mark.t_s), lines)

@@ -4,6 +4,7 @@ import time
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import JSONResponse
+from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from calim.daemon.server.access import Hosts
@@ -50,7 +51,7 @@ class Guard:
 
 def _account_for(scope: Scope, status: int, seconds: float) -> None:
     """By the route's pattern, never by what the client wrote, which could hold a token."""
-    route = scope["route"].path if "methods" in vars(scope.get("route", Guard)) else "other"
+    route = scope["route"].path if isinstance(scope.get("route"), Route) else "other"
     REQUESTS.labels(route, status).inc()
     if status >= 400 or route not in _UNLOGGED:
         known = scope.get("state", {})

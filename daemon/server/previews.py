@@ -36,7 +36,9 @@ def _outcome(now: Condition, begun: Condition, reason: str) -> Record:
     left_s[relayed] = 0.0
     loading, was_loading, was_left_s = end.loading, now.loading, now.time_left_s
     listed = np.flatnonzero(now.above_calim | begun.above_calim | end.above_calim)
-    listed = listed[np.lexsort((-loading[listed], left_s[listed]))][:_LINES_LISTED]
+    listed = listed[np.lexsort((-was_loading[listed], -loading[listed].round(4), left_s[listed]))][
+        :_LINES_LISTED
+    ]
     moved = np.abs(end.generation_mw - now.generation_mw) > TOLERANCE_MW
     return {
         "t": now.t_s,

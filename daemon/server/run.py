@@ -15,6 +15,7 @@ from calim.daemon.journal.writer import Journal
 from calim.daemon.server.desk import Desk
 from calim.daemon.server.secrecy import for_trainee
 from calim.daemon.server.trend import Trend
+from calim.model.policy import Policy
 from calim.scenarios.schema import PolicyName, Scenario
 
 _SAMPLES = 400
@@ -32,11 +33,11 @@ class Run:
         self.replay: Replay | None = None
         if isinstance(source, Log):
             self.replay = Replay(source, None, [self._hear])
-            self.simulation, self.settings = self.replay.simulation, self.replay.settings
+            self.simulation = self.replay.simulation
         else:
             self.scenario, chosen = choose(source, policy)
             self.simulation = Simulation(self.scenario, chosen, Journal(None, [self._hear]))
-            self.settings = self.scenario.policy
+        self.settings = self.scenario.policy
         self.start = self.simulation.condition
         self.trend.take(self.start)
         self._step(0.0)
@@ -74,32 +75,32 @@ class Run:
 
     def go_live(self) -> None:
         """Leave the log, under the policy in force. A policy of someone's own is never loaded here."""
-        assert self.replay
-        replay, self.settings, self.replay = self.replay, self.replay.settings, None
-        known = replay.policy in get_args(PolicyName)
-        replay.take_over(self._chosen(replay.policy).policy if known else Manual())
-        if not known:
+        if self.desk.policy in get_args(PolicyName):
+            self._leave_log(self._chosen(self.desk.policy).policy)
+        else:
             self.hand_over("manual")
 
     def hand_over(self, policy: PolicyName) -> None:
-        self._leave_log()
+        chosen = self._chosen(policy)
+        self._leave_log(chosen.policy)
         self.settings = self.settings.model_copy(update={"name": policy})
-        self.simulation.hand_over(self._chosen(policy), self.settings)
+        self.simulation.hand_over(chosen, self.settings)
 
     def finish(self) -> None:
-        self._leave_log()
+        self._leave_log(Manual())
         self.summary = self.simulation.finish()
 
-    def _leave_log(self) -> None:
+    def _leave_log(self, policy: Policy) -> None:
         if self.replay:
-            self.replay.take_over(Manual())
-            self.settings, self.replay = self.replay.settings, None
+            self.replay.take_over(policy)
+            self.replay = None
 
     def _chosen(self, name: str) -> Chosen:
         return choose(self.scenario.model_copy(update={"policy": self.settings}), name)[1]
 
     def _step(self, t_s: float, *, sample: bool = True) -> None:
         (self.replay or self.simulation).advance(t_s)
+        self.settings = self.replay.settings if self.replay else self.settings
         if sample:
             self.trend.take(self.simulation.condition)
 

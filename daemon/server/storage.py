@@ -7,8 +7,9 @@ and holds what a log must not: the clock and the settings. A change counts once 
 import os
 import shutil
 import sys
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Literal
 
@@ -38,12 +39,17 @@ class Mark(_Stored):
     """A point to which a drill can be brought back."""
 
     log_bytes: int = 0
+    log_crc32: int = 0
     t_s: float = 0.0
     speed: float
     advice: bool
     replaying: bool = False
     taken_over_s: float | None = None
     token_sha256: str
+
+    def after(self, lines: bytes, **changes: object) -> "Mark":
+        grown = {"log_bytes": self.log_bytes + len(lines), "log_crc32": zlib.crc32(lines, self.log_crc32)}
+        return self.model_copy(update=grown | changes)
 
 
 class Folder:
@@ -56,10 +62,9 @@ class Folder:
 
     def commit(self, lines: bytes, mark: Mark) -> None:
         """Make the log end with `lines`, at the mark's length. If this fails, the last mark still holds."""
-        if lines:
-            _write_at(self.log, mark.log_bytes - len(lines), lines)
         entry = mark.model_dump_json().encode() + b"\n"
-        _write_at(self._marks, self._marks_bytes, entry)
+        with _written(self.log, mark.log_bytes - len(lines), lines) if lines else nullcontext():
+            _write_at(self._marks, self._marks_bytes, entry)
         self._marks_bytes += len(entry)
 
     def seal(self, label: Label) -> None:
@@ -77,8 +82,8 @@ class Folder:
     def is_sealed(self) -> bool:
         return self._label.exists()
 
-    def recover(self) -> tuple[Label, Mark]:
-        """Read the label and the last whole mark, and cut off what was written after it."""
+    def recover(self) -> tuple[Label, Mark, list[bytes]]:
+        """The label, the last whole mark and the log's lines. What was written after the mark is cut off."""
         stored = from_json(self._label.read_bytes())
         if isinstance(stored, dict) and stored.get("format") != FORMAT:
             raise ValueError(
@@ -91,11 +96,12 @@ class Folder:
             # A power cut can leave the last line whole in length only.
             entries = entries[:-1]
             mark = Mark.model_validate_json(entries[-1] if entries else b"")
-        if self.log.stat().st_size < mark.log_bytes:
-            raise ValueError("its log is shorter than what was stored")
+        log = self.log.read_bytes()[: mark.log_bytes]
+        if zlib.crc32(log) != mark.log_crc32:
+            raise ValueError("its log has been changed or cut short since it was stored")
         self._marks_bytes = sum(len(entry) + 1 for entry in entries)
         os.truncate(self.log, mark.log_bytes)
-        return label, mark
+        return label, mark, [line + b"\n" for line in log.split(b"\n")[:-1]]
 
     def remove(self) -> None:
         self._label.unlink(missing_ok=True)
@@ -141,6 +147,13 @@ def locked(path: Path) -> Iterator[DataFolder]:
 
 
 def _write_at(path: Path, offset: int, data: bytes) -> None:
+    with _written(path, offset, data):
+        pass
+
+
+@contextmanager
+def _written(path: Path, offset: int, data: bytes) -> Iterator[None]:
+    """The file ends with `data`, on disk. It is taken off again if this or the body fails."""
     with path.open("ab", buffering=0) as file:
         try:
             file.truncate(offset)
@@ -148,6 +161,7 @@ def _write_at(path: Path, offset: int, data: bytes) -> None:
             while rest:
                 rest = rest[file.write(rest) :]
             os.fsync(file.fileno())
+            yield
         except OSError:
             with suppress(OSError):
                 file.truncate(offset)

@@ -12,7 +12,7 @@ export function actionPanel(drill) {
   const ask = button("Ask for advice", attempt(alert, advise), { title: "Key: ?", "aria-keyshortcuts": "?" });
   const node = h("section.panel.actions", null, h("header", null, h("h2", null, "Action"), h("span.spring"), ask), hint, form, alert, outcome);
   let [controls, shape, chosen] = [null, null, null];
-  let pending = null; // What is previewed: { action, verb, view, atMs }.
+  let pending = null; // What is previewed: { action, verb, view, atMs }. While an answer is awaited, atMs is infinite.
   let shown = null;
   drill.keys["?"] = () => ask.click();
   drill.keys.escape = () => dismiss();
@@ -41,8 +41,8 @@ export function actionPanel(drill) {
   }
   const carryOut = (action) =>
     attempt(alert, async () => {
-      await drill.command(action());
-      dismiss();
+      if (pending) pending.atMs = Infinity; // The change that this makes is no reason to preview it again.
+      await drill.command(action()).finally(dismiss);
     });
 
   // A preview is kept true as the clock runs. Advice stands until the grid changes.

@@ -2,7 +2,7 @@
 import { h, show, svg } from "./dom.js";
 import { number } from "./words.js";
 
-const [LEFT, RIGHT, TOP, BOTTOM] = [46, 14, 6, 18];
+const [LEFT, RIGHT, TOP, BOTTOM] = [44, 14, 6, 18];
 const SHORTEST_SPAN_S = 600;
 
 // A sample is [number, t, demand, shed, highest loading, highest heat].
@@ -54,7 +54,8 @@ function times(untilS, most) {
 }
 
 export function trendPanel(drill) {
-  const [lines, load] = [chart("Worst line, %", { limit: 100 }), chart("Load, MW")];
+  const [unit, perMw] = drill.view.total_demand_mw < 20_000 ? ["MW", 1] : ["GW", 1e-3];
+  const [lines, load] = [chart("Worst line, %", { limit: 100 }), chart(`Load, ${unit}`)];
   const node = h("section.panel.trends", { "aria-label": "Trends" }, lines.node, load.node);
   let drawn = null;
   function update(view) {
@@ -62,7 +63,7 @@ export function trendPanel(drill) {
     const samples = (drawn = drill.trend);
     const untilS = Math.min(view.duration_s, SHORTEST_SPAN_S * 2 ** Math.ceil(Math.log2(Math.max(1, (1.05 * view.t) / SHORTEST_SPAN_S))));
     lines.draw([series("loading", samples, READ.loading), series("heat", samples, READ.heat, "second")], untilS);
-    load.draw([series("served", samples, READ.served), series("demand", samples, READ.demand, "second")], untilS);
+    load.draw([series("served", samples, (s) => perMw * READ.served(s)), series("demand", samples, (s) => perMw * READ.demand(s), "second")], untilS);
   }
   return { node, update };
 }

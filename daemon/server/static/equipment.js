@@ -12,7 +12,7 @@ export const describe = {
     const moving = Math.abs(target - output) >= 0.05 && `→ ${number(target)}`;
     const set = view.set_units.includes(unit.id) && "set";
     const note = off === "starting" ? `on in ${countdown(view.arrives_s[unit.id] - view.t)}` : off === "tripped" ? "◆ tripped" : off;
-    const cells = [unit.bus, off ? "–" : number(output), `${number(low)}–${number(high)}`, note || [moving, set].filter(Boolean).join(", ")];
+    const cells = [unit.bus, off ? "–" : number(output), `${number(low)} to ${number(high)}`, note || [moving, set].filter(Boolean).join(", ")];
     return { off, low, high, output: target ?? output, cells, tone: off === "tripped" ? "caution" : "" };
   },
   load(load, view) {

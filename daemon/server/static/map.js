@@ -5,7 +5,6 @@ import { h, setText } from "./dom.js";
 import { number, of } from "./words.js";
 
 const STATUS = { stopped: 1, starting: 2, tripped: 3 };
-const LINES_FOLLOWED = 4;
 
 export function mapPanel(drill) {
   const [canvas, caption] = [h("div.canvas"), h("p.caption.muted")];
@@ -41,15 +40,16 @@ export function mapPanel(drill) {
     diagram.select(drill.selected?.kind, drill.selected?.id);
     flag.hidden = !drill.preview;
     node.classList.toggle("previewing", Boolean(drill.preview));
-    const part = partial && `${drawing.buses.length} of ${number(drawing.buses_in_grid)} buses, around the overloads and your selection`;
+    const part = partial && `${drawing.buses.length} of ${number(drawing.buses_in_grid)} buses, around the most urgent line and your selection`;
     setText(caption, [part, view.islands > 1 && `${view.islands} islands`].filter(Boolean).join(" · "));
   }
   return { node, update };
 }
 
 function inFocus(drill, view) {
-  const lines = [...view.overloads.slice(0, LINES_FOLLOWED), ...(drill.preview?.lines.slice(0, 1) ?? [])];
-  return [drill.selected, ...lines.map(({ line }) => ({ kind: "line", id: line }))].filter(Boolean);
+  const [foreseen] = drill.preview?.lines ?? [];
+  const urgent = foreseen && foreseen.time_left_s !== null ? foreseen : view.overloads[0];
+  return [drill.selected, urgent && { kind: "line", id: urgent.line }].filter(Boolean);
 }
 
 function readings({ grid, preview }, { lines, units, loads }, view) {
