@@ -101,12 +101,9 @@ def read_sweep(given: Document, scenario: Scenario | None, found: Findings) -> l
 def contenders(
     base: Scenario, entries: Sequence[Entry], axes: Sequence[Sequence[Point]], found: Findings
 ) -> list[Contender]:
-    """A setting that a policy gives itself is not swept for it, nor is any setting for `none`."""
     grids, made = [base.grid], dict[str, Contender]()
     for entry in entries:
-        idle = entry.settings.get("name") in _WITHOUT_SETTINGS
-        own_axes = [axis for axis in axes if axis[0].pattern or not (idle or axis[0].key in entry.settings)]
-        for points in product(*own_axes):
+        for points in product(*(axis for axis in axes if _is_swept(entry, axis[0]))):
             label = " ".join([entry.label, *(point.text for point in points)])
             settings = entry.settings | {point.key: point.value for point in points if not point.pattern}
             grid = _grid(base, [*(point.place for point in points), entry.place], found)
@@ -117,6 +114,14 @@ def contenders(
                 raise InputError(f"two policies are called {quoted(label)}")
             made[label] = Contender(label, base.model_copy(update=changes), entry.own)
     return list(made.values())
+
+
+def _is_swept(entry: Entry, point: Point) -> bool:
+    if point.pattern is not None:
+        return True
+    if entry.own is not None:
+        return point.key == "delay"  # The engine keeps that one. A user's policy sees no other.
+    return point.key not in entry.settings and entry.settings["name"] not in _WITHOUT_SETTINGS
 
 
 def _items(given: Document, found: Findings) -> Iterator[tuple[str, Document]]:

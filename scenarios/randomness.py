@@ -91,7 +91,7 @@ def read_randomness(given: Document, scenario: Scenario | None, found: Findings)
     outline = RandomOutline()
     with found.gathering():
         outline = validate(RandomOutline, given)
-    names, start = (Names(scenario.grid), scenario.start) if scenario else (None, None)
+    names = Names(scenario.grid) if scenario else None
     failures = [*_failures("generator", given, names, found), *_failures("line", given, names, found)]
     factor = weather = None
     if (size := given.part("demand_factor").data) is not None:
@@ -102,7 +102,7 @@ def read_randomness(given: Document, scenario: Scenario | None, found: Findings)
             found.add(given.fault("weather acts on lines with a `conductor`, and there is none", "weather"))
     listing = given.part("events")
     entries = map(listing.part, range(len(listing.data) if isinstance(listing.data, list | tuple) else 0))
-    events = [_event(entry, lambda d: read_event(d, names, start), found) for entry in entries]
+    events = [_event(entry, scenario, names, found) for entry in entries]
     randomness = Randomness(
         tuple(failures),
         outline.failure_factor,
@@ -152,13 +152,16 @@ def _check_failures(randomness: Randomness, given: Document, scenario: Scenario,
         found.warn(f"The scenario itself switches {listed(scripted)}, so no failure is drawn there.")
 
 
-def _event(entry: Document, check: Callable[[Document], object], found: Findings) -> Template:
+def _event(entry: Document, scenario: Scenario | None, names: Names | None, found: Findings) -> Template:
     if not isinstance(entry.data, Mapping):
         found.add(entry.fault(f"an event has `at`, `type` and more keys; this is {described(entry.data)}"))
         return Template()
     likely = {key: value for key, value in entry.data.items() if plain_key(key) == "probability"}
     rest = {key: value for key, value in entry.data.items() if key not in likely}
-    template = _template(entry.holding(rest), check, found)
+    start, times_s = scenario.start if scenario else None, list[float]()
+    template = _template(entry.holding(rest), lambda d: times_s.append(read_event(d, names, start).at), found)
+    if scenario and min(times_s, default=0) > scenario.duration:
+        found.warn(f"The run always ends before {entry.field}.")
     with found.gathering():
         probability = validate(_Likelihood, entry.holding(likely)).probability
         return Template(template.fixed, template.drawn, probability)

@@ -43,7 +43,9 @@ def manifest_of(study: Study) -> dict[str, Any]:
         "seed": study.seed,
         "policies": [contender.label for contender in study.contenders],
         "settings": _digest([scenario.policy for scenario in scenarios]),
-        "code": _digest([text for each in study.contenders if each.own for text in _code(each.own)]),
+        "code": _digest(
+            [text for each in study.contenders if each.own is not None for text in _code(each.own)]
+        ),
         "scenario": _digest([rest, *grids.values(), [list(grids).index(id(s.grid)) for s in scenarios]]),
         "random": _digest(study.randomness),
     }

@@ -18,11 +18,13 @@ function plot(id, traces, xaxis, yaxis) {
   Plotly.newPlot(id, traces, layout, { displayModeBar: false, responsive: true });
 }
 
+const logAxis = (ratio) => ({ type: "log", dtick: ratio > 50 ? 1 : "D2", minorloglabels: "complete" });
+
 // A policy that lets lines trip can lose a hundred times more than the rest.
 function energyAxis() {
   const means = DATA.map((policy) => policy.energy[0]);
-  const spread = Math.min(...means) > 0 && Math.max(...means) > 10 * Math.min(...means);
-  return { title: "Energy not served, MWh", ...(spread ? { type: "log", dtick: "D2" } : { rangemode: "tozero" }) };
+  const ratio = Math.max(...means) / Math.min(...means);
+  return { title: "Energy not served, MWh", ...(ratio > 5 && ratio < Infinity ? logAxis(ratio) : { rangemode: "tozero" }) };
 }
 
 function tradeOff(stress, title) {
@@ -57,7 +59,7 @@ function tails() {
   const most = Math.max(...DATA.map((policy) => policy.tail.mwh[0] ?? 0));
   const least = Math.max(most / 1e5, Math.min(...DATA.map((policy) => policy.tail.mwh.at(-1) ?? most)));
   const range = [Math.log10(least) - 0.1, Math.log10(most) + 0.1];
-  plot("tail", traces, { title: "Energy not served, MWh", type: "log", range }, { title: "Runs that lose at least this, %", rangemode: "tozero" });
+  plot("tail", traces, { title: "Energy not served, MWh", ...logAxis(most / least), range }, { title: "Runs that lose at least this, %", rangemode: "tozero" });
 }
 
 tradeOff("time", "Time above CALIM, min");

@@ -27,6 +27,7 @@ def measured(source, runs, workers):
     """Seconds, the megabytes of the command and of its largest worker, and the results."""
     with tempfile.TemporaryDirectory() as out:
         words = ["study", source, "--policy", "ladder", "--runs", runs, "--workers", workers, "--out", out]
+        words.append("--no-lower-bound")
         began, own_mb, worker_mb = time.perf_counter(), 0.0, 0.0
         command = psutil.Popen([sys.executable, "-m", "calim", *map(str, words)], stdout=subprocess.DEVNULL)
         while command.poll() is None:

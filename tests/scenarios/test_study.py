@@ -123,6 +123,17 @@ def test_a_sweep_that_can_have_no_effect_warns():
     assert any("The conductor replaces" in note.text for note in study.notes)
 
 
+def test_an_event_that_always_comes_too_late_warns():
+    for earliest, warned in (("59min", False), ("61min", True)):
+        study = load_study(with_event(scale=1, at={"draw": "uniform", "min": earliest, "max": "3h"}))
+        assert any("always ends before random.events[0]" in note.text for note in study.notes) is warned
+
+
+def test_a_users_policy_is_swept_only_over_what_reaches_it():
+    study = load_study(peak_study(sweep={"delay": [0, 9], "min_hold": [1, 2]}), {"mine": object})
+    assert labels(study) == ["mine delay=0", "mine delay=9"]
+
+
 def test_policies_start_from_the_scenarios_settings_and_the_caller_picks_among_them():
     given = peak_study(
         scenario=two_bus(policy={"overload_limit": 1.1}),

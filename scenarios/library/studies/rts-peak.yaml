@@ -1,4 +1,4 @@
-# Every figure here was fixed from the sources and reasons beside it, before any policies were compared.
+# The stress below was fixed from the sources and reasons beside it, before any policies were compared.
 version: 1
 name: rts-peak
 description: >-
@@ -9,6 +9,7 @@ runs: 1000
 seed: 1979
 policies: [none, shed-first, ladder, lookahead]
 baseline: ladder
+lower_bound: true
 
 scenario:
   grid: rts24
