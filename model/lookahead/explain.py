@@ -10,6 +10,7 @@ from calim.model.course import Course
 from calim.model.grid import TOLERANCE_MW
 from calim.model.ladder.explain import _largest, _loads
 from calim.model.lookahead.program import Schedule
+from calim.model.lookahead.reserve import Reserve
 from calim.model.policy import RUNGS, Rung, Tried
 from calim.model.wording import duration, listed, mw, percent
 
@@ -38,7 +39,7 @@ def _why_not(rung: Rung, plan: Course) -> Tried:
 
 
 def no_plan(schedule: Schedule) -> str:
-    ids = schedule.drift.points[0].grid.lines.ids
+    ids = schedule.drift.now.grid.lines.ids
     names = [ids[line] for line in sorted(schedule.excess_mw, key=lambda line: -schedule.excess_mw[line])]
     return f"it finds no plan that keeps {listed(names)} within limits for the whole horizon"
 
@@ -48,6 +49,12 @@ def falling_back(condition: Condition, why: str, ladder_reason: str, start: tupl
     return f"Look-ahead falls back to the ladder: {why}. {ladder_reason}{starts}"
 
 
+def for_reserve(condition: Condition, reserve: Reserve) -> str:
+    lost = condition.grid.units.ids[reserve.covers]
+    why = f"the forecast peak leaves {mw(reserve.spare_mw)} spare, too little for a loss of {lost}"
+    return f"{next(_starts(condition, reserve.start))} as reserve: {why}."
+
+
 def _when(schedule: Schedule, point: int) -> str:
     start_s = schedule.periods.start_s
     return f"in {duration(start_s[point] - start_s[0])}"
@@ -55,7 +62,7 @@ def _when(schedule: Schedule, point: int) -> str:
 
 def _threat(schedule: Schedule) -> Iterator[str]:
     """The first trouble that governors alone would run into."""
-    drift, lines = schedule.drift, schedule.drift.points[0].grid.lines
+    drift, lines = schedule.drift, schedule.drift.now.grid.lines
     short_mw = drift.shed_mw.sum(axis=1) - drift.shed_mw[0].sum()
     over = above_calim(lines, drift.flow_mw)
     troubled = np.flatnonzero(over.any(axis=1) | (short_mw > TOLERANCE_MW))

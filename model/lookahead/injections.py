@@ -16,13 +16,13 @@ class Injections:
 
     def __init__(self, lp: Lp, periods: Periods, drift: Drift) -> None:
         self._lp, self._periods, self._drift = lp, periods, drift
-        now = self._now = drift.points[0]
+        now = self._now = drift.now
         units, loads = now.grid.units, now.grid.loads
-        self._running = np.array([point.fleet.running for point in drift.points])
+        self._running = np.array([fleet.running for fleet in drift.fleets])
         self._slow = np.isfinite(units.ramp_mw_per_s)
         self._reach_mw = self._reaches_mw()
-        min_mw = np.array([point.fleet.min_mw for point in drift.points])
-        max_mw = np.array([point.fleet.max_mw for point in drift.points])
+        min_mw = np.array([fleet.min_mw for fleet in drift.fleets])
+        max_mw = np.array([fleet.max_mw for fleet in drift.fleets])
 
         rise_mw = np.minimum(max_mw - drift.generation_mw, np.cumsum(self._reach_mw, axis=0))
         self.up = lp.add_columns(0.0, self._room_mw(rise_mw))
@@ -85,7 +85,7 @@ class Injections:
     def _shed_limits_mw(self) -> tuple[Floats, Floats]:
         """Load that has no unit to feed it stays off; governors may have shed past a load's limit."""
         drift, now = self._drift, self._now
-        customers_mw = np.array([point.customer_demand_mw for point in drift.points])
+        customers_mw = np.where(now.grid.loads.fixed, 0.0, np.maximum(drift.demand_mw, 0.0))
         most_mw = np.maximum(np.minimum(customers_mw, now.grid.loads.max_shed_mw), drift.shed_mw)
         least_mw = np.zeros_like(most_mw)
         least_mw[:2] = np.where(now.live_islands[now.island_of_load], 0.0, now.shed_mw)

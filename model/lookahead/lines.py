@@ -38,7 +38,7 @@ class WatchedLines:
         self, lp: Lp, injections: Injections, periods: Periods, drift: Drift, settings: Settings
     ) -> None:
         self._lp, self._injections, self._periods, self._drift = lp, injections, periods, drift
-        self._settings, self._now = settings, drift.points[0]
+        self._settings, self._now = settings, drift.now
         self._lines = self._now.grid.lines
         self._wear = allowance.for_planning(self._lines, self._now.wear)
         self.watched: list[Watched] = []

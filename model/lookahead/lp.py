@@ -82,7 +82,8 @@ class Lp:
 
     def priced(self, columns: Ints) -> Mask:
         """Which columns are held back by a bound."""
-        return (columns != ABSENT) & (np.abs(self._found.col_dual)[columns] > _NO_GAIN)
+        priced: Mask = np.abs(self._found.col_dual) > _NO_GAIN
+        return np.append(priced, False)[columns]
 
     def minimise(self, terms: Sequence[Term]) -> bool:
         """False if there is no solution. Any other failure raises `SolverError`."""

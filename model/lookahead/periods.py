@@ -3,14 +3,15 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from calim.model import governors
 from calim.model.allowance import above_calim
 from calim.model.arrays import Floats, Ints
-from calim.model.condition import Condition, Status
-from calim.model.grid import NOISE_MW, TOLERANCE_MW
+from calim.model.condition import Condition, Fleet, Status
+from calim.model.grid import TOLERANCE_MW
 from calim.model.lookahead.forecast import Prospect
 
 PERIOD_S = 300.0  # Near periods end on multiples of this, so that one decision's periods are the next one's.
@@ -97,59 +98,72 @@ def _foreseen_s(condition: Condition, prospect: Prospect) -> list[float]:
 class Drift:
     """Where governors alone would have the grid at each point. Its arrays have a row for each."""
 
-    points: tuple[Condition, ...]  # Their flows are not kept up: see `flow_mw`.
-
-    @cached_property
-    def generation_mw(self) -> Floats:
-        return np.array([point.generation_mw for point in self.points])
-
-    @cached_property
-    def shed_mw(self) -> Floats:
-        return np.array([point.shed_mw for point in self.points])
+    now: Condition
+    fleets: tuple[Fleet, ...]
+    demand_mw: Floats
+    generation_mw: Floats
+    shed_mw: Floats
+    curtailed_mw: Floats
 
     @cached_property
     def flow_mw(self) -> Floats:
-        now = self.points[0]
-        injection_mw = np.array([point.injection_mw(point.point) for point in self.points])
-        flow_mw = now.flow_mw + now.network.response_mw((injection_mw - injection_mw[0]).T).T
-        return np.where(now.network.in_service, flow_mw, 0.0)
+        now, served_mw = self.now, self.demand_mw - self.curtailed_mw - self.shed_mw
+        change_mw = np.zeros((len(now.grid.bus_ids), len(self.fleets)))
+        np.add.at(change_mw, now.grid.units.bus, (self.generation_mw - self.generation_mw[0]).T)
+        np.subtract.at(change_mw, now.grid.loads.bus, (served_mw - served_mw[0]).T)
+        return np.where(now.network.in_service, now.flow_mw + now.network.response_mw(change_mw).T, 0.0)
 
     @property
     def calm(self) -> bool:
         """No load is off, and no line above CALIM."""
-        lines = self.points[0].grid.lines
-        return not (self.shed_mw.max(initial=0.0) > TOLERANCE_MW or above_calim(lines, self.flow_mw).any())
+        sheds = self.shed_mw.max(initial=0.0) > TOLERANCE_MW
+        return not (sheds or above_calim(self.now.grid.lines, self.flow_mw).any())
 
 
-def drift(condition: Condition, prospect: Prospect, periods: Periods) -> Drift:
-    points = [condition, condition]
-    for at in range(2, len(periods.step)):
-        last, step = points[-1], periods.step[at]
-        fleet, due = last.fleet, last.fleet.arrives_s < periods.start_s[at] + SHORTEST_S
-        if due.any():
+class _Row(NamedTuple):
+    fleet: Fleet
+    demand_mw: Floats
+    generation_mw: Floats
+    shed_mw: Floats
+    curtailed_mw: Floats
+
+
+def drift(now: Condition, prospect: Prospect, periods: Periods) -> Drift:
+    rows = [_Row(now.fleet, now.demand_mw, now.generation_mw, now.shed_mw, now.curtailed_mw)] * 2
+    limits_change = bool((prospect.max_mw != now.fleet.max_mw).any())
+    for start_s, step in zip(periods.start_s[2:].tolist(), periods.step[2:].tolist(), strict=True):
+        last, fleet = rows[-1], rows[-1].fleet
+        if (due := fleet.arrives_s < start_s + SHORTEST_S).any():
             status = np.where(due, Status.RUNNING, fleet.status)
             fleet = replace(fleet, status=status, arrives_s=np.where(due, np.inf, fleet.arrives_s))
-        if step >= 0 and not np.array_equal(max_mw := prospect.max_mw[step], fleet.max_mw):
-            fleet = replace(fleet, min_mw=np.minimum(condition.fleet.min_mw, max_mw), max_mw=max_mw)
-        if fleet is last.fleet and step == periods.step[at - 1]:
-            points.append(last)
+        if limits_change and step >= 0 and not np.array_equal(max_mw := prospect.max_mw[step], fleet.max_mw):
+            fleet = replace(fleet, min_mw=np.minimum(now.fleet.min_mw, max_mw), max_mw=max_mw)
+        demand_mw = prospect.demand_mw[step] if step >= 0 else now.demand_mw
+        plain = fleet is last.fleet and now.network.islands == 1
+        if plain and (row := _shared(last, demand_mw)):
+            rows.append(row)
             continue
         changed = replace(
-            last, fleet=fleet, demand_mw=prospect.demand_mw[step] if step >= 0 else last.demand_mw
+            now, fleet=fleet, demand_mw=demand_mw, generation_mw=last.generation_mw, shed_mw=last.shed_mw
         )
-        points.append(_shared(last, changed) or governors.respond(changed))
-    return Drift(tuple(points))
+        then = governors.respond(changed)
+        rows.append(_Row(fleet, demand_mw, then.generation_mw, then.shed_mw, then.curtailed_mw))
+    fleets, *arrays = zip(*rows, strict=True)
+    return Drift(now, fleets, *map(np.array, arrays))
 
 
-def _shared(last: Condition, changed: Condition) -> Condition | None:
+def _shared(last: _Row, demand_mw: Floats) -> _Row | None:
     """The governors' answer in the usual case, where they only share out a change that they have room for."""
-    fleet = changed.fleet
-    if fleet is not last.fleet or last.network.islands > 1 or last.curtailed_mw.any() or last.shed_mw.any():
+    fleet, more_mw = last.fleet, float(demand_mw.sum() - last.demand_mw.sum())
+    if last.curtailed_mw.any() or (last.shed_mw > np.maximum(demand_mw, 0.0)).any():
         return None
-    more_mw = float(changed.demand_mw.sum() - last.demand_mw.sum())
     room_mw = fleet.max_mw - last.generation_mw if more_mw > 0 else last.generation_mw - fleet.min_mw
-    room_mw = np.where(fleet.running, room_mw, 0.0)
-    if room_mw.sum() <= abs(more_mw) or room_mw.min(initial=0.0) < -NOISE_MW:
+    room_mw = np.maximum(room_mw, 0.0) * fleet.running
+    weight = np.maximum(fleet.max_mw, 0.0) * (room_mw > 0)
+    if room_mw.sum() <= abs(more_mw) or not weight.any():
         return None
-    taken_mw = governors.share(abs(more_mw), np.maximum(room_mw, 0.0), fleet.max_mw)
-    return replace(changed, generation_mw=last.generation_mw + math.copysign(1.0, more_mw) * taken_mw)
+    taken_mw = weight * (abs(more_mw) / weight.sum())
+    if (taken_mw > room_mw).any():
+        taken_mw = governors.share(abs(more_mw), room_mw, fleet.max_mw)
+    generation_mw = last.generation_mw + math.copysign(1.0, more_mw) * taken_mw
+    return _Row(fleet, demand_mw, generation_mw, last.shed_mw, last.curtailed_mw)

@@ -7,11 +7,11 @@ import numpy as np
 
 from calim.model import allowance, governors, moves
 from calim.model.allowance import NO_TIME_S, Path
-from calim.model.condition import Condition
+from calim.model.condition import Condition, Status
 from calim.model.course import Course
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder.settings import Settings
-from calim.model.lookahead import explain
+from calim.model.lookahead import explain, reserve
 from calim.model.lookahead.forecast import Forecast, Prospect
 from calim.model.lookahead.periods import PERIOD_S, SHORTEST_S, URGENT_S, Periods, cut, drift, next_multiple_s
 from calim.model.lookahead.program import Guard, Program, Schedule
@@ -38,9 +38,17 @@ class Lookahead:
 
     def decide(self, condition: Condition) -> Plan:
         prospect = self._forecast.ahead(condition)
+        plan = self._plan(condition, prospect)
+        for more in reserve.for_peak(_ordered(condition, plan.start), prospect):
+            reason = f"{plan.reason} {explain.for_reserve(condition, more)}"
+            rung = "redispatch" if plan.rung == "none" else plan.rung
+            plan = replace(plan, reason=reason, start=plan.start + more.start, rung=rung)
+        return plan
+
+    def _plan(self, condition: Condition, prospect: Prospect) -> Plan:
         ladder = self._ladder().decide(condition) or Plan(condition.generation_mw, condition.shed_mw)
         if self._is_enough(ladder, condition, prospect):
-            return replace(ladder, review_s=self._review_s(condition))
+            return replace(ladder, review_s=self._review_s(condition, prospect))
         if _has_surplus(condition):
             return self._fall_back(ladder, condition, "a surplus has left units below their minimum")
         guards = self._guards(condition, prospect)
@@ -76,9 +84,12 @@ class Lookahead:
         there_s = condition.t_s + moves.duration_s(condition, condition.point, ladder.point)
         return there_s <= prospect.times_s[0] or drift(condition, prospect, periods).calm
 
-    def _review_s(self, condition: Condition) -> float | None:
-        """When something new comes into sight, but no more often than once a period."""
-        news_s = self._forecast.news_s(condition.t_s)
+    def _review_s(self, condition: Condition, prospect: Prospect) -> float | None:
+        """When something new comes into sight, or a start may fall due; at most once a period."""
+        idle = (condition.fleet.status == Status.STOPPED) & np.isfinite(condition.grid.units.start_time_s)
+        news_s = (
+            condition.t_s if idle.any() and len(prospect.times_s) else self._forecast.news_s(condition.t_s)
+        )
         if news_s == np.inf:
             return None
         due_s = min(next_multiple_s(condition.t_s), condition.t_s + self._horizon_s / 2)
@@ -124,6 +135,12 @@ def _first_s(condition: Condition, prospect: Prospect, guards: list[Guard]) -> f
     return first_s
 
 
+def _ordered(condition: Condition, units: tuple[int, ...]) -> Condition:
+    status = condition.fleet.status.copy()
+    status[list(units)] = Status.STARTING
+    return replace(condition, fleet=replace(condition.fleet, status=status))
+
+
 def _has_ramps(condition: Condition) -> bool:
     return bool(np.isfinite(condition.grid.units.ramp_mw_per_s[condition.fleet.running]).any())
 
@@ -135,7 +152,7 @@ def _has_surplus(condition: Condition) -> bool:
 
 def _due_starts(schedule: Schedule) -> list[int]:
     """The units that would be late if they were only ordered on at the next decision."""
-    periods, now = schedule.periods, schedule.drift.points[0]
+    periods, now = schedule.periods, schedule.drift.now
     units = now.grid.units
     climb_s = np.maximum(schedule.start_mw - now.fleet.min_mw, 0.0) / units.ramp_mw_per_s
     order_by_s = periods.start_s[:, None] - climb_s - units.start_time_s

@@ -48,7 +48,7 @@ class Schedule:
 class Program:
     def __init__(self, periods: Periods, drift: Drift, settings: Settings) -> None:
         self._periods, self._drift, self._settings = periods, drift, settings
-        self._now, self._lp = drift.points[0], Lp()
+        self._now, self._lp = drift.now, Lp()
         self._x = Injections(self._lp, periods, drift)
         self._lines = WatchedLines(self._lp, self._x, periods, drift, settings)
         self._minutes = periods.seconds[:, None] / 60

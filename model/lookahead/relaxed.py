@@ -133,7 +133,7 @@ class Relaxed:
             self._heat(line, share, heating)
 
     def add_congestion(self, periods: Ints, lines: Iterable[int], within_mw: float, short_mw: float) -> None:
-        """While none of `lines` is above CALIM, the weighted shed is at least `within_mw`; else `short_mw`."""
+        """The weighted shed is at least `within_mw` while none of `lines` is above CALIM."""
         weight = self._conditions[0].grid.loads.weight
         saved = [(self._above[line][periods], within_mw - short_mw) for line in lines]
         self.lp.add_rows(np.full(len(periods), within_mw), np.inf, (self._shed[periods], weight), *saved)
