@@ -7,13 +7,28 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from calim.daemon.analysis.tables import tables
     from calim.daemon.api import Result, load, run
+    from calim.daemon.study.api import StudyResult, study
     from calim.model.condition import Condition
     from calim.model.policy import Plan, PlanError, Policy
     from calim.scenarios.faults import InputError
     from calim.scenarios.schema import Scenario
 
-__all__ = ["Condition", "InputError", "Plan", "PlanError", "Policy", "Result", "Scenario", "load", "run"]
+__all__ = [
+    "Condition",
+    "InputError",
+    "Plan",
+    "PlanError",
+    "Policy",
+    "Result",
+    "Scenario",
+    "StudyResult",
+    "load",
+    "run",
+    "study",
+    "tables",
+]
 
 _HOMES = {
     "Condition": "model.condition",
@@ -23,8 +38,11 @@ _HOMES = {
     "Policy": "model.policy",
     "Result": "daemon.api",
     "Scenario": "scenarios.schema",
+    "StudyResult": "daemon.study.api",
     "load": "daemon.api",
     "run": "daemon.api",
+    "study": "daemon.study.api",
+    "tables": "daemon.analysis.tables",
 }
 
 if not TYPE_CHECKING:

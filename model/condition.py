@@ -137,7 +137,7 @@ class Condition:
 
     def at(self, point: Point) -> "Condition":
         """The same instant at another operating point, with no move under way."""
-        point = self._tidy(point)
+        point = self.tidy(point)
         return replace(
             self,
             generation_mw=point.generation_mw,
@@ -147,10 +147,10 @@ class Condition:
         )
 
     def moving_to(self, target: Point, seconds: float) -> "Condition":
-        target = self._tidy(target)
+        target = self.tidy(target)
         return replace(self, move=Move(target, self.flow_at(target), round(self.t_s + seconds, 6)))
 
-    def _tidy(self, point: Point) -> Point:
+    def tidy(self, point: Point) -> Point:
         """Rounded to a thousandth of a watt, so that the log is both short and exact."""
         generation_mw, max_mw = point.generation_mw.round(9) + 0.0, self.fleet.max_mw
         just_over = (generation_mw > max_mw) & (generation_mw <= max_mw + TOLERANCE_MW) & self.fleet.running

@@ -9,6 +9,7 @@ from calim.model.arrays import Floats, Ints, Mask
 
 TOLERANCE_MW = 1e-3  # A line is above a limit only by more than this.
 NOISE_MW = 1e-6  # Smaller differences are rounding.
+WEIGHT_SPAN = 1e6  # Loads' weights further apart than this are beyond a solver's precision.
 
 
 @dataclass(frozen=True)

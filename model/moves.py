@@ -12,20 +12,23 @@ from calim.model.grid import NOISE_MW
 
 
 def instant_part(condition: Condition, target: Point) -> Point:
-    """The point after the shedding that `target` calls for, with the run-back that matches it."""
+    """The point after the shedding that `target` calls for, with the run-back that matches it.
+
+    Shed that only passes from one load to another goes with the move. At once, it could overload a line
+    that is within CALIM at both ends of the move.
+    """
     change_mw = target.shed_mw - condition.shed_mw
     if not (change_mw > 0).any():
         return condition.point
     generation_mw, shed_mw = condition.generation_mw.copy(), condition.shed_mw.copy()
-    for island in np.unique(condition.island_of_load[change_mw > 0]):
+    net_mw = np.bincount(condition.island_of_load, change_mw)
+    for island in np.flatnonzero(net_mw > NOISE_MW):
         loads, units = condition.island_of_load == island, condition.island_of_unit == island
-        more_mw, less_mw = np.maximum(change_mw[loads], 0.0), np.maximum(-change_mw[loads], 0.0)
-        # Load that the plan brings back takes the place of load shed, before any unit runs back.
-        swapped_mw = min(more_mw.sum(), less_mw.sum())
-        shed_mw[loads] += more_mw - (less_mw * swapped_mw / less_mw.sum() if swapped_mw else 0.0)
+        more_mw = np.maximum(change_mw[loads], 0.0)
+        shed_mw[loads] += more_mw * (net_mw[island] / more_mw.sum())
         falls_mw = np.maximum(generation_mw[units] - target.generation_mw[units], 0.0)
         ramp_mw_per_s = condition.grid.units.ramp_mw_per_s[units]
-        generation_mw[units] -= _run_back_mw(more_mw.sum() - swapped_mw, falls_mw, ramp_mw_per_s)
+        generation_mw[units] -= _run_back_mw(net_mw[island], falls_mw, ramp_mw_per_s)
     return Point(generation_mw, shed_mw)
 
 
@@ -53,7 +56,8 @@ def duration_s(condition: Condition, start: Point, target: Point) -> float:
 
 def begin(condition: Condition, target: Point, first: Point | None = None) -> Course:
     """Set out for `target`, by way of `first` if that is given."""
-    first = first or instant_part(condition, target)
+    target = condition.tidy(target)
+    first = condition.tidy(first or instant_part(condition, target))
     if seconds := duration_s(condition, first, target):
         shed = condition.at(first)
         return Course(condition, shed, shed.moving_to(target, seconds))
@@ -65,23 +69,22 @@ def begin(condition: Condition, target: Point, first: Point | None = None) -> Co
 
 def resume(condition: Condition, before: Point, move: Move) -> Condition:
     """Carry on with what was left of `move` at `before`, as far as limits and balance now allow."""
-    fleet, generation_mw, islands = condition.fleet, condition.generation_mw, condition.network.islands
+    fleet, generation_mw, shed_mw = condition.fleet, condition.generation_mw, condition.shed_mw
     low_mw, high_mw = np.minimum(fleet.min_mw, generation_mw), np.maximum(fleet.max_mw, generation_mw)
     wanted_mw = np.clip(generation_mw + move.target.generation_mw - before.generation_mw, low_mw, high_mw)
     change_mw = np.where(fleet.running, wanted_mw - generation_mw, 0.0)
-    back_mw = np.clip(before.shed_mw - move.target.shed_mw, 0.0, condition.shed_mw)
+    most_mw = np.maximum(np.minimum(condition.grid.loads.max_shed_mw, condition.customer_demand_mw), shed_mw)
+    shedding_mw = np.clip(shed_mw + move.target.shed_mw - before.shed_mw, 0.0, most_mw) - shed_mw
 
-    of_unit, of_load = condition.island_of_unit, condition.island_of_load
-    rise_mw = np.bincount(of_unit, np.maximum(change_mw, 0.0), islands)
-    fall_mw = np.bincount(of_unit, np.maximum(-change_mw, 0.0), islands) + np.bincount(
-        of_load, back_mw, islands
-    )
+    # Both are changes of injection. In each island, the rises or the falls shrink to match the others.
+    moves_mw = np.append(change_mw, shedding_mw)
+    island = np.append(condition.island_of_unit, condition.island_of_load)
+    rise_mw, fall_mw = (np.bincount(island, np.maximum(sign * moves_mw, 0.0)) for sign in (1, -1))
     matched_mw = np.minimum(rise_mw, fall_mw)
     if matched_mw.sum() <= NOISE_MW:
         return condition
-    rise, fall = matched_mw / np.maximum(rise_mw, 1e-300), matched_mw / np.maximum(fall_mw, 1e-300)
-    target = Point(
-        generation_mw + change_mw * np.where(change_mw > 0, rise[of_unit], fall[of_unit]),
-        condition.shed_mw - back_mw * fall[of_load],
+    moves_mw *= matched_mw[island] / np.maximum(
+        np.where(moves_mw > 0, rise_mw[island], fall_mw[island]), 1e-300
     )
+    target = Point(generation_mw + moves_mw[: len(change_mw)], shed_mw + moves_mw[len(change_mw) :])
     return condition.moving_to(target, move.ends_s - condition.t_s)

@@ -113,5 +113,5 @@ def _check_instant(condition: Condition, first: Point, target: Point) -> None:
     )
     if (change_mw > TOLERANCE_MW).any() or (run_back_mw > shed_mw + TOLERANCE_MW).any():
         raise PlanError("at once, a unit with a ramp can only run back, and only to match shedding")
-    if (target.shed_mw > first.shed_mw + TOLERANCE_MW).any():
+    if (np.bincount(condition.island_of_load, target.shed_mw - first.shed_mw) > TOLERANCE_MW).any():
         raise PlanError("all of a plan's shedding must be in its instant part")

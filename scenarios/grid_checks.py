@@ -3,6 +3,7 @@
 from collections import Counter
 
 from calim.model.wording import counted, listed
+from calim.model.grid import WEIGHT_SPAN
 from calim.scenarios.documents import Document
 from calim.scenarios.faults import Findings, Note, nearest, quoted, suggestion
 from calim.scenarios.grid_spec import GridSpec, LineSpec, RatingSpec
@@ -31,6 +32,7 @@ class GridChecks:
             if line.ratings and (cause := _ratings_fault(line)):
                 self._refuse("line", index, cause, "ratings", "calim_mw")
         self._note_ratings(grid)
+        self._note_weights(grid)
         return grid
 
     def _refuse(self, kind: Kind, index: int, cause: str, *keys: str) -> None:
@@ -124,6 +126,14 @@ class GridChecks:
                 f"{counted(len(incomplete), 'line')}: {listed(incomplete)}."
             )
         return grid.model_copy(update={"lines": tuple(lines)})
+
+    def _note_weights(self, grid: GridSpec) -> None:
+        weights = [load.weight for load in grid.loads]
+        if weights and max(weights) > WEIGHT_SPAN * min(weights):
+            self._found.warn(
+                f"Loads' weights run from {min(weights):g} to {max(weights):g}. Plans keep their order, "
+                f"but narrow the widest steps to fit a factor of {WEIGHT_SPAN:,.0f}."
+            )
 
     def _note_ratings(self, grid: GridSpec) -> None:
         rated = [line for line in grid.lines if line.calim_mw is not None]

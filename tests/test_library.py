@@ -63,3 +63,18 @@ def test_national_grids_under_heavy_stress_run_to_the_end(case):
     assert result.records[-1]["t"] == 31 * 300
     assert {r["cause"] for r in of_kind(result.records, "line_tripped")} <= {"trip_loading"}
     assert result.summary["highest_rung"] in ("overload", "shed")
+
+
+def test_shed_that_passes_between_loads_does_not_overload_a_line_on_the_way():
+    # Done at once, it cut each move short against a nearly spent line, and the ladder never got on.
+    ramps = {"*": {"ramp_mw_per_min": 1}}
+    weights = {"*": {"weight": 3}, "D*[0-4]": {"weight": 1}}
+    records = calim.run(stressed("case118_ieee", 12, peak=1.2, generators=ramps, loads=weights)).records
+    replay, swaps = Replay(records[0]), 0
+    for record in records:
+        replay.read({"t": record["t"], "event": "time"})
+        shed_mw = replay.shed
+        replay.read(record)
+        swaps += bool(record.get("ramp_s") and (replay.to_shed > shed_mw + 0.1).any())
+    assert swaps
+    assert len(of_kind(records, "decision")) < 60

@@ -11,7 +11,7 @@ import numpy as np
 
 from calim.model.arrays import Floats, Ints
 from calim.model.condition import Condition, Point
-from calim.model.grid import NOISE_MW, Grid
+from calim.model.grid import NOISE_MW, WEIGHT_SPAN, Grid
 from calim.model.ladder.program import Program
 from calim.model.solvers.interface import Bounds
 
@@ -21,6 +21,18 @@ BALANCE, WEIGHTED_SHED, RUN_BACK = range(3)  # The side rows.
 def tie_break(count: int) -> Floats:
     """Costs near 1 in no simple ratio, so that a last objective has one optimum whatever the solver."""
     return 1 + 0.1 * np.sqrt(np.arange(2, 2 + count) / (2 + count))
+
+
+def solvable_weights(weight: Floats) -> Floats:
+    """Weights from 1 up. If they would pass `WEIGHT_SPAN`, the widest steps between them are narrowed."""
+    levels, level = np.unique(weight, return_inverse=True)
+    if not len(levels) or levels[-1] <= WEIGHT_SPAN * levels[0]:
+        return weight / weight.min(initial=np.inf)
+    steps = np.diff(np.log(levels))
+    rising = np.sort(steps)
+    widest = np.max((np.log(WEIGHT_SPAN) - (np.cumsum(rising) - rising)) / np.arange(len(steps), 0, -1))
+    narrowed: Floats = np.exp(np.append(0.0, np.cumsum(np.minimum(steps, widest))))
+    return narrowed[level]
 
 
 class Variables:
@@ -37,8 +49,7 @@ class Variables:
         self.forced = slice(6 * n + m, 6 * n + 2 * m)  # Past max_shed_mw: only ever left by governors.
         self.bus = np.concatenate([np.tile(grid.units.bus[units], 6), np.tile(grid.loads.bus[loads], 2)])
 
-        weight = grid.loads.weight[loads]
-        self.weight = weight / weight.min(initial=np.inf)
+        self.weight = solvable_weights(grid.loads.weight[loads])
         self.cost_per_mwh = grid.units.cost_per_mwh[units]
         self.weighted_shed = self.vector(shed=self.weight, forced=self.weight)
         self.moved = self.vector(up=1.0, down=-1.0, back_near=1.0, back_far=-1.0)

@@ -110,7 +110,7 @@ def test_no_unit_passes_its_ramp_but_to_match_shedding(seed):
             change_mw = (replay.to_generation - generation_mw)[slow]
             if record["ramp_s"]:
                 assert (np.abs(change_mw) <= ramp_mw_per_s[slow] * record["ramp_s"] + 1e-4).all()
-                assert (replay.to_shed <= shed_mw + 1e-6).all()
+                assert record["cause"] == "resume" or replay.to_shed.sum() <= shed_mw.sum() + 1e-4
             else:
                 assert (change_mw <= 1e-4).all()
                 assert record["cause"] == "shed" or (change_mw >= -1e-4).all()

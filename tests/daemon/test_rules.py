@@ -295,3 +295,18 @@ def test_auto_dispatch(given_mw, load_mw, expected):
     assert records[1]["generation_mw"] == pytest.approx(
         {"G1": min(load_mw, 100), "G2": max(load_mw - 100, 0)}
     )
+
+
+def test_weights_far_apart_keep_their_order():
+    document = two_bus(events=[demand(60, 60)], policy="shed-first")
+    document["grid"]["loads"] = [
+        {"id": f"D{n}", "bus": "B", "mw": 20, "weight": weight, "max_shed_mw": 8}
+        for n, weight in enumerate([1e12, 1e-3, 2e12, 1], start=1)
+    ]
+    with pytest.warns(UserWarning, match="weights run from 0.001 to 2e"):
+        result = calim.run(document)
+    assert of_kind(result.records, "operating_point", cause="shed")[0]["shed_mw"] == {
+        "D1": 4,
+        "D2": 8,
+        "D4": 8,
+    }
