@@ -119,6 +119,7 @@ class _Reader:
         self._spells: dict[tuple[int, int], Spell] = {}
         self._rung: tuple[str, float] = ("none", 0.0)
         self._triggers, self._reason = ["The start"], ""
+        self._told_mwh: dict[tuple[int, int], float] = {}  # In the spells that have ended.
         self._why: dict[tuple[int, int], str] = {}
         self._shed_mw = np.zeros_like(playback.ledger.shed_mw)
         self._highest_mw = np.full(len(playback.condition.generation_mw), -np.inf)
@@ -142,7 +143,7 @@ class _Reader:
                 changed = np.flatnonzero(step.after.network.in_service != step.before.network.in_service)
                 account.switched.update(dict.fromkeys(changed.tolist()))
         elif step.after is not step.before or (record and record["cause"] == "start"):
-            self._measure(step.after)
+            self._measure(step.after, step.before.t_s)
 
     def close(self) -> Account:
         account, end = self._account, self._playback.condition
@@ -211,7 +212,7 @@ class _Reader:
             episode.end_s, episode.total_s = t_s, rounded(self._totals_s[line])
             self._account.episodes.append(episode)
 
-    def _measure(self, condition: Condition) -> None:
+    def _measure(self, condition: Condition, since_s: float) -> None:
         account, playback = self._account, self._playback
         inside, loading = condition.t_s >= account.view.from_s, condition.loading
         for episode in self._episodes.values():  # In case the log breaks off before they end.
@@ -221,7 +222,7 @@ class _Reader:
                 episode.peak_heat = heat
                 episode.peak_temperature_c = playback.conductors.temperature_c(line, heat)
         if self._spells or self._shed_mw.any() or condition.shed_mw.any():
-            self._follow_shedding(condition, inside)
+            self._follow_shedding(condition, since_s, inside)
         if inside:
             np.maximum(account.peak_loading, loading, out=account.peak_loading)
             np.maximum(self._highest_mw, condition.generation_mw, out=self._highest_mw)
@@ -229,9 +230,9 @@ class _Reader:
             account.lost_units |= condition.fleet.status == Status.TRIPPED
             account.peak_shed_mw = max(account.peak_shed_mw, float(condition.shed_mw.sum()))
 
-    def _follow_shedding(self, condition: Condition, inside: bool) -> None:
-        ledger, t_s = self._playback.ledger, condition.t_s
-        shed_mw, unserved_mwh = ledger.shed_mw.copy(), ledger.unserved_mwh
+    def _follow_shedding(self, condition: Condition, since_s: float, inside: bool) -> None:
+        """Shed that a move passes from one load to another has grown from nothing since `since_s`."""
+        shed_mw, t_s = self._playback.ledger.shed_mw.copy(), condition.t_s
         reasons = [f"{self._trigger}. {_UNORDERED[c]}" if c in _UNORDERED else self._reason for c in _CAUSES]
         for cause, load in np.argwhere(shed_mw > np.maximum(self._shed_mw, NOISE_MW)).tolist():
             self._why[cause, load] = reasons[cause]
@@ -242,8 +243,8 @@ class _Reader:
         for cause, load in np.argwhere(shed_mw > NOISE_MW).tolist():
             key, name = (cause, load), condition.grid.loads.ids[load]
             if (spell := self._spells.get(key)) is None:
-                why, earlier_mwh = self._why[key], float(unserved_mwh[key])
-                spell = Spell(name, _CAUSES[cause], t_s, t_s, 0.0, -earlier_mwh, why, t_s, why)
+                why, start_s = self._why[key], max(since_s, self._account.view.from_s)
+                spell = Spell(name, _CAUSES[cause], start_s, t_s, 0.0, 0.0, why, t_s, why)
                 self._spells[key] = spell
             if shed_mw[key] > spell.peak_mw + NOISE_MW:
                 spell.peak_mw, spell.peak_s, spell.peak_reason = rounded(shed_mw[key]), t_s, self._why[key]
@@ -252,5 +253,6 @@ class _Reader:
         unserved_mwh = self._playback.ledger.unserved_mwh
         for key in keys:
             spell = self._spells.pop(key)
-            spell.end_s, spell.energy_mwh = t_s, rounded(spell.energy_mwh + unserved_mwh[key])
+            spell.end_s, spell.energy_mwh = t_s, rounded(unserved_mwh[key] - self._told_mwh.get(key, 0.0))
+            self._told_mwh[key] = unserved_mwh[key]
             self._account.spells.append(spell)

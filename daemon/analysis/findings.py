@@ -48,7 +48,7 @@ def findings(account: Account) -> list[str]:
         named = listed(list(dict.fromkeys(tripped)), 5)
         sentences.append(f"Protection tripped {named}{when}.")
     elif account.episodes:
-        sentences.append("No line tripped.")
+        sentences.append("No chosen line tripped." if account.view.lines else "No line tripped.")
     if summary["highest_rung"] == "exhausted":
         sentences.append("At some point no rung of the ladder was enough.")
     if account.spells:
@@ -103,22 +103,35 @@ def _overloads(account: Account) -> str:
 def episode_table(account: Account, most: int | None) -> Table:
     """The longest `most`, in order of time."""
     longest = sorted(account.episodes, key=lambda episode: episode.start_s - episode.end_s)[:most]
+    warm = any(episode.peak_temperature_c is not None for episode in longest)
 
     def row(episode: Episode) -> list[str]:
-        celsius = "" if episode.peak_temperature_c is None else f" ({episode.peak_temperature_c:.1f} °C)"
+        celsius = "" if episode.peak_temperature_c is None else f"{episode.peak_temperature_c:.1f} °C"
         return [
             episode.line,
             clock(episode.start_s),
             duration(episode.end_s - episode.start_s),
             percent(episode.peak_loading),
-            f"{episode.peak_heat:.2f}{celsius}",
+            f"{episode.peak_heat:.2f}",
+            *[celsius] * warm,
             duration(episode.total_s),
             _ENDED[episode.ended],
         ]
 
-    header = ["Line", "Start", "Duration", "Peak loading", "Peak heat", "Line's total", "Ended"]
+    header = [
+        "Line",
+        "Start",
+        "Duration",
+        "Peak loading",
+        "Peak heat",
+        *["Hottest"] * warm,
+        "Line's total",
+        "Ended",
+    ]
     rows = [row(episode) for episode in sorted(longest, key=lambda episode: episode.start_s)]
-    return Table(header, rows, "<<>>>><", _more(len(account.episodes) - len(rows), "shorter episode"))
+    return Table(
+        header, rows, f"<<>>>{'>' * warm}><", _more(len(account.episodes) - len(rows), "shorter episode")
+    )
 
 
 def sheddings(account: Account, most: int | None, most_loads: int | None) -> tuple[list[Shedding], str]:

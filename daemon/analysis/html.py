@@ -162,7 +162,10 @@ def _findings(accounts: Sequence[Account], difference: str) -> list[Html]:
     figures = [
         ("Energy not served", findings.energy(summary["energy_not_served_mwh"])),
         ("Most load shed", mw(account.peak_shed_mw)),
-        ("Lines tripped", f"{len(summary['lines_tripped']):,}"),
+        (
+            "Chosen lines tripped" if account.view.lines else "Lines tripped",
+            f"{len(summary['lines_tripped']):,}",
+        ),
         *(
             (f"{state.capitalize()} state", duration(seconds))
             for state, seconds in summary["seconds_in_state"].items()

@@ -9,6 +9,7 @@ from calim.model.policy import RUNGS
 
 _MOST_PHRASES = 8
 _FEW_OVERLOADS = 4  # While there are more, the end of one is routine.
+_ROUTINE = ("profile", "acknowledge")
 _CALM = {"none", "redispatch"}
 _TURNS = {"start": "Start", "move_ended": "The move ends"}
 _GRAVE = ("line_tripped", "operating_point")
@@ -67,6 +68,9 @@ class Sequencer:
             self._decide(record)
         elif kind == "state_changed":
             row.state = record["to"]
+            if (record["from"], record["to"], record["cause"]) == ("restorative", "normal", "move"):
+                row.phrases.append("All load is served again")
+                row.notable = True
         elif kind == "overload_ended" and text and self._passed.get(record["line"], [-1])[0] == record["t"]:
             began = self._passed.pop(record["line"])[1]
             row.phrases[row.phrases.index(began)] = f"{began}; cleared at once"
@@ -75,7 +79,7 @@ class Sequencer:
             row.caused |= kind in ("disturbance", "command")
             stepping = kind == "disturbance" and record.get("step", 0) < record.get("steps", 0)
             one_of_many = kind == "overload_ended" and self._overloads >= _FEW_OVERLOADS
-            row.notable |= not (stepping or one_of_many or record.get("type") == "profile")
+            row.notable |= not (stepping or one_of_many or record.get("type") in _ROUTINE)
             if kind == "overload_started":
                 self._passed[record["line"]] = (record["t"], text)
             elif kind in _GRAVE:

@@ -110,7 +110,7 @@ class WhatIf:
             replay.advance(self.at_s - RESOLUTION_S * sooner)
         simulation = replay.take_over(chosen.policy)
         simulation.advance(self.at_s)
-        if self._hands_over:
+        if self._hands_over or (replay.policy, replay.settings) != self._was:
             simulation.hand_over(chosen, self._named(chosen.name, self._settings))
         for event in self._added:
             if event.at == self.at_s:

@@ -88,6 +88,12 @@ def event_phrase(event: Record) -> str:
             return f"The policy {event['policy']} takes over"
         case "open_line" | "close_line":
             return f"The operator {'opens' if event['type'] == 'open_line' else 'closes'} {event['line']}"
+        case "request_advice":
+            return "The operator asks for advice"
+        case "accept_advice":
+            return "The operator takes the advice"
+        case "allow_advice":
+            return f"Advice is turned {'on' if event.get('allowed') else 'off'}"
     return _action_phrase(event)
 
 

@@ -156,12 +156,16 @@ class Log:
             if not text.strip("\0\x1a \t\r\n"):
                 continue
             if broken:
-                raise InputError(Fault("this line is damaged: it is not a JSON record", self.name, broken))
+                raise InputError(Fault("this line is damaged: it is not JSON in UTF-8", self.name, broken))
             try:
                 data = from_json(text.encode())
             except ValueError:
                 if not begun:
-                    cause = "the first record is damaged or cut short" if "run_started" in text else None
+                    cause = (
+                        "the first record is damaged, cut short or not UTF-8"
+                        if "run_started" in text
+                        else None
+                    )
                     raise InputError(Fault(cause or _NOT_A_LOG, self.name, line)) from None
                 broken = line
                 continue

@@ -28,12 +28,10 @@ def checked(record: Record) -> Record:
 
 def log_json_schema() -> dict[str, Any]:
     """The schema of one line of a log."""
-    from calim.scenarios.json_schema import _tidied
-
     kinds, shared = TypeAdapter.json_schemas([(kind, "validation", _adapter(kind)) for kind in KINDS])
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": f"A record of a calim log, schema {SCHEMA}",
         "oneOf": list(kinds.values()),
-        **_tidied(shared),
+        **shared,
     }

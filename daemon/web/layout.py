@@ -77,16 +77,16 @@ def draw(spec: GridSpec, grid: Grid, lines: Sequence[int] = (), buses: Sequence[
 
 def _neighbourhood(ends: Ints, buses: int, seeds: list[int]) -> Ints:
     """Breadth first, taking one new neighbour from each bus in turn, so that no hub fills the picture."""
-    neighbours: list[list[int]] = [[] for _ in range(buses)]
+    neighbours: list[set[int]] = [set() for _ in range(buses)]
     for one, other in ends.tolist():
-        neighbours[one].append(other)
-        neighbours[other].append(one)
-    chosen = dict.fromkeys(list(dict.fromkeys(seeds))[: NEIGHBOURHOOD_BUSES // 2])
-    waiting = deque(chosen)
+        neighbours[one].add(other)
+        neighbours[other].add(one)
+    chosen = set(waiting := deque(list(dict.fromkeys(seeds))[: NEIGHBOURHOOD_BUSES // 2]))
     while waiting and len(chosen) < NEIGHBOURHOOD_BUSES:
         bus = waiting.popleft()
-        if (new := next((other for other in neighbours[bus] if other not in chosen), None)) is not None:
-            chosen[new] = None
+        # The equivalents in reduced grids join many buses each to each, which would draw as a knot.
+        if fitting := [other for other in neighbours[bus] - chosen if len(chosen & neighbours[other]) <= 2]:
+            chosen.add(new := min(fitting))
             waiting.extend((bus, new))
     return np.array(sorted(chosen), dtype=np.intp)
 

@@ -45,6 +45,10 @@ def command(
         view, timeline = view_of(log.scenario, lines or (), start, end), TimelineView(every=every)
         if overlay:
             check_same_grid(log, other := stack.enter_context(report_view.opened(overlay)))
+        if html:  # Files first: a reader of the text may stop early.
+            html.write_bytes(report_html(log, other, view).encode())
+        if tables:
+            write_tables(read_account(log, view), tables, kind)
         if not json:
             timeline.print_head(log.started)
         with output.progress("Reading", log.scenario.duration) as progress:
@@ -58,10 +62,6 @@ def command(
             report_view.print_table(
                 findings.comparison_table(account.summary, read_account(other, view).summary)
             )
-        if html:
-            html.write_bytes(report_html(log, other, view).encode())
-        if tables:
-            write_tables(account, tables, kind)
         if json:
             output.print_json(account.summary)
         elif written := [str(path) for path in (html, tables) if path]:

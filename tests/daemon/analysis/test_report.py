@@ -1,4 +1,6 @@
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -33,6 +35,11 @@ def test_the_terminal_tells_what_happened_and_why(log):
         "normal 35 min emergency 15 min restorative 40 min",
     ):
         assert part in text
+
+
+def test_the_end_of_a_restoration_is_no_routine_step(tmp_path):
+    text = squeezed(calim_command("report", saved(tmp_path / "drill.jsonl", drill())).stdout)
+    assert re.search(r"All load is served again (redispatch )?normal", text)
 
 
 def test_the_summary_is_rebuilt_not_copied(tmp_path):
@@ -92,6 +99,25 @@ def test_frames_hold_the_closed_forms():
     assert frames["shedding"].empty
 
 
+def test_shed_that_a_move_passes_to_another_load_counts_from_the_start_of_the_move():
+    class Passing:
+        def decide(self, condition):
+            plans = {0: ([70, 0], [20, 0]), 60: ([60, 10], [0, 20])}
+            return (
+                calim.Plan(*(np.array(mw, dtype=float) for mw in plans[condition.t_s]))
+                if condition.t_s in plans
+                else None
+            )
+
+    scenario = two_bus(
+        units=[{"id": "G2", "bus": "B", "max_mw": 50, "ramp_mw_per_min": 1}], events=[demand(60, 60)]
+    )
+    scenario["grid"]["loads"] = [{"id": "D1", "bus": "B", "mw": 60}, {"id": "D2", "bus": "B", "mw": 30}]
+    spell = tables(calim.run({**scenario, "dispatch": "given"}, policy=Passing()))["shedding"].iloc[-1]
+    assert (spell["load"], spell["start_s"]) == ("D2", 60)
+    assert spell["energy_mwh"] == pytest.approx(20 * (600 / 2 + 2940) / 3600)
+
+
 def test_a_drills_frames_have_times_of_day_ramps_and_causes():
     frames = tables(drill(), lines="L1", start="2min")
     assert frames["flows"]["time"][0] == pd.Timestamp("2026-07-14T16:02:00-03:00")
@@ -139,3 +165,11 @@ def test_one_second_is_one_row_and_no_trip_is_folded_away(tmp_path):
     sequence = text.partition("Overload episodes")[0]
     assert (sequence.count("00:01:00"), sequence.count("trips at once")) == (1, 12)
     assert ("1 load cut off" in sequence, sequence.count("Nobody acts.")) == (True, 1)
+
+
+def test_the_guides_examples_run(tmp_path, monkeypatch):
+    guide = (Path(__file__).parents[3] / "docs" / "analysis.md").read_text(encoding="utf-8")
+    shell, python = (re.search(rf"```{kind}\n(.*?)```", guide, re.DOTALL)[1] for kind in ("sh", "python"))
+    monkeypatch.chdir(tmp_path)
+    assert [calim_command(*line.split()[1:]).status for line in shell.splitlines()] == [0] * 5
+    exec(python, {})

@@ -1,5 +1,6 @@
 import json
 
+import numpy as np
 import pytest
 
 import calim
@@ -55,6 +56,20 @@ def test_every_random_run_verifies(seed, full):
 )
 def test_other_policies_and_solvers_verify(how):
     assert_sound(calim.run("demand-peak", **how).records)
+
+
+def test_a_move_that_ends_at_a_review_is_replayed_to_the_microsecond():
+    """The plan needs 400 s. Rounded as the log has it, it would need a microsecond more."""
+
+    class Punctual:
+        def decide(self, condition):
+            change_mw = np.array([-1, 1]) * 2 / 3 * (condition.t_s == 0)
+            return calim.Plan(condition.generation_mw + change_mw, condition.shed_mw, review_s=400)
+
+    units = [{"id": "G2", "bus": "B", "max_mw": 50, "ramp_mw_per_min": 0.1}]
+    records = calim.run(two_bus(units=units), policy=Punctual()).records
+    assert of_kind(records, "operating_point", ramp_s=400)[0]["generation_mw"]["G2"] == 0.666666667
+    assert_sound(records)
 
 
 def test_a_drill_verifies_and_is_replayed_in_steps_record_for_record():
