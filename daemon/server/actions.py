@@ -104,7 +104,7 @@ def _shed(action: ChangeLoad, load: int, now: Condition, held: Mask) -> Plan:
 
     def with_shed(point: Point) -> Point:
         shed_mw = point.shed_mw.copy()
-        shed_mw[load] = now.shed_mw[load] + amount_mw
+        shed_mw[load] = max(shed_mw[load], now.shed_mw[load] + amount_mw)
         return Point(_balanced(now, point, point.shed_mw[load] - shed_mw[load], units, held), shed_mw)
 
     first, target = with_shed(now.point), with_shed(_heading(now))

@@ -79,6 +79,7 @@ def build_app(context: Context, hosts: Hosts) -> FastAPI:
     app.mount("/web", StaticFiles(directory=page.STATIC))
     for kind in (Refusal, InputError, RequestValidationError, ClientDisconnect):
         app.add_exception_handler(kind, _explain)
+    app.add_exception_handler(Exception, _apologise)
     app.add_middleware(Guard, hosts=hosts)
     return app
 
@@ -91,6 +92,13 @@ async def _explain(_: Request, error: Exception) -> Response:
         error = InputError("; ".join(f"{fault['loc'][-1]}: {fault['msg']}" for fault in error.errors()))
     faults = list(map(asdict, error.faults)) if isinstance(error, InputError) else []
     return JSONResponse({"detail": str(error), "faults": faults}, 422)
+
+
+async def _apologise(_: Request, error: Exception) -> Response:
+    """Uvicorn logs the error, and then closes the connection."""
+    return JSONResponse(
+        {"detail": "internal failure: the daemon's log says why"}, 500, {"Connection": "close"}
+    )
 
 
 def _body_schemas() -> dict[str, Any]:

@@ -17,7 +17,6 @@ from calim.daemon.server.snapshot import Snapshot
 from calim.daemon.server.storage import Folder, Label, Mark
 from calim.daemon.server.telemetry import FAILURES, log
 from calim.daemon.server.trainee import Trainee
-from calim.model.network import SingularGridError
 from calim.scenarios.events import Event
 from calim.scenarios.faults import InputError
 
@@ -30,6 +29,8 @@ _CLOCK_STORED_EVERY_S = 2.0
 
 class Drill:
     """Other threads may read `snapshot`, `mark` and what is fixed. The methods belong to one thread."""
+
+    snapshot: Snapshot
 
     def __init__(self, folder: Folder, label: Label, mark: Mark, run: Run, stored: list[bytes]) -> None:
         """`stored` are the lines on disk, which `run` has written again; what it has beyond them is new."""
@@ -75,10 +76,7 @@ class Drill:
         action = commands.read_command(body, self.scenario)
         assert isinstance(action, Action)
         self._check_not_over()
-        try:
-            return self._trainee.preview(action, advice_allowed=self.mark.advice)
-        except SingularGridError as error:
-            raise Refusal(str(error)) from None
+        return self._trainee.preview(action, advice_allowed=self.mark.advice)
 
     def new_token(self) -> str:
         token = access.new_token()
@@ -117,9 +115,7 @@ class Drill:
             case _ if isinstance(command, commands.TraineeCommand):
                 self._trainee.obey(command, advice_allowed=self.mark.advice)
             case _:
-                if run.replay:
-                    raise Refusal("this is a replay: take it over before you add events")
-                run.simulation.inject(command)
+                run.inject(command)
         run.trend.take(run.simulation.condition)
 
     def _take_over(self, command: TakeOver) -> None:

@@ -13,9 +13,12 @@ from calim.daemon.journal.reader import Log
 from calim.daemon.journal.records import Record, Summary
 from calim.daemon.journal.writer import Journal
 from calim.daemon.server.desk import Desk
+from calim.daemon.server.refusals import Refusal
 from calim.daemon.server.secrecy import for_trainee
 from calim.daemon.server.trend import Trend
+from calim.model.condition import Condition
 from calim.model.policy import Policy
+from calim.scenarios.events import Event, GeneratorLimits, Selector
 from calim.scenarios.schema import PolicyName, Scenario
 
 _SAMPLES = 400
@@ -73,6 +76,13 @@ class Run:
             self._step(min(max(sample_s, self.t_s + 1e-6), until_s), sample=sample_s <= until_s)
         return True
 
+    def inject(self, event: Event) -> None:
+        if self.replay:
+            raise Refusal("this is a replay: take it over before you add events")
+        if isinstance(event, GeneratorLimits):
+            _check_limits(event, self.simulation.condition)
+        self.simulation.inject(event)
+
     def go_live(self) -> None:
         """Leave the log, under the policy in force. A policy of someone's own is never loaded here."""
         if self.desk.policy in get_args(PolicyName):
@@ -108,6 +118,18 @@ class Run:
         self.desk(record)
         line, seen = to_json(record) + b"\n", for_trainee(record, self.desk.policy)
         self.written.append((line, line if seen is record else to_json(seen) + b"\n"))
+
+
+def _check_limits(event: GeneratorLimits, now: Condition) -> None:
+    """As loading does for a timeline, but against the limits in force."""
+    for unit in Selector(now.grid.units.ids)(event.generator):
+        low_mw = now.fleet.min_mw[unit] if event.min_mw is None else event.min_mw
+        high_mw = now.fleet.max_mw[unit] if event.max_mw is None else event.max_mw
+        if low_mw > high_mw:
+            name = now.grid.units.ids[unit]
+            raise Refusal(
+                f"this leaves the min_mw of {name}, {low_mw:g}, above its max_mw, {high_mw:g}: set both"
+            )
 
 
 def resumed(log: Log, t_s: float) -> Run:

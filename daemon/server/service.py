@@ -1,6 +1,7 @@
 """The daemon's process: take the data folder and the port, bring drills back, serve, and stop cleanly."""
 
 import asyncio
+import gc
 import socket
 import sys
 from collections.abc import Callable
@@ -20,6 +21,7 @@ from calim.daemon.server.streams import Seats
 from calim.daemon.server.telemetry import log, log_to_stderr
 from calim.scenarios.faults import InputError
 
+_IDLE_S = 75  # Longer than clients and proxies keep a connection, so that none is closed under a request.
 _GRACE_S = 2  # For clients that have stopped reading.
 
 
@@ -68,6 +70,7 @@ def serve(options: Options, token: str, announce: Callable[[str], None]) -> None
             server_header=False,
             lifespan="off",
             ws="none",
+            timeout_keep_alive=_IDLE_S,
             timeout_graceful_shutdown=_GRACE_S,
         )
 
@@ -75,6 +78,7 @@ def serve(options: Options, token: str, announce: Callable[[str], None]) -> None
             log.info("started", version=VERSION, address=address, drills=len(drills.all()))
             if not is_loopback(options.host):
                 log.warning("tokens cross the network in the clear, unless a proxy adds TLS")
+            gc.freeze()  # A full collection stops every drill, so spare it the imported modules.
             announce(address)
 
         asyncio.run(_Server(config, drills, ready).serve([listener]))

@@ -1,5 +1,6 @@
 """The trainee's side of a run: actions, their previews, advice and alarms."""
 
+from calim.daemon.engine.disturbances import switch_lines
 from calim.daemon.journal.records import Record
 from calim.daemon.server import actions, previews
 from calim.daemon.server.commands import (
@@ -12,10 +13,9 @@ from calim.daemon.server.commands import (
 )
 from calim.daemon.server.refusals import Refusal
 from calim.daemon.server.run import Run
+from calim.model.network import SingularGridError
 from calim.model.policy import Plan, PlanError, check_plan
 from calim.scenarios.events import LineSwitch
-
-_STALE = "the grid has changed since that advice: ask again"
 
 
 class Trainee:
@@ -71,7 +71,7 @@ class Trainee:
                 given and (given["seq"], given["rung"]) == (action.advice, plan.rung)
             ):
                 self._advice = None
-                raise Refusal(_STALE)
+                raise Refusal("the grid has changed since that advice: ask again")
         else:
             plan = actions.plan_for(action, now, self._run.desk.held)
         try:
@@ -93,6 +93,10 @@ class Trainee:
             raise Refusal(f"{action.line} is already {'closed' if closing else 'open'}")
         if closing and action.line in self._run.desk.faulted:
             raise Refusal(f"{action.line} has a fault, and cannot be closed until it is repaired")
+        try:
+            switch_lines(now, [line], closed=closing)
+        except SingularGridError as error:
+            raise Refusal(str(error)) from None
         return line
 
     def _acknowledge(self, command: Acknowledge) -> None:

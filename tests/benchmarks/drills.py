@@ -112,8 +112,8 @@ async def measure(daemon, drill_count, viewer_count, speed, seconds):
     ]
     median, p99, worst = np.percentile(delays_ms, [50, 99, 100])
     print(
-        f"{drill_count:3} drills, {viewer_count:3} viewers, {sum(map(len, sent)):4} commands: median {median:.1f} ms, "
-        f"p99 {p99:.1f} ms, worst {worst:.1f} ms; the slowest drill ran at {pace:.1f}x"
+        f"{drill_count:3} drills, {viewer_count:3} viewers, {sum(map(len, sent)):4} commands: "
+        f"median {median:.1f} ms, p99 {p99:.1f} ms, worst {worst:.1f} ms; slowest pace {pace:.1f}x"
     )
     return median
 

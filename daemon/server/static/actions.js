@@ -5,7 +5,7 @@ import { describe } from "./equipment.js";
 import { STATES, countdown, duration, mw, number, of, percent, unbroken } from "./words.js";
 
 const PREVIEW_EVERY_MS = 1000;
-const MOST_MOVES = 12;
+const MOST_MOVES = { preview: 4, advice: 12 };
 
 export function actionPanel(drill) {
   const [form, outcome, alert, hint] = [h("form.controls"), h("div.outcome", { "aria-live": "polite" }), alertLine(), h("p.muted")];
@@ -15,7 +15,7 @@ export function actionPanel(drill) {
   let pending = null; // What is previewed: { action, verb, view, atMs }. While an answer is awaited, atMs is infinite.
   let shown = null;
   drill.keys["?"] = () => ask.click();
-  drill.keys.escape = () => dismiss();
+  drill.keys.escape = () => (pending ? dismiss() : drill.toTable());
 
   function dismiss() {
     const hadFocus = outcome.contains(document.activeElement);
@@ -155,16 +155,16 @@ function told(result, view, isAdvice) {
   const when = result.ramp_s ? `after ${duration(result.ramp_s)}` : "at once";
   return [
     h("p", null, h("b", null, isAdvice ? "Advice. " : "Preview. "), unbroken(result.reason)),
-    h("p.muted", null, moves(result, view)),
+    h("p.muted", null, moves(result, view, MOST_MOVES[isAdvice ? "advice" : "preview"])),
     h("p", null, h("b", { class: result.state }, STATES[result.state]), ` ${when}`, result.total_shed_mw > 0 && `, with ${mw(result.total_shed_mw)} shed`, "."),
     result.lines.length > 0 && h("table", null, headRow("Line", ">Loading", ">Time left"), h("tbody", null, result.lines.map(row))),
   ];
 }
 
-function moves(result, view) {
+function moves(result, view, most) {
   const changes = (name, word) => Object.entries(result[name]).map(([id, value]) => ({ id, by: value - of(view[name], id, 0), word }));
   const all = [...changes("shed_mw", (by) => (by > 0 ? "shed\u00a0" : "restore\u00a0")), ...changes("generation_mw", (by) => (by > 0 ? "+" : "−"))];
-  const largest = all.sort((a, b) => Math.abs(b.by) - Math.abs(a.by)).slice(0, MOST_MOVES);
+  const largest = all.sort((a, b) => Math.abs(b.by) - Math.abs(a.by)).slice(0, most);
   const parts = largest.map(({ id, by, word }) => `${id}\u00a0${word(by)}${number(Math.abs(by))}`).join(", ");
   const rest = all.length > largest.length ? `, and ${number(all.length - largest.length)} more` : "";
   return [parts && `${parts} MW${rest}.`, result.start.length && `Start ${result.start.join(", ")}.`].filter(Boolean).join(" ");

@@ -29,7 +29,7 @@ export function chart(title, { limit = null, floor = null } = {}) {
       svg("path", { class: `line ${style}`, d: points.map(([t, value], at) => `${at ? "L" : "M"}${x(t).toFixed(1)} ${y(value).toFixed(1)}`).join("") });
     show(plot,
       levels.flatMap((value) => [rule(value, "rule"), svg("text", { class: "level", x: LEFT - 5, y: y(value) }, number(value, 1))]),
-      times(untilS, width / 56).map(([t, text]) => svg("text", { x: Math.min(x(t), width - 22), y: height - 4 }, text)),
+      times(untilS, (width - LEFT - RIGHT) / 52).map(([t, text]) => svg("text", { x: Math.min(x(t), width - 22), y: height - 4 }, text)),
       limit && rule(limit, "limit"),
       lines.toReversed().map(path));
     const key = ({ name, style }) => h("span", null, svg("svg", null, svg("path", { class: `line ${style}`, d: "M0 5H16" })), name);

@@ -49,11 +49,13 @@ export function equipmentPanel(drill) {
     drill.keys[at + 1] = () => {
       open(name);
       update(drill.view);
-      rows.querySelector("[tabindex='0']")?.focus();
+      drill.toTable();
     };
     return button(text, drill.keys[at + 1], { "data-kind": name, title: `Key: ${at + 1}` });
   });
   const node = h("section.panel.equipment", null, h("header", null, h("div.tabs", null, tabs), h("span.spring"), filter), h("div.scroll", null, table, more));
+
+  drill.toTable = () => rows.querySelector("[tabindex='0']")?.focus();
 
   function open(name) {
     if (name !== kind) filter.value = "";

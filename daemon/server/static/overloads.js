@@ -12,7 +12,7 @@ export function overloadPanel(drill) {
   function fill({ children: [which, gauges, left] }, overload) {
     const { heat, max_heat, clock_s, max_clock_s, time_left_s } = overload;
     setText(which.lastChild, `${percent(overload.loading)} of CALIM`);
-    setGauge(gauges.firstChild, max_heat && heat / max_heat);
+    setGauge(gauges.firstChild, max_heat && Math.max(heat, 0) / max_heat);
     setGauge(gauges.lastChild, max_clock_s ? clock_s / max_clock_s : 1);
     setText(left.firstChild, countdown(time_left_s ?? 0));
     setText(left.lastChild, overload.protected ? "until it trips" : time_left_s >= 1 ? "left" : "used up");

@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import random
 from itertools import islice
 
 import pytest
@@ -10,6 +11,7 @@ import pytest
 from calim.daemon.engine.policies import choose
 from calim.daemon.engine.simulation import Simulation
 from calim.daemon.journal.writer import Journal
+from calim.daemon.server.commands import COMMAND_TYPES, EVENT_TYPES
 from calim.scenarios.loading import check_event, load_scenario
 from support.command import calim_command
 from support.daemon import answer, files, until
@@ -156,6 +158,8 @@ def test_a_bad_request_for_a_drill_is_explained(daemon, body, message):
         ('{"type": "generator_trip", "generator": "G7"}', "there is no generator 'G7'"),
         ('{"type": "open_line", "line": "\\ud800"}', "not valid JSON"),
         ("[" * 9000, "not valid JSON"),
+        ('{"type": ["pause"]}', "is unknown"),
+        ('{"type": "demand", "scale": 1e300}', "at most 1,000"),
         ("[]", "must be a JSON object"),
     ],
     ids=lambda text: text[:30],
@@ -166,6 +170,32 @@ def test_a_bad_command_is_explained_and_changes_nothing(daemon, body, message):
     assert response.status_code == 422
     assert message in response.json()["detail"]
     assert drill.view() == before
+
+
+def test_odd_values_in_any_field_get_an_answer_and_break_nothing(daemon):
+    rng, drill = random.Random(1), daemon.create({"grid": "thesis10", "duration": "9d"})
+    keys = [
+        "generator",
+        "line",
+        "load",
+        "mw",
+        "seconds",
+        "speed",
+        "scale",
+        "alarm",
+        "advice",
+        "policy",
+        "min_mw",
+    ]
+    values = [None, True, -1, 0, 0.5, 900, "", "*", "G1", "L8", "D9", "1,5", "\0", [], [[]], {}, {"a": []}]
+    types = [name for name in COMMAND_TYPES + EVENT_TYPES if name not in ("finish", "resume", "take_over")]
+    for _ in range(250):
+        fields = {key: rng.choice(values) for key in rng.sample(keys, rng.randint(0, 2))}
+        response = drill.post(
+            rng.choice(["commands", "preview"]), type=rng.choice(types + values[-4:]), **fields
+        )
+        assert response.status_code in (200, 409, 422), response.request.content
+    assert "set both" in daemon.create().send("generator_limits", generator="G1", min_mw=251).json()["detail"]
 
 
 def test_actions_need_the_policy_manual_and_advice_can_be_turned_off(daemon):
@@ -287,3 +317,21 @@ def test_the_api_describes_itself_and_counts_its_work(daemon):
     metrics = daemon.http.get("/metrics").text
     assert 'calim_requests_total{route="/api/v1/drills/{id}/commands",status="200"}' in metrics
     assert 'calim_drills{status="damaged"} 0.0' in metrics
+
+
+def test_a_failure_of_the_engine_pauses_the_drill_and_undoes_the_command(daemon):
+    """Without L3, the other two reactances cancel, and the grid has no DC flow."""
+    document = two_bus()
+    document["grid"]["lines"] += [
+        {"id": "L2", "from": "A", "to": "B", "x_pu": -0.1},
+        {"id": "L3", "from": "A", "to": "B", "x_pu": 0.1},
+    ]
+    drill = daemon.create(document)
+    before = drill.get("log").content
+    assert drill.trainee.send("open_line", line="L3").status_code == 409
+    drill.do("resume")
+    assert drill.send("line_trip", line="L3").status_code == 500
+    view = drill.view()
+    assert (view["status"], view["open_lines"]) == ("paused", []) and "failed" in view["trouble"]
+    assert drill.get("log").content == before
+    assert drill.do("shed_load", load="D1")["trouble"] is None

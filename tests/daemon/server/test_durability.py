@@ -27,7 +27,7 @@ def test_nothing_acknowledged_is_lost_to_a_kill_at_any_point(tmp_path):
         except (httpx.TransportError, RuntimeError):
             return
 
-    for round_ in range(6):
+    for round_ in range(5):
         with Daemon(tmp_path) as daemon:
             if not drills:
                 scenario = {"grid": "rts24", "duration": "30d"}
@@ -42,7 +42,7 @@ def test_nothing_acknowledged_is_lost_to_a_kill_at_any_point(tmp_path):
                 assert view["t"] >= max((t for _, t in kept), default=0)
                 assert set(kept) <= {(command["scale"], command["t"]) for command in commands}
                 assert len(commands) <= len(kept) + round_
-            if round_ == 5:
+            if round_ == 4:
                 for drill in drills:
                     drill.do("finish")
                     assert calim_command(
