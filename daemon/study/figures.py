@@ -9,6 +9,8 @@ from calim.scenarios.schema import Scenario
 
 Value = float | str | bool | None
 
+_CASCADE_LINES = 10
+
 # The columns of a run's outcome, in the order of the results.
 OUTCOME: dict[str, type] = {
     "energy_not_served_mwh": float,
@@ -49,7 +51,7 @@ def outcome(summary: Summary, *, overran: bool) -> dict[str, Value]:
 
 @dataclass(frozen=True)
 class Figure:
-    """`worst` is how bad one run could be, for when no run shows it; if `capped`, none can be worse."""
+    """`worst` is a very bad run, for when none shows the figure; if `capped`, none can be worse."""
 
     name: str
     title: str
@@ -87,8 +89,8 @@ def _duration_s(scenario: Scenario) -> float:
     return scenario.duration
 
 
-def _rated_lines(scenario: Scenario) -> float:
-    return sum(line.calim_mw is not None for line in scenario.grid.lines)
+def _cascade(scenario: Scenario) -> float:
+    return min(sum(line.calim_mw is not None for line in scenario.grid.lines), _CASCADE_LINES)
 
 
 def _trip_heat(scenario: Scenario) -> float:
@@ -103,11 +105,9 @@ WEIGHTED_ENERGY = Figure(
     lambda scenario: _blackout_mwh(scenario, weighted=True),
 )
 SHEDDING = Figure("probability_of_shedding", "Probability of shedding", "%", lambda _: 1.0, True, "load_lost")
-ABOVE_CALIM = Figure(
-    "seconds_above_calim", "Time above CALIM", "min", lambda s: s.duration * _rated_lines(s), capped=True
-)
+ABOVE_CALIM = Figure("seconds_above_calim", "Time above CALIM", "min", _duration_s)
 PEAK_HEAT = Figure("peak_heat", "Peak heat", "", _trip_heat)
-TRIPS = Figure("lines_tripped", "Lines tripped", "", _rated_lines)
+TRIPS = Figure("lines_tripped", "Lines tripped", "", _cascade)
 FIGURES = (
     ENERGY,
     WEIGHTED_ENERGY,

@@ -1,3 +1,6 @@
+import os
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -42,14 +45,13 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Compare policies over many random runs, with error bars."""
-    from contextlib import redirect_stdout
-    from sys import stderr
+    import logging
 
     from calim.daemon.study.api import carry_out, prepare, write_run
     from calim.daemon.study.tables import failures
     from calim.daemon.study.terminal import print_study
 
-    with redirect_stdout(stderr):  # What a user's policy prints must not end up in --json.
+    with redirect_stdout(sys.stderr):  # What a user's policy prints must not end up in --json.
         study = prepare(
             source, policy or None, runs=runs, seed=seed, baseline=baseline, lower_bound=lower_bound
         )
@@ -57,6 +59,8 @@ def command(
         written = None if run is None else write_run(study, run, out, overwrite=force)
     if written is not None:
         return output.print_json({"run": run, "policies": written}) if json else _print_run(written)
+    if scheduler is not None and not os.environ.get("CALIM_DEBUG"):
+        logging.disable(logging.ERROR)  # Dask logs a traceback for a lost connection, which we report.
     try:
         with output.progress("Running", 1.0) as progress:
             result = carry_out(
