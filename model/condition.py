@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from enum import IntEnum
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -31,7 +32,7 @@ class Fleet:
     max_mw: Floats
     arrives_s: Floats
 
-    @property
+    @cached_property
     def running(self) -> Mask:
         running: Mask = self.status == Status.RUNNING.value
         return running
@@ -45,8 +46,8 @@ class Point:
     shed_mw: Floats
 
     def differs_from(self, other: "Point") -> bool:
-        change_mw = np.append(self.generation_mw - other.generation_mw, self.shed_mw - other.shed_mw)
-        return bool(np.abs(change_mw).max(initial=0.0) > NOISE_MW)
+        pairs = (self.generation_mw, other.generation_mw), (self.shed_mw, other.shed_mw)
+        return any(a is not b and np.abs(a - b).max(initial=0.0) > NOISE_MW for a, b in pairs)
 
     def towards(self, other: "Point", fraction: float) -> "Point":
         return Point(
@@ -86,12 +87,12 @@ class Condition:
     def point(self) -> Point:
         return Point(self.generation_mw, self.shed_mw)
 
-    @property
+    @cached_property
     def customer_demand_mw(self) -> Floats:
         """The demand that can go unserved: none of a fixed or negative load."""
         return np.where(self.grid.loads.fixed, 0.0, np.maximum(self.demand_mw, 0.0))
 
-    @property
+    @cached_property
     def above_calim(self) -> Mask:
         return allowance.above_calim(self.grid.lines, self.flow_mw)
 
@@ -99,9 +100,11 @@ class Condition:
     def loading(self) -> Floats:
         return np.abs(self.flow_mw) / self.grid.lines.calim_mw
 
-    @property
+    @cached_property
     def time_left_s(self) -> Floats:
         """How long each line can hold its present flow; infinite at or below CALIM."""
+        if not self.above_calim.any():
+            return np.full(len(self.flow_mw), np.inf)
         return allowance.time_left_s(self.grid.lines, self.wear, self.flow_mw)
 
     @property
@@ -110,15 +113,15 @@ class Condition:
             return "emergency"
         return "restorative" if self.shed_mw.sum() > NOISE_MW else "normal"
 
-    @property
+    @cached_property
     def island_of_unit(self) -> Ints:
         return self.network.island_of_bus[self.grid.units.bus]
 
-    @property
+    @cached_property
     def island_of_load(self) -> Ints:
         return self.network.island_of_bus[self.grid.loads.bus]
 
-    @property
+    @cached_property
     def live_islands(self) -> Mask:
         """Which islands have a running unit."""
         return np.bincount(self.island_of_unit[self.fleet.running], minlength=self.network.islands) > 0

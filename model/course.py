@@ -1,6 +1,7 @@
 """What a plan amounts to, whoever made it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -37,10 +38,12 @@ class Course:
         sheds = self.first.shed_mw.sum() > self.before.shed_mw.sum() + TOLERANCE_MW
         return self.first.shed_mw if sheds else self.end_shed_mw
 
-    @property
+    @cached_property
     def overloaded(self) -> list[int]:
         """The lines above CALIM at the end, most loaded first."""
         lines = np.flatnonzero(above_calim(self.begun.grid.lines, self.flow_mw))
+        if len(lines) < 2:
+            return [int(line) for line in lines]
         loading = np.abs(self.flow_mw[lines]) / self.begun.grid.lines.calim_mw[lines]
         return [int(line) for line in lines[np.argsort(-loading, kind="stable")]]
 

@@ -3,7 +3,9 @@
 Signs: a flow is positive from `from_bus` to `to_bus`; a load is positive when it consumes.
 """
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 from calim.model.arrays import Floats, Ints, Mask
 
@@ -46,6 +48,10 @@ class Units:
     cost_per_mwh: Floats
     ramp_mw_per_s: Floats
     start_time_s: Floats
+
+    @cached_property
+    def has_ramps(self) -> bool:
+        return bool((self.ramp_mw_per_s < math.inf).any())
 
 
 @dataclass(frozen=True)

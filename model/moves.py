@@ -56,6 +56,12 @@ def duration_s(condition: Condition, start: Point, target: Point) -> float:
 
 def begin(condition: Condition, target: Point, first: Point | None = None) -> Course:
     """Set out for `target`, by way of `first` if that is given."""
+    here = condition.point
+    if not (condition.move or target.differs_from(here) or (first and first.differs_from(here))):
+        return Course(condition, condition, condition)
+    if first is None and not condition.grid.units.has_ramps:
+        done = condition.at(target)
+        return Course(condition, done, done)
     target = condition.tidy(target)
     first = condition.tidy(first or instant_part(condition, target))
     if seconds := duration_s(condition, first, target):

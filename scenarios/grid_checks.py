@@ -2,8 +2,8 @@
 
 from collections import Counter
 
-from calim.model.wording import counted, listed
 from calim.model.grid import WEIGHT_SPAN
+from calim.model.wording import counted, listed
 from calim.scenarios.documents import Document
 from calim.scenarios.faults import Findings, Note, nearest, quoted, suggestion
 from calim.scenarios.grid_spec import GridSpec, LineSpec, RatingSpec

@@ -1,6 +1,6 @@
 """The policy's turn: show it the grid, check its plan, log the decision and carry it out."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -50,7 +50,7 @@ class Dispatcher:
         self._plant.carry_out(course, plan.start, decision["rung"])
         self.known_overloads = begun.above_calim
         if begun.move:
-            self.known_overloads |= begun.later(begun.move.ends_s).above_calim
+            self.known_overloads = begun.above_calim | begun.later(begun.move.ends_s).above_calim
 
 
 def decision_record(plan: Plan, course: Course, overload_cost: OverloadCost, cause: str) -> Decision:
@@ -74,7 +74,7 @@ def decision_record(plan: Plan, course: Course, overload_cost: OverloadCost, cau
 def _read_only(condition: Condition) -> Condition:
     """A policy that wrote into these arrays would change the grid with no record of it."""
     for part in (condition, condition.fleet, condition.wear):
-        for field in fields(part):
-            if isinstance(value := getattr(part, field.name), np.ndarray):
-                value.flags.writeable = False
+        for value in vars(part).values():
+            if type(value) is np.ndarray:
+                value.setflags(write=False)
     return condition

@@ -198,8 +198,12 @@ class Simulation:
     def _instant_relays(self) -> bool:
         plant, tripped = self._plant, False
         while (
-            line := protection.next_to_trip(plant.condition, protection.at_trip_loading(plant.condition))
-        ) is not None:
+            plant.condition.above_calim.any()
+            and (
+                line := protection.next_to_trip(plant.condition, protection.at_trip_loading(plant.condition))
+            )
+            is not None
+        ):
             self._trip(line, instant=True)
             tripped = True
         return tripped
@@ -219,6 +223,9 @@ class Simulation:
     def _note_expiries(self) -> Mask:
         """Mark and log the lines whose allowance has just run out, and return them."""
         condition = self._plant.condition
+        if not condition.above_calim.any():
+            self._used_up = condition.above_calim
+            return self._used_up
         used_up = protection.used_up(condition)
         expired, self._used_up = used_up & ~self._used_up, used_up
         if used_up.any():

@@ -43,13 +43,15 @@ def _why_not(rung: Rung, plan: Course, found: Findings, outlook: Outlook) -> Tri
     before = plan.before
     ids = before.grid.lines.ids
     cut_off_mw = float(before.shed_mw[~before.live_islands[before.island_of_load]].sum())
-    short_mw = round(found.short_mw + cut_off_mw, 6)
+    short_mw = round(float(found.short_mw) + cut_off_mw, 6)
     if rung in found.over_mw:
         worst = sorted(found.over_mw[rung].items(), key=lambda item: -round(item[1], 6))
         over_mw = {ids[line]: round(value, 6) for line, value in worst}
         return Tried(rung, _leaves(rung, over_mw, before, outlook), short_mw, over_mw)
     if rung == "shed":
-        return Tried(rung, f"{mw(found.forced_mw)} is shed past the loads' limits", round(found.forced_mw, 6))
+        return Tried(
+            rung, f"{mw(found.forced_mw)} is shed past the loads' limits", round(float(found.forced_mw), 6)
+        )
     if rung == "overload":
         why = "Overload cannot make up supply" if short_mw else "Shed load is not picked up on an overload"
         return Tried(rung, why, short_mw)

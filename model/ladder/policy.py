@@ -55,7 +55,7 @@ class Ladder:
         else:
             legs = [self._climb(condition, self._settings.window_s, lambda: self._cap_mw(condition))]
         last, found = legs[-1], _most_telling(legs)
-        course = replace(last.course, before=condition)
+        course = last.course if len(legs) == 1 else replace(last.course, before=condition)
         if len(legs) > 1 and not course.begun.move:
             course = moves.begin(
                 condition, course.begun.point, moves.instant_part(legs[0].begun, last.begun.point)
@@ -119,6 +119,9 @@ class Ladder:
         found, target, cap_mw = Findings(), condition.point, cap_mw and cache(cap_mw)
         for island in self._each_island(condition, condition.live_islands):
             best, v = island.climb(condition, horizon_s, cap_mw, found), island.variables
+            if condition.network.islands == 1:
+                target = best
+                break
             target = Point(target.generation_mw.copy(), target.shed_mw.copy())
             target.generation_mw[v.units], target.shed_mw[v.loads] = (
                 best.generation_mw[v.units],
@@ -175,7 +178,8 @@ class Ladder:
 
 
 def _has_ramps(condition: Condition) -> bool:
-    return bool(np.isfinite(condition.grid.units.ramp_mw_per_s[condition.fleet.running]).any())
+    units = condition.grid.units
+    return units.has_ramps and bool(np.isfinite(units.ramp_mw_per_s[condition.fleet.running]).any())
 
 
 def _has_no_time(condition: Condition) -> Mask:
@@ -199,5 +203,7 @@ def _cut_short_s(leg: _Leg) -> float:
 
 def _most_telling(legs: list[_Leg]) -> Findings:
     """The findings of the leg that climbed highest, the first of equals."""
+    if len(legs) == 1:
+        return legs[0].found
     highest = max(legs, key=lambda leg: ("shed" in leg.found.over_mw, len(leg.found.over_mw)))
     return replace(highest.found, short_mw=legs[-1].found.short_mw, forced_mw=legs[-1].found.forced_mw)
