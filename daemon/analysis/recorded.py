@@ -6,10 +6,9 @@ from typing import Any, get_args
 import numpy as np
 
 from calim.daemon.journal.records import Envelope, Record
-from calim.model import moves
 from calim.model.arrays import Floats
 from calim.model.condition import Condition, Point
-from calim.model.grid import NOISE_MW, Grid
+from calim.model.grid import Grid
 from calim.model.policy import Plan, Tried
 from calim.scenarios.documents import Document, validate
 from calim.scenarios.events import Event
@@ -58,7 +57,7 @@ class Decoder:
         first = condition.point if points[0]["ramp_s"] else self.point(condition.point, points[0])
         target = self.point(first, points[-1])
         return Plan(
-            _taking(points[-1]["ramp_s"], condition, first, target),
+            target.generation_mw,
             target.shed_mw,
             decision["reason"],
             tuple(self.index("unit", r["generator"]) for r in records if r["event"] == "start_ordered"),
@@ -76,20 +75,6 @@ class Decoder:
         given = {key: value for key, value in record.items() if key in _EVENT_KEYS[kind]}
         at = record.get("at", record["t"]) if record["event"] == "disturbance" else record["t"]
         return read_event(Document({**given, "type": kind, "at": at}), self._names, None)
-
-
-def _taking(ramp_s: float, condition: Condition, first: Point, target: Point) -> Floats:
-    """The target's outputs, as they were before rounding, so far as that decides when the move ends.
-
-    A microsecond more or less would split an instant in two, where a review falls on the move's end.
-    """
-    if not ramp_s or round(moves.duration_s(condition, first, target), 6) == ramp_s:
-        return target.generation_mw
-    change_mw = target.generation_mw - first.generation_mw
-    beyond_mw = np.abs(change_mw) - ramp_s * condition.grid.units.ramp_mw_per_s
-    limiting = (np.abs(beyond_mw) < NOISE_MW) & (change_mw != 0)
-    nudge_mw: Floats = np.where(limiting, beyond_mw, 0.0) * np.sign(change_mw)
-    return target.generation_mw - nudge_mw
 
 
 def own_fields(record: Record) -> dict[str, Any]:

@@ -59,7 +59,7 @@ def test_other_policies_and_solvers_verify(how):
 
 
 def test_a_move_that_ends_at_a_review_is_replayed_to_the_microsecond():
-    """The plan needs 400 s. Rounded as the log has it, it would need a microsecond more."""
+    """The plan needs 400 s, or a microsecond more once rounded: run and replay must agree on which."""
 
     class Punctual:
         def decide(self, condition):
@@ -68,7 +68,7 @@ def test_a_move_that_ends_at_a_review_is_replayed_to_the_microsecond():
 
     units = [{"id": "G2", "bus": "B", "max_mw": 50, "ramp_mw_per_min": 0.1}]
     records = calim.run(two_bus(units=units), policy=Punctual()).records
-    assert of_kind(records, "operating_point", ramp_s=400)[0]["generation_mw"]["G2"] == 0.666666667
+    assert of_kind(records, "operating_point", cause="plan")[0]["generation_mw"]["G2"] == 0.666666667
     assert_sound(records)
 
 
