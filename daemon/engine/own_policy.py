@@ -1,5 +1,6 @@
 """Users' own policies: how they are found, and how their faults become clear errors."""
 
+import math
 import sys
 import traceback
 from collections.abc import Iterator
@@ -15,7 +16,7 @@ import numpy as np
 
 from calim.model.arrays import Floats
 from calim.model.condition import Condition, Point
-from calim.model.policy import Plan, PlanError, Policy, Tried, check_plan
+from calim.model.policy import RUNGS, Plan, PlanError, Policy, Tried, check_plan
 from calim.scenarios.faults import InputError, quoted, suggestion
 
 GROUP = "calim.policies"
@@ -80,6 +81,7 @@ class OwnPolicy:
             self._policy: Policy = given() if isinstance(given, type) else given
 
     def decide(self, condition: Condition) -> Plan | None:
+        _lock(condition)
         try:
             plan: object = self._policy.decide(condition)
         except (Exception, SystemExit) as error:
@@ -94,6 +96,21 @@ class OwnPolicy:
         except PlanError as error:
             raise PlanError(f"{self.name}'s plan at {condition.t_s:g} s: {error}") from None
         return plan
+
+
+def _lock(condition: Condition) -> None:
+    """The engine locks what changes from one instant to the next; these are shared by the whole run."""
+    grid, move = condition.grid, condition.move
+    for part in (
+        grid.lines,
+        grid.units,
+        grid.loads,
+        condition.network,
+        *([move, move.target] if move else []),
+    ):
+        for name, value in vars(part).items():
+            if isinstance(value, np.ndarray) and not name.startswith("_"):
+                value.flags.writeable = False
 
 
 def _decides(given: object) -> bool:
@@ -132,8 +149,8 @@ def _plain(plan: Plan) -> Plan:
         raise PlanError(f"`review_s` must be a number of seconds or None, not {quoted(plan.review_s)}")
     if not isinstance(plan.reason, str) or not isinstance(plan.rung, str | None):
         raise PlanError("`reason` and `rung` must be text")
-    if not isinstance(plan.tried, tuple | list) or not all(isinstance(each, Tried) for each in plan.tried):
-        raise PlanError("`tried` must be a tuple of Tried")
+    if not isinstance(plan.tried, tuple | list) or not all(map(_is_tried, plan.tried)):
+        raise PlanError("`tried` must be a tuple of Tried, each with a rung, text and finite MW")
     return replace(
         plan,
         generation_mw=_numbers("generation_mw", plan.generation_mw),
@@ -159,6 +176,14 @@ def _indices(given: Any) -> tuple[int, ...]:
     if not isinstance(units, tuple | list | set | range) or not all(_is(unit, Integral) for unit in units):
         raise PlanError(f"`start` must list units by index, as in (2,), not {quoted(given)}")
     return tuple(sorted(int(unit) for unit in units))
+
+
+def _is_tried(given: Any) -> bool:
+    if not (isinstance(given, Tried) and isinstance(given.over_mw, dict)):
+        return False
+    texts, figures = [given.rung, given.why, *given.over_mw], [given.short_mw, *given.over_mw.values()]
+    finite = all(type(mw) in (int, float) and math.isfinite(mw) for mw in figures)
+    return finite and all(isinstance(text, str) for text in texts) and given.rung in RUNGS
 
 
 def _is(value: object, kind: type) -> bool:

@@ -35,16 +35,30 @@ def allowed_mw(lines: Lines, wear: Wear, line: int, wanted_mw: Floats, seconds: 
 def _best_periods(
     value: Floats, seconds: Floats, rests: Mask | None, now: tuple[float, float], limits: tuple[float, float]
 ) -> Mask:
-    """Dynamic programming over the clock and the time at rest. With no `rests`, any idle period is one."""
+    """Dynamic programming over the clock and the time at rest. With no `rests`, any idle period is one.
+
+    A later period that the clock covers only in part is not chosen, but that part's value counts: when
+    its time comes, it will be cut to fit.
+    """
     duration_s, rest_s = limits
     best: dict[tuple[float, float], tuple[float, tuple[bool, ...]]] = {now: (0.0, ())}
     for at, (gain, length_s) in enumerate(zip(value.tolist(), seconds.tolist(), strict=True)):
         options = []
         for (clock_s, rested_s), (total, chosen) in best.items():
             rested_s = rested_s + length_s if rests is None or rests[at] else 0.0
-            idle = (0.0, 0.0) if rested_s >= rest_s - NO_TIME_S or not clock_s else (clock_s, rested_s)
-            options.append((total, idle, (*chosen, False)))
-            if gain and clock_s + length_s <= duration_s + NO_TIME_S:
+            cleared = rested_s >= rest_s - NO_TIME_S
+            options.append(
+                (total, (0.0, 0.0) if cleared or not clock_s else (clock_s, rested_s), (*chosen, False))
+            )
+            left_s = duration_s - clock_s
+            if gain and length_s <= left_s + NO_TIME_S:
                 options.append((total + gain, (clock_s + length_s, 0.0), (*chosen, True)))
+            elif gain and at:
+                if left_s > 0:
+                    options.append(
+                        (total + gain * left_s / length_s, (duration_s, length_s - left_s), (*chosen, False))
+                    )
+                if cleared and (tail_s := min(rested_s - rest_s, duration_s, length_s)) > 0:
+                    options.append((total + gain * tail_s / length_s, (tail_s, 0.0), (*chosen, False)))
         best = {state: (total, chosen) for total, state, chosen in sorted(options)}
     return np.array(max(best.values())[1])

@@ -19,16 +19,23 @@ def explain(
     plan: Course, schedule: Schedule, start: tuple[int, ...], ladder_tried: tuple[Tried, ...]
 ) -> tuple[Rung, str, tuple[Tried, ...]]:
     """The plan's rung, its reason, and each lower rung: the ladder's finding, if it failed there too."""
-    rung, failed = plan.rung(starts=bool(start)), {entry.rung: entry for entry in ladder_tried}
+    rung = "exhausted" if _forced_mw(plan) > TOLERANCE_MW else plan.rung(starts=bool(start))
+    failed = {entry.rung: entry for entry in ladder_tried}
     tried = tuple(failed.get(name) or _why_not(name, plan) for name in RUNGS[1 : RUNGS.index(rung)])
-    actions = [*_loads(plan), *_moves(plan), *_starts(plan.before, start)] or ["No unit need move yet"]
-    causes = [entry.why for entry in tried[:1]] or list(_threat(schedule))
+    actions = [*_loads(plan), *_moves(plan), *_starts(plan.before, start)]
+    if not (actions or plan.overloaded):
+        actions = ["Nothing needs to move yet"]
+    causes = [entry.why for entry in tried[::2]] or list(_threat(schedule))
     sentences = [*causes, *actions, *_lines(plan, schedule), *_outlook(plan, schedule)]
     return rung, " ".join(f"{sentence}." for sentence in sentences), tried
 
 
 def _why_not(rung: Rung, plan: Course) -> Tried:
     """For a rung that would do for the ladder, which looks no further than its own move."""
+    if rung == "shed":
+        return Tried(
+            rung, f"{mw(_forced_mw(plan))} is shed past the loads' limits", round(_forced_mw(plan), 6)
+        )
     if rung == "overload":
         return Tried(rung, "More overload now would save no load within the horizon")
     if plan.end_shed_mw.sum() < plan.before.shed_mw.sum() - TOLERANCE_MW:
@@ -36,6 +43,12 @@ def _why_not(rung: Rung, plan: Course) -> Tried:
     if plan.before.above_calim.any() and plan.shed_mw.sum() <= TOLERANCE_MW:
         return Tried(rung, "The units need time to bring every line within CALIM")
     return Tried(rung, "Redispatch alone would lose more load within the horizon")
+
+
+def _forced_mw(plan: Course) -> float:
+    now = plan.before
+    past_mw = np.maximum(plan.end_shed_mw - now.grid.loads.max_shed_mw, 0.0)
+    return float(past_mw @ now.live_islands[now.island_of_load])
 
 
 def no_plan(schedule: Schedule) -> str:
@@ -112,7 +125,8 @@ def _lines(plan: Course, schedule: Schedule) -> Iterator[str]:
         later = np.flatnonzero(over[at])
         usual_mw = np.minimum(np.abs(plan.before.flow_mw), lines.calim_mw)
         eased = later[np.abs(plan.flow_mw[later]) < usual_mw[later] - TOLERANCE_MW]
-        verb, chosen = ("Easing", eased) if len(eased) else ("Saving the allowance of", later)
+        keeps = "Resting" if plan.before.wear.clock_s[0, later].all() else "Saving the allowance of"
+        verb, chosen = ("Easing", eased) if len(eased) else (keeps, later)
         yield f"{verb} {listed([lines.ids[line] for line in chosen])} for an overload {_when(schedule, at)}"
 
 

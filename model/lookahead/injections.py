@@ -126,6 +126,10 @@ class Injections:
         past = self._drift.shed_mw > limit_mw + NOISE_MW
         forced = self._lp.add_columns(0.0, np.where(past, np.inf, 0.0))
         self._lp.add_rows(-np.inf, limit_mw[past], (self.shed[past], 1.0), (forced[past], -1.0))
+        # No plan can shed it again, once it is back.
+        past[:2] = False
+        more_mw = np.maximum(np.diff(self._drift.shed_mw, axis=0, prepend=0.0), 0.0)
+        self._lp.add_rows(-np.inf, more_mw[past], (self.shed[past], 1.0), (earlier(self.shed)[past], -1.0))
         return forced
 
     def _slow_islands(self) -> list[tuple[Ints, Ints]]:

@@ -5,20 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from calim.model import allowance, governors, moves
+from calim.model import allowance, moves
 from calim.model.allowance import NO_TIME_S, Path
 from calim.model.condition import Condition, Status
 from calim.model.course import Course
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder.settings import Settings
-from calim.model.lookahead import explain, reserve
+from calim.model.lookahead import explain, next_step, reserve
 from calim.model.lookahead.forecast import Forecast, Prospect
+from calim.model.lookahead.next_step import LAST_MOMENT_S, Guard
 from calim.model.lookahead.periods import PERIOD_S, SHORTEST_S, URGENT_S, Periods, cut, drift, next_multiple_s
-from calim.model.lookahead.program import Guard, Program, Schedule
+from calim.model.lookahead.program import Program, Schedule
 from calim.model.policy import Plan, PlanError, Policy, check_plan
 from calim.model.solvers.interface import SolverError
 
-_LAST_MOMENT_S = 10.0  # Shedding that must come before a step comes this long before it.
 _SAME_INSTANT_S = 1e-4
 
 
@@ -51,12 +51,12 @@ class Lookahead:
             return replace(ladder, review_s=self._review_s(condition, prospect))
         if _has_surplus(condition):
             return self._fall_back(ladder, condition, "a surplus has left units below their minimum")
-        guards = self._guards(condition, prospect)
-        periods = cut(condition, prospect, self._horizon_s, _first_s(condition, prospect, guards))
-        if len(prospect.times_s) and prospect.times_s[0] > periods.start_s[2] + SHORTEST_S:
-            guards = []
+        guards = next_step.guards(condition, prospect, self._settings.overload_limit, self._delay_s)
+        planned = next_step.with_time_in_hand(condition, self._settings.overload_limit, self._delay_s)
+        periods = cut(planned, prospect, self._horizon_s, _first_s(condition, prospect, guards))
+        due = guards if guards and prospect.times_s[0] <= periods.start_s[2] + SHORTEST_S else []
         try:
-            schedule = Program(periods, drift(condition, prospect, periods), self._settings).solve(guards)
+            schedule = Program(periods, drift(planned, prospect, periods), self._settings).solve(due)
         except SolverError as error:
             return self._fall_back(ladder, condition, f"its program failed ({error})")
         start = tuple(sorted({*ladder.start, *_due_starts(schedule)}))
@@ -69,7 +69,10 @@ class Lookahead:
         if trouble := _unsafe(plan, course, periods):
             return self._fall_back(ladder, condition, trouble, start)
         rung, reason, tried = explain.explain(course, schedule, start, ladder.tried)
-        return replace(plan, reason=reason, rung=rung, tried=tried, review_s=_lasts_s(course, schedule))
+        review_s = periods.first_s + (0.0 if guards else _waits_on_s(course, schedule))
+        return replace(
+            plan, reason=reason, rung=rung, tried=tried, review_s=max(round(review_s, 6), SHORTEST_S)
+        )
 
     def _is_enough(self, ladder: Plan, condition: Condition, prospect: Prospect) -> bool:
         """Whether the ladder's plan loses nothing, and leaves the whole horizon calm."""
@@ -105,33 +108,12 @@ class Lookahead:
             review_s=next_multiple_s(condition.t_s) - condition.t_s,
         )
 
-    def _guards(self, condition: Condition, prospect: Prospect) -> list[Guard]:
-        """What the next step may put on each line: relays do not wait, nor allowances for a delay."""
-        if not len(prospect.times_s):
-            return []
-        lines, max_mw = condition.grid.lines, prospect.max_mw[0]
-        fleet = replace(condition.fleet, min_mw=np.minimum(condition.fleet.min_mw, max_mw), max_mw=max_mw)
-        then_mw = governors.respond(replace(condition, demand_mw=prospect.demand_mw[0], fleet=fleet)).flow_mw
-        limit_mw = np.maximum(0.98 * lines.trip_loading, 1.0) * lines.calim_mw
-        if self._delay_s:
-            wait_s = min(prospect.times_s[0] - condition.t_s, PERIOD_S)
-            ageing_s = np.where(condition.above_calim, wait_s, 0.0) + self._delay_s
-            wear = replace(condition.wear, clock_s=condition.wear.clock_s + ageing_s)
-            limit_mw = np.minimum(limit_mw, allowance.cap_mw(lines, wear, np.inf, wait_s + self._delay_s))
-        step_mw = then_mw - condition.flow_mw
-        # A plan may load a line further, as far as `overload_limit`.
-        most_mw = np.maximum(
-            np.abs(then_mw), np.abs(step_mw) + self._settings.overload_limit * np.abs(condition.flow_mw)
-        )
-        risky = lines.protected & (most_mw > limit_mw) & (np.abs(then_mw) > np.abs(condition.flow_mw))
-        return [Guard(int(line), step_mw[line], limit_mw[line]) for line in np.flatnonzero(risky)]
-
 
 def _first_s(condition: Condition, prospect: Prospect, guards: list[Guard]) -> float:
     """How long the first period may be, for a move is no quicker than its slowest part."""
     first_s = URGENT_S if condition.state != "normal" else np.inf
-    if guards and (wait_s := prospect.times_s[0] - condition.t_s) > 2 * _LAST_MOMENT_S:
-        first_s = min(first_s, wait_s - _LAST_MOMENT_S)
+    if guards and (wait_s := prospect.times_s[0] - condition.t_s) > 2 * LAST_MOMENT_S:
+        first_s = min(first_s, wait_s - LAST_MOMENT_S)
     return first_s
 
 
@@ -178,15 +160,14 @@ def _unsafe(plan: Plan, course: Course, periods: Periods) -> str | None:
     return None
 
 
-def _lasts_s(course: Course, schedule: Schedule) -> float:
-    """The first period; and the second too, if the schedule only waits in both."""
+def _waits_on_s(course: Course, schedule: Schedule) -> float:
+    """The length of the second period, if the schedule only waits through both."""
     periods = schedule.periods
     waits = (
         course.begun.move is None
-        and not course.overloaded
         and periods.step[2] < 0
         and np.allclose(schedule.flow_mw[1], schedule.flow_mw[2], rtol=0.0, atol=NOISE_MW)
         and np.allclose(schedule.shed_mw[1], schedule.shed_mw[2], rtol=0.0, atol=NOISE_MW)
         and periods.first_s + periods.seconds[2] <= PERIOD_S + NO_TIME_S
     )
-    return max(round(periods.first_s + waits * float(periods.seconds[2]), 6), SHORTEST_S)
+    return float(periods.seconds[2]) if waits else 0.0

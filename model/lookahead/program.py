@@ -13,6 +13,7 @@ from calim.model.ladder.settings import Settings
 from calim.model.lookahead.injections import Injections
 from calim.model.lookahead.lines import WatchedLines
 from calim.model.lookahead.lp import Lp, Term
+from calim.model.lookahead.next_step import Guard
 from calim.model.lookahead.periods import Drift, Periods
 from calim.model.solvers.interface import SolverError
 
@@ -20,15 +21,6 @@ _LINES_AT_ONCE = 10
 _WITHIN_MW = TOLERANCE_MW / 2
 
 Objective = Callable[[], Sequence[Term]]  # Asked again whenever a line is added.
-
-
-@dataclass(frozen=True)
-class Guard:
-    """A line that the next step would lose before the policy could act."""
-
-    line: int
-    step_mw: float
-    limit_mw: float
 
 
 @dataclass(frozen=True)
@@ -64,9 +56,10 @@ class Program:
         for guard in guards:
             lines.hold_next_step(guard.line, guard.step_mw, guard.limit_mw)
         self._watch_violated()
-        while self._least_harm() and (lines.keep_clocks(self._flow_mw) or self._limit_pick_up()):
+        while (met := self._least_harm()) and (lines.keep_clocks(self._flow_mw) or self._limit_pick_up()):
             pass
-        lines.keep_clocks(self._flow_mw, every=True)
+        if met:
+            lines.keep_clocks(self._flow_mw, every=True)
         self._overload = False
         self._settle(self._starts)
         excess_mw = {entry.line: float(self._lp.value(entry.excess).max()) for entry in lines.watched}
