@@ -4,6 +4,7 @@ import gzip
 import io
 import json
 import random
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
 import pytest
@@ -12,7 +13,7 @@ from calim.daemon.engine.policies import choose
 from calim.daemon.engine.simulation import Simulation
 from calim.daemon.journal.writer import Journal
 from calim.daemon.server.commands import COMMAND_TYPES, EVENT_TYPES
-from calim.scenarios.loading import check_event, load_scenario
+from calim.scenarios.loading import build_scenario, check_event, load_scenario
 from support.command import calim_command
 from support.daemon import answer, files, until
 from support.scenarios import demand, of_kind, two_bus
@@ -43,7 +44,8 @@ def test_the_contract(daemon, unit_loss_log):
 
 
 def test_a_paced_drill_with_pauses_logs_what_an_unpaced_run_does(daemon):
-    drill = daemon.create("inertia-buys-a-start", policy="ladder", speed=300)
+    document = load_scenario("inertia-buys-a-start").document() | {"duration": "30d"}
+    drill = daemon.create(document, policy="ladder", speed=300)
     events = [{"type": "demand", "scale": 0.97, "over": 200}, {"type": "generator_trip", "generator": "G9"}]
     times_s = []
     for speed, event in zip((0.1, 1000), events, strict=True):
@@ -54,15 +56,16 @@ def test_a_paced_drill_with_pauses_logs_what_an_unpaced_run_does(daemon):
         paused = drill.do("pause")
         assert drill.do("advance", seconds=7.5)["t"] == pytest.approx(paused["t"] + 7.5)
     drill.do("resume")
-    until(lambda: drill.view()["status"] == "finished")
+    until(lambda: drill.view()["t"] > 1500)
+    end_s = drill.do("finish")["t"]
 
     file = io.BytesIO()
-    scenario, chosen = choose(load_scenario("inertia-buys-a-start"), "ladder")
+    scenario, chosen = choose(build_scenario(document), "ladder")
     unpaced = Simulation(scenario, chosen, Journal(file))
     for t_s, event in zip(times_s, events, strict=True):
         unpaced.advance(t_s)
         unpaced.inject(check_event(scenario, event))
-    unpaced.advance(scenario.duration)
+    unpaced.advance(end_s)
     unpaced.finish()
     assert drill.get("log").content == file.getvalue()
 
@@ -102,12 +105,13 @@ def test_the_api_answers_while_a_drill_computes(daemon):
         daemon.create(two_bus(duration=100_000, profiles=[profile]), policy="ladder"),
         daemon.create(),
     )
-    with pytest.raises(Exception, match="timed out"):
-        daemon.http.post(f"{busy.path}/commands", json={"type": "advance", "seconds": 1e5}, timeout=0.3)
-    until(lambda: busy.view()["t"] > 0)
-    assert other.do("advance", seconds=1)["t"] == 1
-    assert busy.view()["t"] < 1e5
-    assert daemon.http.delete(busy.path).status_code == 204
+    with ThreadPoolExecutor() as pool:
+        advancing = pool.submit(busy.send, "advance", seconds=1e5)
+        until(lambda: busy.view()["t"] > 0)
+        assert other.do("advance", seconds=1)["t"] == 1
+        assert not advancing.done()
+        assert daemon.http.delete(busy.path).status_code == 204
+        assert advancing.result().status_code == 503
     assert busy.get().status_code == 404
     assert not (daemon.data / "drills" / busy.id).exists()
 

@@ -8,12 +8,12 @@ import pytest
 from support.daemon import answer, bearer
 from support.scenarios import demand, two_bus
 
-SECRETS = ("SECRET", "91.357", "2468", "1.0731", "2597", "93.579", "1777", "94.321")
+SECRETS = ("SECRET", "91.357", "2468.531", "1.0731", "2597.713", "93.579", "1777.319", "94.321")
 
 
 def scenario():
-    events = [demand(10, 93.579, over=1777), demand(2468, 91.357), demand(9999, 1)]
-    profile = {"times_s": [0, 2597], "series": [{"kind": "scale", "values": [1, 1.0731]}]}
+    events = [demand(10, 93.579, over=1777.319), demand(2468.531, 91.357), demand(9999, 1)]
+    profile = {"times_s": [0, 2597.713], "series": [{"kind": "scale", "values": [1, 1.0731]}]}
     return two_bus(name="SECRET", description="SECRET", events=events, profiles=[profile])
 
 
@@ -42,7 +42,7 @@ def test_no_route_tells_of_what_is_coming(daemon, policy):
         drill = daemon.replay(drill.get("log").content)
     drill.do("advance", seconds=200)
     if policy != "replay":
-        drill.do("demand", load="D1", mw=94.321, over=1777)
+        drill.do("demand", load="D1", mw=94.321, over=1777.319)
     drill.do("advance", seconds=100)
     assert set(leaked(drill.get("log").text)) >= set(SECRETS[:-1])
     assert leaked(everything_seen(daemon, drill)) == []
@@ -53,12 +53,12 @@ def test_a_drill_that_is_ended_early_keeps_the_rest_to_itself(daemon):
     drill = daemon.create(scenario())
     drill.do("advance", seconds=2000)
     drill.do("finish")
-    assert set(leaked(everything_seen(daemon, drill))) == {"93.579", "1777"}
+    assert set(leaked(everything_seen(daemon, drill))) == {"93.579", "1777.319"}
 
 
 def test_the_instructor_sees_the_script(daemon):
     drill = daemon.create(scenario())
     drill.do("advance", seconds=10)
     assert [(event["at"], event["text"]) for event in answer(drill.get("script"))["events"]] == [
-        (2468, "Demand of D1 is 91 MW")
+        (2468.531, "Demand of D1 is 91 MW")
     ]
