@@ -6,9 +6,11 @@ from typing import Any, get_args
 import numpy as np
 
 from calim.daemon.journal.records import Envelope, Record
+from calim.model import moves
+from calim.model.allowance import RESOLUTION_S
 from calim.model.arrays import Floats
 from calim.model.condition import Condition, Point
-from calim.model.grid import Grid
+from calim.model.grid import NOISE_MW, Grid
 from calim.model.policy import Plan, Tried
 from calim.scenarios.documents import Document, validate
 from calim.scenarios.events import Event
@@ -57,7 +59,7 @@ class Decoder:
         first = condition.point if points[0]["ramp_s"] else self.point(condition.point, points[0])
         target = self.point(first, points[-1])
         return Plan(
-            target.generation_mw,
+            _taking(points[-1]["ramp_s"], condition, first, target),
             target.shed_mw,
             decision["reason"],
             tuple(self.index("unit", r["generator"]) for r in records if r["event"] == "start_ordered"),
@@ -75,6 +77,19 @@ class Decoder:
         given = {key: value for key, value in record.items() if key in _EVENT_KEYS[kind]}
         at = record.get("at", record["t"]) if record["event"] == "disturbance" else record["t"]
         return read_event(Document({**given, "type": kind, "at": at}), self._names, None)
+
+
+def _taking(ramp_s: float, condition: Condition, first: Point, target: Point) -> Floats:
+    """The target's outputs, moved by under a watt if another tool has rounded them, to take just `ramp_s`.
+
+    Plans often end exactly as an allowance does, and a microsecond more would change which comes first.
+    """
+    if not ramp_s or round(moves.duration_s(condition, condition.tidy(first), target), 6) == ramp_s:
+        return target.generation_mw
+    change_mw = target.generation_mw - first.generation_mw
+    beyond_mw = np.abs(change_mw) - (ramp_s - RESOLUTION_S / 2) * condition.grid.units.ramp_mw_per_s
+    nudge_mw: Floats = np.where(np.abs(beyond_mw) < NOISE_MW, beyond_mw, 0.0) * np.sign(change_mw)
+    return target.generation_mw - nudge_mw
 
 
 def own_fields(record: Record) -> dict[str, Any]:
