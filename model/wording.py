@@ -1,5 +1,6 @@
 """Quantities and lists as an operator would say them."""
 
+import math
 from collections.abc import Sequence
 
 
@@ -9,7 +10,9 @@ def mw(value: float) -> str:
 
 
 def percent(loading: float) -> str:
-    return f"{100 * loading:.{1 if 1 < loading < 1.0095 else 0}f} %"
+    """Whole, but with the decimals that a line just above CALIM needs to show it."""
+    decimals = min(4, math.ceil(-math.log10(100 * (loading - 1)))) if 1 + 1e-7 < loading < 1.0095 else 0
+    return f"{100 * loading:.{decimals}f} %"
 
 
 def duration(seconds: float) -> str:

@@ -7,7 +7,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from calim.scenarios.quantities import Id, NotNegative, Seconds, Spec
+from calim.scenarios.limits import MAX_SCALE
+from calim.scenarios.quantities import Id, Megawatts, Seconds, Spec, UnitLimit
 from calim.scenarios.weather import WeatherSpec
 
 
@@ -21,8 +22,8 @@ class GeneratorLimits(Spec):
     at: Seconds
     type: Literal["generator_limits"]
     generator: Id
-    min_mw: float | None = None
-    max_mw: float | None = None
+    min_mw: UnitLimit | None = None
+    max_mw: UnitLimit | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -46,8 +47,8 @@ class Demand(Spec):
     type: Literal["demand"]
     load: Id | None = None
     area: Id | None = None
-    scale: NotNegative | None = None
-    mw: float | None = None
+    scale: Annotated[float, Field(ge=0, le=MAX_SCALE)] | None = None
+    mw: Megawatts | None = None
     over: Seconds = 0.0
 
     @model_validator(mode="after")

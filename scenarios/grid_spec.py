@@ -6,8 +6,18 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from calim.scenarios.faults import Note
-from calim.scenarios.limits import MAX_RATING_STEPS
-from calim.scenarios.quantities import Id, NotNegative, Positive, PositiveSeconds, Seconds, Spec, Text
+from calim.scenarios.limits import MAX_MW, MAX_RATING_STEPS
+from calim.scenarios.quantities import (
+    Id,
+    Megawatts,
+    NotNegative,
+    Positive,
+    PositiveSeconds,
+    Seconds,
+    Spec,
+    Text,
+    UnitLimit,
+)
 from calim.scenarios.weather import ConductorSpec
 
 UNLIMITED_MW = 1e6  # What a reader puts for a unit's infinite limit.
@@ -31,10 +41,10 @@ class BusSpec(Spec):
 class LineSettings(Spec):
     """What a scenario may override on a line. A thermal constant left out is assumed."""
 
-    calim_mw: Positive | None = None
+    calim_mw: Annotated[float, Field(ge=0.001)] | None = None
     in_service: bool = True
     limit: Literal["thermal", "stability"] = "thermal"
-    time_constant: PositiveSeconds | None = None
+    time_constant: Annotated[PositiveSeconds, Field(ge=1e-6)] | None = None
     max_heat: Annotated[float, Field(ge=1)] | None = None
     max_overload: Seconds | None = None
     rest: PositiveSeconds | None = None
@@ -56,31 +66,31 @@ class LineSpec(LineSettings):
     from_bus: Id = Field(alias="from")
     to_bus: Id = Field(alias="to")
     x_pu: float
-    shift_deg: float = 0.0
+    shift_deg: Annotated[float, Field(ge=-720, le=720)] = 0.0
 
 
 class GeneratorSettings(Spec):
     """What a scenario may override on a unit."""
 
-    mw: float = 0.0
-    min_mw: float = 0.0
-    max_mw: float = 0.0
+    mw: Megawatts = 0.0
+    min_mw: UnitLimit = 0.0
+    max_mw: UnitLimit = 0.0
     cost_per_mwh: float = 0.0
     online: bool = True
-    ramp_mw_per_min: Positive | None = None
+    ramp_mw_per_min: Annotated[float, Field(gt=0, le=MAX_MW)] | None = None
     start_time: Seconds | None = None
 
 
 class GeneratorSpec(GeneratorSettings):
     id: Id
     bus: Id
-    max_mw: float = Field()
+    max_mw: UnitLimit = Field()
 
 
 class LoadSettings(Spec):
     """What a scenario may override on a load."""
 
-    mw: float = 0.0
+    mw: Megawatts = 0.0
     weight: Positive = 1.0
     max_shed_mw: NotNegative | None = None
     # A shunt, or the end of a DC line: never scaled or shed, and no customer.
@@ -90,7 +100,7 @@ class LoadSettings(Spec):
 class LoadSpec(LoadSettings):
     id: Id
     bus: Id
-    mw: float = Field()
+    mw: Megawatts = Field()
 
 
 class GridSpec(Spec):
@@ -99,7 +109,7 @@ class GridSpec(Spec):
     version: Literal[1] = 1
     name: Text | None = None
     description: Text | None = None
-    base_mva: Positive = 100.0
+    base_mva: Annotated[float, Field(gt=0, le=MAX_MW)] = 100.0
     buses: tuple[BusSpec, ...] = ()
     lines: tuple[LineSpec, ...] = ()
     generators: tuple[GeneratorSpec, ...]

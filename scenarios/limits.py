@@ -10,4 +10,7 @@ MAX_TITLE_ROWS = 50  # Above a table's header.
 MAX_EVENTS = 500_000
 MAX_RATING_STEPS = 20
 MAX_DURATION_S = 3660 * 86400.0
+MAX_MW = 1e7  # Of an output, a demand or a minute's ramp. Far more, and rounding outgrows a kilowatt.
+MAX_LIMIT_MW = 1e12  # Of a unit's limits, which people set huge to mean none.
+MAX_SCALE = 1e3
 MAX_FAULTS_SHOWN = 30

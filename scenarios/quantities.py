@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self, get_args, get_orig
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema, model_validator
 
 from calim.scenarios.faults import quoted
+from calim.scenarios.limits import MAX_LIMIT_MW, MAX_MW
 
 UNIT_S = {
     **dict.fromkeys(("d", "day", "days"), 86400.0),
@@ -84,6 +85,8 @@ Seconds = Annotated[float, BeforeValidator(parse_duration_s), _DURATION_FORMS]
 PositiveSeconds = Annotated[float, Field(gt=0), BeforeValidator(parse_duration_s), _DURATION_FORMS]
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
+Megawatts = Annotated[float, Field(ge=-MAX_MW, le=MAX_MW)]
+UnitLimit = Annotated[float, Field(ge=-MAX_LIMIT_MW, le=MAX_LIMIT_MW)]
 Number = Annotated[float, BeforeValidator(_no_flag)]  # For use in lists; `Spec` guards its own fields.
 
 

@@ -6,10 +6,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator, model_validator
 
+from calim.model.grid import WEIGHT_SPAN
 from calim.scenarios.events import Event
 from calim.scenarios.faults import Note
 from calim.scenarios.grid_spec import GridSpec
-from calim.scenarios.limits import MAX_DURATION_S
+from calim.scenarios.limits import MAX_DURATION_S, MAX_MW, MAX_SCALE
 from calim.scenarios.quantities import Id, Number, PositiveSeconds, Seconds, Spec, Text
 from calim.scenarios.timestamps import parse_timestamp
 from calim.scenarios.weather import WeatherSpec
@@ -63,6 +64,8 @@ class PolicySpec(Spec):
                 raise ValueError(f"loadings must rise, but {next_loading:g} follows {loading:g}")
             if next_cost < cost:
                 raise ValueError(f"the cost must be convex, but falls from {cost:g} to {next_cost:g} per MW")
+        if steps[-1][1] > WEIGHT_SPAN * steps[0][1]:
+            raise ValueError(f"the last cost may be at most {WEIGHT_SPAN:,.0f} times the first")
         return steps
 
 
@@ -83,6 +86,9 @@ class Series(Spec):
             raise ValueError("a `scale` series has no `id`, and every other kind needs one")
         if self.kind != "load" and min(self.values, default=0) < 0:
             raise ValueError(f"only a load's values may be negative, not those of `{self.kind}`")
+        most = MAX_SCALE if self.kind == "scale" else MAX_MW
+        if (largest := max(map(abs, self.values), default=0)) > most:
+            raise ValueError(f"{largest:g} is past the limit of {most:,.0f} for a `{self.kind}` series")
         return self
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import Field, TypeAdapter, model_validator
 
-from calim.daemon.server.limits import MAX_EVENT_MW, MAX_EVENT_SCALE, MAX_FILES, MAX_SPEED, MIN_SPEED
+from calim.daemon.server.limits import MAX_FILES, MAX_SPEED, MIN_SPEED
 from calim.scenarios.documents import Document, validate
 from calim.scenarios.events import Event
 from calim.scenarios.faults import InputError, quoted, suggestion
@@ -145,11 +145,4 @@ def read_command(body: Mapping[str, Any], scenario: Scenario) -> Command | Event
         return validate(_COMMANDS, Document({**body, "type": name}))
     if "at" in map(plain_key, body):
         raise InputError("at: an event given as a command happens now, so it takes no `at`")
-    event = check_event(scenario, body)
-    for key, most in {
-        "scale": MAX_EVENT_SCALE,
-        **dict.fromkeys(("mw", "min_mw", "max_mw"), MAX_EVENT_MW),
-    }.items():
-        if abs(getattr(event, key, None) or 0.0) > most:
-            raise InputError(f"{key}: must be at most {most:,.0f} in size")
-    return event
+    return check_event(scenario, body)

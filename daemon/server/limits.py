@@ -7,5 +7,4 @@ MAX_FILES = 50
 MAX_DRILLS = 100
 MAX_STREAMS = 400
 MAX_WAITING_COMMANDS = 64  # For one drill.
-MAX_EVENT_MW, MAX_EVENT_SCALE = 1e7, 1e3  # Far past any grid; much more, and heat overflows.
 MIN_SPEED, MAX_SPEED = 0.1, 1000.0

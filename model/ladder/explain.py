@@ -93,7 +93,9 @@ def _loads(plan: Course) -> Iterator[str]:
     more_mw, back_mw = now_mw.sum() - before_mw.sum(), max(before_mw.sum(), now_mw.sum()) - end_mw.sum()
     if more_mw > TOLERANCE_MW:
         more = " more" if before_mw.sum() > TOLERANCE_MW else ""
-        where = _largest(plan.before.grid.loads.ids, now_mw - before_mw, "+" if more else "")
+        # Shed may pass to other loads along the move: name those that it stays with.
+        stays_mw = now_mw if back_mw > TOLERANCE_MW else end_mw
+        where = _largest(plan.before.grid.loads.ids, stays_mw - before_mw, "+" if more else "")
         yield f"Shedding {mw(more_mw)}{more}: {where}"
     if back_mw > TOLERANCE_MW:
         rest = f"; {mw(end_mw.sum())} stays shed" if end_mw.sum() > TOLERANCE_MW else ""

@@ -3,12 +3,13 @@
 import re
 from collections import defaultdict
 from datetime import datetime
-from itertools import pairwise
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import Literal
 
 from calim.model.wording import counted, listed
 from calim.scenarios.faults import Findings, InputError, quoted, suggestion
+from calim.scenarios.limits import MAX_MW, MAX_SCALE
 from calim.scenarios.names import Names
 from calim.scenarios.readers.table import HOW_TO_MAP, REMARKS, Column, Table, read_table
 from calim.scenarios.readers.table_numbers import Numbers
@@ -49,9 +50,14 @@ def read_profile(
         target: numbers.read(column, percent=target[0] == "scale") for target, column in columns.items()
     }
     for target, column in columns.items():
-        if target[0] != "load" and min(filter(None, values[target]), default=0) < 0:
-            row = next(row for row, value in enumerate(values[target]) if value and value < 0)
-            own.add(table.fault(f"must not be negative, but is {values[target][row]:g}", column, row))
+        most = MAX_SCALE if target[0] == "scale" else MAX_MW
+        least = -most if target[0] == "load" else 0
+        wrong = (
+            (row, value) for row, value in enumerate(values[target]) if value and not least <= value <= most
+        )
+        for row, value in islice(wrong, 1):
+            rule = "not be negative" if value < 0 == least else f"be at most {most:,.0f} in size"
+            own.add(table.fault(f"must {rule}, but is {value:g}", column, row))
     with own.gathering():
         times = TimeReader(table, source, numbers, own).read(start, series=True)
         order = _in_order(table, times)

@@ -91,7 +91,7 @@ def test_a_column_that_is_nearly_known_gets_a_warning(tmp_path):
         ({"lines": "from,to,X (%)\nA,B,10"}, "lines.csv:1: the lines need a column `x_pu`"),
         ({"lines": "from,to,x\nA,B,"}, "lines.csv:2: x: this cell is empty"),
         ({"lines": "from,to,x,X\nA,B,1,2"}, "this column is repeated"),
-        ({"lines": "from,to,x,rateA\nA,B,1,-5"}, "lines.csv:2: rateA: must be more than 0"),
+        ({"lines": "from,to,x,rateA\nA,B,1,-5"}, "lines.csv:2: rateA: must be at least 0.001"),
         ({"lines": "from,to,x,status\nA,B,1,-1"}, "must be 1 or 0"),
         ({"lines": "id,from,to,x\nL,A,B,1\nL,A,B,1"}, "lines.csv:3: the id 'L' is used twice"),
         ({"lines": "from,to,x_ohm\nA,B,1"}, "with a `kv`"),
