@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
 
 from calim.daemon.engine.batch import run_to_end
 from calim.daemon.engine.policies import SolverName, choose
@@ -15,6 +16,9 @@ from calim.scenarios.loading import build_scenario, load_scenario
 from calim.scenarios.schema import Scenario
 
 Source = Scenario | Mapping[str, Any] | str | PathLike[str]
+
+# One built or copied by hand has not had its ids checked, so only these are taken on trust.
+_CHECKED: WeakValueDictionary[int, Scenario] = WeakValueDictionary()
 
 
 @dataclass(frozen=True)
@@ -31,7 +35,9 @@ def load(source: Source) -> Scenario:
     Raises `InputError` with every fault found.
     """
     if isinstance(source, Scenario):
-        return source
+        if _CHECKED.get(id(source)) is source:
+            return source
+        source = source.document()
     if isinstance(source, Mapping):
         scenario = build_scenario(source)
     else:
@@ -39,13 +45,14 @@ def load(source: Source) -> Scenario:
     for note in scenario.notes:
         if note.kind == "warning":
             warnings.warn(note.text, stacklevel=2)
+    _CHECKED[id(scenario)] = scenario
     return scenario
 
 
 def run(
     scenario: Source,
     *,
-    policy: str | Policy | None = None,
+    policy: str | Policy | type[Policy] | None = None,
     solver: SolverName = "highs",
     log: str | PathLike[str] | None = None,
     overwrite: bool = False,

@@ -34,6 +34,14 @@ def test_the_logged_scenario_runs_to_the_same_records():
     assert calim.run(records[0]["scenario"]).records[1:] == records[1:]
 
 
+def test_a_scenario_changed_by_hand_is_checked_again():
+    scenario = calim.load("unit-loss")
+    assert calim.load(scenario) is scenario
+    mistyped = scenario.events[0].model_copy(update={"generator": "G11"})
+    with pytest.raises(calim.InputError, match="G11"):
+        calim.run(scenario.model_copy(update={"events": (mistyped,)}))
+
+
 def test_the_log_holds_no_path(tmp_path):
     (tmp_path / "load.csv").write_text("time,D1\n0,80\n900,90\n99999,70\n")
     document = two_bus(profiles=[{"file": "load.csv"}])
