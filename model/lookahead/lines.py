@@ -87,7 +87,8 @@ class WatchedLines:
                 continue
             size_mw = np.abs(flow_mw[:, entry.line])
             wanted_mw = np.append(size_mw[:2].max(), size_mw[2:])
-            cap_mw = clocks.allowed_mw(self._lines, self._wear, entry.line, wanted_mw, seconds)
+            valued_mw = self._once_ramped_mw(entry.line, wanted_mw)
+            cap_mw = clocks.allowed_mw(self._lines, self._wear, entry.line, valued_mw, seconds)
             outruns = bool((wanted_mw > cap_mw + TOLERANCE_MW / 2).any())
             if outruns or every:
                 # A flow that is within a step but for rounding may stay where it is.
@@ -96,6 +97,19 @@ class WatchedLines:
                 self._lp.set_upper(entry.pieces, _widths_mw(entry.ends_mw, entry.cap_mw))
             cuts |= outruns
         return cuts
+
+    def end_first_move_within_calim(self) -> None:
+        for entry in self.watched:
+            entry.cap_mw[1] = self._lines.calim_mw[entry.line]
+            self._lp.set_upper(entry.pieces, _widths_mw(entry.ends_mw, entry.cap_mw))
+
+    def _once_ramped_mw(self, line: int, wanted_mw: Floats) -> Floats:
+        """Any overload must be ramped into. If that counted against the present, it would never begin."""
+        soon_mw = wanted_mw[:4][self._periods.step[1:5] < 0]
+        valued_mw = wanted_mw.copy()
+        if self._lines.calim_mw[line] + TOLERANCE_MW < wanted_mw[0]:
+            valued_mw[: soon_mw.argmax()] = soon_mw.max()
+        return valued_mw
 
     def _middles(self, entry: Watched) -> Floats:
         middles: Floats = (entry.ends_mw[1:] + entry.ends_mw[:-1]) / 2 / self._lines.calim_mw[entry.line]

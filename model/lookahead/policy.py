@@ -20,6 +20,7 @@ from calim.model.policy import Plan, PlanError, Policy, check_plan
 from calim.model.solvers.interface import SolverError
 
 _SAME_INSTANT_S = 1e-4
+_TRIFLE_MW = 0.05
 
 
 class Lookahead:
@@ -39,6 +40,8 @@ class Lookahead:
     def decide(self, condition: Condition) -> Plan:
         prospect = self._forecast.ahead(condition)
         plan = self._plan(condition, prospect)
+        if plan.shed_mw.any():
+            return plan
         for more in reserve.for_peak(_ordered(condition, plan.start), prospect):
             reason = f"{plan.reason} {explain.for_reserve(condition, more)}"
             rung = "redispatch" if plan.rung == "none" else plan.rung
@@ -63,6 +66,8 @@ class Lookahead:
         if schedule.excess_mw:
             return self._fall_back(ladder, condition, explain.no_plan(schedule), start)
 
+        if not due and _is_trifling(condition, schedule):
+            schedule = replace(schedule, first=condition.point, target=condition.point)
         at_once = schedule.first if _has_ramps(condition) else None
         plan = Plan(schedule.target.generation_mw, schedule.target.shed_mw, start=start, at_once=at_once)
         course = moves.begin(condition, plan.point, at_once)
@@ -130,6 +135,15 @@ def _has_ramps(condition: Condition) -> bool:
 def _has_surplus(condition: Condition) -> bool:
     fleet = condition.fleet
     return bool((fleet.running & (condition.generation_mw < fleet.min_mw - TOLERANCE_MW)).any())
+
+
+def _is_trifling(condition: Condition, schedule: Schedule) -> bool:
+    """A move that ends early brings on the next decision, so ever smaller ones must stop somewhere."""
+    first, target = schedule.first, schedule.target
+    change_mw = [target.generation_mw - condition.generation_mw, first.shed_mw - condition.shed_mw]
+    small = np.abs(np.concatenate([*change_mw, target.shed_mw - condition.shed_mw])).max() < _TRIFLE_MW
+    ends_shed = condition.shed_mw.any() and not target.shed_mw.any()
+    return bool(small and not ends_shed and not condition.above_calim.any())
 
 
 def _due_starts(schedule: Schedule) -> list[int]:

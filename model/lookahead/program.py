@@ -47,7 +47,7 @@ class Program:
         self._weight = self._now.grid.loads.weight / self._now.grid.loads.weight.min(initial=np.inf)
         self._flow_mw = drift.flow_mw
         self._overload = self._elastic = True  # What a line that is added now may do.
-        self._pick_up_limited = False
+        self._pick_up_limited = self._thrifty = False
 
     def solve(self, guards: Sequence[Guard]) -> Schedule:
         lines, x = self._lines, self._x
@@ -56,7 +56,9 @@ class Program:
         for guard in guards:
             lines.hold_next_step(guard.line, guard.step_mw, guard.limit_mw)
         self._watch_violated()
-        while (met := self._least_harm()) and (lines.keep_clocks(self._flow_mw) or self._limit_pick_up()):
+        while (met := self._least_harm()) and (
+            lines.keep_clocks(self._flow_mw) or self._limit_pick_up() or self._forbid_cooling_by_shed()
+        ):
             pass
         if met:
             lines.keep_clocks(self._flow_mw, every=True)
@@ -82,9 +84,11 @@ class Program:
         self._elastic = False
         met = self._lp.total(self._lines.excess()) <= _WITHIN_MW
         self._settle(lambda: [(self._x.forced, self._minutes)])
+        if self._thrifty:
+            self._settle(self._shed_now)
         self._settle(self._energy_lost)
         if met:
-            self._settle(lambda: [(self._x.shed[:2], self._weight)])
+            self._settle(self._shed_now)
             self._settle(self._lines.overload_cost)
         return met
 
@@ -102,6 +106,9 @@ class Program:
 
     def _energy_lost(self) -> list[Term]:
         return [(self._x.shed, self._minutes * self._weight)]
+
+    def _shed_now(self) -> list[Term]:
+        return [(self._x.shed[:2], self._weight)]
 
     def _starts(self) -> list[Term]:
         """The cheapest units first, and those that are needed anyway before any other."""
@@ -162,5 +169,22 @@ class Program:
         if not above_calim(now.grid.lines, self._flow_mw[1]).any():
             return False
         self._pick_up_limited = True
-        self._lp.add_rows(least_mw, np.inf, (shed[1], 1.0))
+        if now.above_calim.any() or (self._periods.step[soon] >= 0).any():
+            self._lp.add_rows(least_mw, np.inf, (shed[1], 1.0))
+        else:  # Nothing forces more shedding soon, so the plan can spread its overload evenly.
+            later = shed[2:][soon[2:]]
+            level = np.broadcast_to(shed[1], later.shape)
+            self._lp.add_rows(-np.inf, np.zeros(len(later)), (later, 1.0), (level, -1.0))
+        return True
+
+    def _forbid_cooling_by_shed(self) -> bool:
+        """A plan within CALIM sheds no more than that takes. Says if it has to be made again to be sure.
+
+        Load that is off now is lost for certain, and the overload that it would pay for may never be taken.
+        """
+        over = above_calim(self._now.grid.lines, self._flow_mw)
+        if self._thrifty or over[1].any() or not over.any() or self._lp.total(self._shed_now()) < NOISE_MW:
+            return False
+        self._thrifty = True
+        self._lines.end_first_move_within_calim()
         return True

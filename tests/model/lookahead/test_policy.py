@@ -104,6 +104,12 @@ def test_it_uses_the_clock_again_after_a_rest_and_keeps_what_it_picks_up():
     assert changes == pytest.approx([1200, 3000, 3900], abs=0.01)
 
 
+def test_it_does_not_put_off_an_overload_that_it_must_ramp_into():
+    scenario = two_bus(line=NO_HEAT_LIMIT, events=[demand("5min", 110)], duration="80min")
+    _, result = both({**scenario, "generators": {"G1": {"ramp_mw_per_min": 2}}})
+    assert result.summary[LOSS] == pytest.approx(10 * (75 - 30 + 5 / 2) / 60, abs=0.05)
+
+
 def test_no_load_is_picked_up_for_less_than_min_hold():
     scenario = two_bus(line={**NO_HEAT_LIMIT, "max_overload": 120, "rest": 300}, events=[demand(300, 110)])
     assert both(scenario)[1].summary[LOSS] == pytest.approx(10 * (3300 - 120) / 3600, abs=1e-3)
@@ -190,6 +196,13 @@ def test_a_new_policy_at_every_decision_makes_the_same_log():
     records = calim.run(scenario).records
     assert any("is expected" in record["reason"] for record in of_kind(records, "decision"))
     assert calim.run(scenario, policy=Forgetful).records[1:] == records[1:]
+
+
+def test_it_sheds_nothing_to_cool_a_line_for_an_overload_that_it_never_takes():
+    scenario = random_scenario(450, full=True)
+    scenario["events"] = [event for event in scenario["events"] if event["type"] == "demand"]
+    ladder, result = both(scenario)
+    assert result.summary[LOSS] < 1.03 * ladder[LOSS]
 
 
 def test_a_what_if_with_nothing_changed_gives_the_same_summary(tmp_path):
