@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 from pathlib import Path
 
@@ -163,6 +164,17 @@ def test_bad_arguments_are_refused_before_anything_is_written(tmp_path, given, w
     with pytest.raises(InputError, match=words):
         study(STUDY, out=tmp_path / "out", **given)
     assert not (tmp_path / "out").exists()
+
+
+def test_the_manuals_examples_work(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    manual = (Path(__file__).parents[3] / "docs" / "studies.md").read_text(encoding="utf-8")
+    examples = dict(re.findall(r"^```(yaml|python)\n(.*?)^```", manual, re.M | re.S))
+    Path("evening.yaml").write_text(examples["yaml"])
+    job = Job(prepare("evening.yaml", None))
+    assert (len(job.slots), job.do(Item(0, 5)).error) == (6, None)
+    exec(examples["python"], {"__name__": "example"})
+    assert "'pairs': 2" in capsys.readouterr().out
 
 
 def test_the_report_draws_the_trade_off_and_keeps_text_as_text(done, page):  # noqa: F811

@@ -134,7 +134,8 @@ def test_a_stopped_study_resumes_without_redoing_what_it_kept(tmp_path, stop):
     for name, text in {"watched.py": WATCHED, "seen": "", "hold": "", "held": ""}.items():
         (tmp_path / name).write_text(text)
     with command(tmp_path) as first:
-        until(lambda: (tmp_path / "held").read_text())
+        until(lambda: (tmp_path / "held").read_text() or first.poll() is not None)
+        assert first.poll() is None, (tmp_path / "stderr").read_text()
         with pytest.raises(InputError, match="another study is running"):
             study(peak_study(), out=tmp_path / "out", overwrite=True)
         first.send_signal(stop)
