@@ -37,7 +37,7 @@ class Manual:
 
 def choose(
     scenario: Scenario,
-    policy: str | Policy | None = None,
+    policy: str | Policy | type[Policy] | None = None,
     solver: SolverName = "highs",
     trace: Trace | None = None,
     *,
