@@ -77,11 +77,9 @@ def report_html(log: Log, other: Log | None = None, view: View = WHOLE, *, diffe
         *(part for run, suffix in zip(runs, _suffixes(runs), strict=True) for part in _details(run, suffix)),
         _footer(accounts),
     ]
-    scripts = [asset(script) for script in ("diagram.js", "chart.js", "report.js")]
     main = tag("main", *body, class_="document")
-    return page(
-        f"{name}: event report", main, data=data, scripts=scripts, styles=[asset("report.css")], plotly=True
-    )
+    scripts = [asset(script) for script in ("diagram.js", "timeline.js", "report.js")]
+    return page(f"{name}: event report", main, data, scripts)
 
 
 def check_same_grid(log: Log, other: Log) -> None:
@@ -237,7 +235,7 @@ def _details(run: _Run, suffix: str) -> list[Html]:
 
 
 def _table(given: findings.Table) -> Html:
-    return tag("div", table(given.header, given.rows, given.align), _left_out(given.left_out), class_="table")
+    return tag("div", table(given.header, given.rows, given.align), _left_out(given.left_out))
 
 
 def _left_out(text: str) -> Html:

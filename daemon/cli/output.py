@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from rich.console import Console
 
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|(MWh?|h|min|s)\b)")
 _PROGRESS_AFTER_S = 1.0
 STYLE = {
     "emergency": "bold red",
@@ -59,9 +60,21 @@ def say(*parts: Styled, stderr: bool = False) -> None:
         print("".join(text for text, _ in safe).rstrip(), file=stream)
 
 
+def wrapped(text: str, size: int) -> list[str]:
+    """A figure never parts from its unit."""
+    lines = textwrap.wrap(_BEFORE_UNIT.sub("\u00a0", text), size, break_on_hyphens=False)
+    return [line.replace("\u00a0", " ") for line in lines]
+
+
 def say_wrapped(text: str, indent: int = 0, style: str = "") -> None:
-    for line in textwrap.wrap(text, width() - indent, break_on_hyphens=False):
+    for line in wrapped(text, width() - indent):
         say(" " * indent, (line, style))
+
+
+def bullets(sentences: Iterable[str]) -> None:
+    for sentence in sentences:
+        for number, line in enumerate(wrapped(sentence, width() - 4)):
+            say("    " if number else "  - ", line)
 
 
 def heading(text: str) -> None:
@@ -69,13 +82,39 @@ def heading(text: str) -> None:
     say((text, "bold"))
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> None:
-    """Columns under a dim header, if there is one. `align` has < or > for each."""
-    lines = [[plain(cell) for cell in row] for row in ([header, *rows] if header else rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+def table(
+    header: Sequence[str], rows: Iterable[Sequence[str]], align: str, spare: Sequence[str] = ()
+) -> None:
+    """Columns under a dim header, if there is one. `align` has < or > for each.
+
+    A row that is a string heads those below it. A narrow terminal goes without the `spare` columns.
+    """
+    lines = [header, *rows] if header else list(rows)
+    columns = zip(*(map(plain, row) for row in lines if not isinstance(row, str)), strict=True)
+    widths = {at: max(map(cell_width, column)) for at, column in enumerate(columns)}
+    for name in spare:
+        if name in header and sys.stdout.isatty() and sum(widths.values()) + 2 * len(widths) > width():
+            del widths[header.index(name)]
     for number, row in enumerate(lines):
-        text = "  ".join(f"{cell:{side}{size}}" for cell, side, size in zip(row, align, widths, strict=True))
-        say((f"  {text}".rstrip(), "dim" if header and not number else ""))
+        if isinstance(row, str):
+            say("  ", (row, "bold"))
+        else:
+            text = "  ".join(padded(plain(row[at]), size, align[at]) for at, size in widths.items())
+            say((f"  {text}".rstrip(), "dim" if header and not number else ""))
+
+
+def cell_width(text: str) -> int:
+    """On a terminal a Chinese character takes two cells, and a combining accent none."""
+    if text.isascii():
+        return len(text)
+    from rich.cells import cell_len
+
+    return cell_len(text)
+
+
+def padded(text: str, size: int, side: str = "<") -> str:
+    room = " " * (size - cell_width(text))
+    return text + room if side == "<" else room + text
 
 
 def print_json(result: object) -> None:

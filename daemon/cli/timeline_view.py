@@ -1,9 +1,7 @@
 """A run as a person reads it: a row for each instant that matters, then the outcome."""
 
-import textwrap
-
 from calim.daemon.analysis.sequence import Row, Sequencer
-from calim.daemon.cli.output import STYLE, heading, say, say_wrapped, table, width
+from calim.daemon.cli.output import STYLE, heading, padded, say, say_wrapped, table, width, wrapped
 from calim.daemon.journal.phrases import LOSS_CAUSES, setting
 from calim.daemon.journal.records import Record, Summary
 from calim.model.wording import clock, counted, duration, listed
@@ -41,9 +39,9 @@ class TimelineView:
         if row.folded:
             say(" " * _TIME, (f"({counted(row.folded, 'routine step')}; --all shows them)", "dim"))
         phrases = row.told(every=self._every)
-        first, *rest = (line for text in phrases for line in textwrap.wrap(text, self._event) or [""])
+        first, *rest = (line for text in phrases for line in wrapped(text, self._event) or [""])
         say(
-            f"{clock(row.t_s):<{_TIME - 1}} {first:<{self._event}}  ",
+            f"{clock(row.t_s):<{_TIME - 1}} {padded(first, self._event)}  ",
             (f"{row.rung:<{_RUNG}}", STYLE.get(row.rung, "")),
             (row.state, STYLE.get(row.state, "")),
         )

@@ -1,5 +1,7 @@
 """Records as short phrases, for timelines in the terminal and on pages."""
 
+from collections.abc import Sized
+
 from calim.daemon.journal.records import Record
 from calim.model.wording import counted, duration, listed, mw, percent
 
@@ -53,10 +55,13 @@ def phrase(record: Record) -> str | None:
 def setting(started: Record) -> str:
     """The grid, the policy and the starting point of a run."""
     grid = started["scenario"]["grid"]
-    nouns = {"lines": "line", "generators": "unit", "loads": "load"}
-    sizes = listed([counted(len(grid.get(key) or ()), noun) for key, noun in nouns.items()])
-    how = f"Policy {started['policy']}, from the {started['dispatch']} dispatch."
-    return f"{grid.get('name') or 'Grid'}: {sizes}. {how}"
+    what = grid_phrase(grid.get("name"), *(grid.get(key) or () for key in ("lines", "generators", "loads")))
+    return f"{what}. Policy {started['policy']}, from the {started['dispatch']} dispatch."
+
+
+def grid_phrase(name: str | None, lines: Sized, units: Sized, loads: Sized) -> str:
+    sizes = [counted(len(lines), "line"), counted(len(units), "unit"), counted(len(loads), "load")]
+    return f"{name or 'Grid'}: {listed(sizes)}"
 
 
 def event_phrase(event: Record) -> str:

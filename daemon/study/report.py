@@ -1,19 +1,20 @@
 """`report.html`: the trade-off between load lost and thermal stress, the tails, and the worst runs."""
 
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from calim.daemon import VERSION
+from calim.daemon.journal.phrases import grid_phrase
 from calim.daemon.study import tables
-from calim.daemon.study.figures import ABOVE_CALIM, ENERGY, FIGURES, PEAK_HEAT, SHEDDING, TRIPS, Figure
+from calim.daemon.study.figures import ABOVE_CALIM, ENERGY, PEAK_HEAT, SHEDDING, TRIPS, Figure
 from calim.daemon.study.store import Store
 from calim.daemon.study.summary import StudySummary
 from calim.daemon.study.work import Job
-from calim.daemon.web.page import Html, chart_text, page, table, tag
-from calim.model.wording import counted, listed
+from calim.daemon.web.page import Html, asset, chart_text, page, table, tag
+from calim.model.wording import counted, duration, listed
+from calim.scenarios.schema import Scenario
 
 _HEADLINE = (ENERGY, SHEDDING, ABOVE_CALIM, PEAK_HEAT, TRIPS)
 _WORST_RUNS = 5
@@ -32,13 +33,16 @@ def report_html(job: Job, store: Store, summary: StudySummary) -> str:
     counts = f"{counted(study.runs, 'run')} of {counted(len(study.contenders), 'policy', 'policies')}"
     body = tag(
         "main",
+        tag("p", "Study report", class_="kicker"),
         tag("h1", study.name),
-        tag("p", f"{counts}, seed {study.seed}, calim {VERSION}", class_="muted"),
+        tag(
+            "p", f"{_setting(study.contenders[0].scenario)} {counts}, from seed {study.seed}.", class_="muted"
+        ),
         tag("p", study.description),
         *_failures(summary),
+        *_findings(summary),
         tag("h2", "Means, with 95 % intervals"),
         _headline(summary),
-        *_verdicts(summary),
         tag("h2", "Load lost against thermal stress"),
         tag("p", "Lower is less load lost, and further left is less stress on the lines.", class_="muted"),
         tag("div", _chart("time", ABOVE_CALIM.title), _chart("heat", PEAK_HEAT.title), class_="pair"),
@@ -46,28 +50,29 @@ def report_html(job: Job, store: Store, summary: StudySummary) -> str:
         _chart("tail", "The share of runs that lose at least each amount"),
         *_bound(summary),
         tag("h2", "The worst runs"),
-        tag("p", "Add ", tag("code", "--run N"), " to the study's command for a run's scenario and log."),
+        tag("p", "Add ", tag("code", "--run K"), " to the study's command for a run's scenario and log."),
         *_worst_runs(job, store),
         tag("h2", "Every figure"),
         _every_figure(summary),
-        tag("p", _METHOD, class_="muted method"),
+        tag("footer", tag("p", f"{_METHOD} Made by calim {VERSION}.", class_="note")),
         class_="document",
     )
-    script, style = (Path(__file__).with_suffix(kind).read_text(encoding="utf-8") for kind in (".js", ".css"))
-    return page(study.name, body, data=_data(store, summary), scripts=[script], styles=[style], plotly=True)
+    return page(f"{study.name}: study report", body, _data(store, summary), [asset("study.js")])
+
+
+def _setting(scenario: Scenario) -> str:
+    grid = scenario.grid
+    what = grid_phrase(grid.name, grid.lines, grid.generators, grid.loads)
+    return f"{what}, for {duration(scenario.duration)}."
 
 
 def _chart(name: str, label: str) -> Html:
     return tag("figure", id=name, class_="chart", role="img", aria_label=label)
 
 
-def _wide(content: Html, kind: str = "") -> Html:
-    return tag("div", content, class_=f"wide {kind}".strip())
-
-
 def _failures(summary: StudySummary) -> Iterator[Html]:
     if sentences := list(tables.failures(summary)):
-        yield tag("section", tag("h2", "Failed runs"), *(tag("p", s) for s in sentences), class_="failed")
+        yield tag("section", tag("b", "Failed runs"), *(tag("p", s) for s in sentences), class_="warning")
 
 
 def _headline(summary: StudySummary) -> Html:
@@ -79,20 +84,13 @@ def _headline(summary: StudySummary) -> Html:
         [label, *(cell(figures[figure.name], figure) for figure in _HEADLINE)]
         for label, figures in summary["policies"].items()
     )
-    return _wide(table(["Policy", *(figure.heading for figure in _HEADLINE)], rows, "<>>>>>"), "headline")
+    return table(["Policy", *(figure.heading for figure in _HEADLINE)], rows, "<>>>>>", "headline")
 
 
-def _verdicts(summary: StudySummary) -> Iterator[Html]:
-    for label, figures in list(summary["differences"].items())[: 2 * _OPEN_UP_TO]:
-        found, baseline = figures[ENERGY.name], summary["baseline"]
-        if found["mean"] is None:
-            continue
-        if found["low"] <= 0 <= found["high"]:
-            words = f"cannot be told from {baseline} in energy not served"
-        else:
-            side = "more" if found["mean"] > 0 else "less"
-            words = f"loses {tables.number(abs(found['mean']))} MWh a run {side} than {baseline}"
-        yield tag("p", tag("b", label), f" {words} ({tables.interval(found, sign='+')} MWh).")
+def _findings(summary: StudySummary) -> Iterator[Html]:
+    if found := [tag("li", tag("b", label), f" {words}") for label, words in tables.verdicts(summary)]:
+        yield tag("h2", "Findings")
+        yield tag("ul", *found)
 
 
 def _bound(summary: StudySummary) -> Iterator[Html]:
@@ -102,7 +100,7 @@ def _bound(summary: StudySummary) -> Iterator[Html]:
             "In weighted MWh, over the runs in which the policy kept lines in service and within allowance."
         )
         yield tag("p", words, class_="muted")
-        yield _wide(table(tables.BOUND_HEADER, tables.bound_rows(summary), "<>>>>>"))
+        yield table(tables.BOUND_HEADER, tables.bound_rows(summary), "<>>>>>")
 
 
 def _worst_runs(job: Job, store: Store) -> Iterator[Html]:
@@ -124,16 +122,16 @@ def _worst_runs(job: Job, store: Store) -> Iterator[Html]:
                 cells += [str(row[TRIPS.column]), tables.number(stored[baseline][ENERGY.column])]
                 rows.append([str(run), listed(row["failures"], 6) or "none", *cells])
         opened = {"open": ""} if len(contenders) <= _OPEN_UP_TO else {}
-        yield tag("details", tag("summary", contender.label), _wide(table(header, rows, "<<>>>>>")), **opened)
+        yield tag("details", tag("summary", contender.label), table(header, rows, "<<>>>>>"), **opened)
 
 
 def _every_figure(summary: StudySummary) -> Html:
     header, rows = tables.header(summary), []
-    for figure in FIGURES:
+    for figure in tables.shown_figures(summary):
         rows.append([tag("b", figure.heading), *[""] * (len(header) - 1)])
         rows += tables.figure_rows(summary, figure)
     named = [f"less {summary['baseline']}" if cell == "difference" else cell for cell in header]
-    return _wide(table(named, rows, "<" + ">" * (len(header) - 1)), "every")
+    return table(named, rows, "<" + ">" * (len(header) - 1), "every")
 
 
 def _data(store: Store, summary: StudySummary) -> list[dict[str, Any]]:

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterator
 
-from calim.daemon.study.figures import SHEDDING, Figure
+from calim.daemon.study.figures import ENERGY, FIGURES, SHEDDING, WEIGHTED_ENERGY, Figure
 from calim.daemon.study.summary import Estimate, StudySummary
 from calim.model.wording import counted
 
 _NOTHING = "-"
+_MOST_VERDICTS = 12
 BOUND_HEADER = ("", "bound", "runs compared", "distance", "95 % interval", "runs below")
 
 
@@ -27,6 +28,30 @@ def interval(estimate: Estimate, scale: float = 1.0, sign: str = "") -> str:
     return f"{number(estimate['low'], scale, sign)} to {number(estimate['high'], scale, sign)}"
 
 
+def _percent(share: float) -> str:
+    return f"{whole:+,} %" if (whole := round(100 * share)) else "0 %"
+
+
+def shown_figures(summary: StudySummary) -> list[Figure]:
+    """Where weights change nothing, the weighted energy would only repeat the plain."""
+    alike = all(each[WEIGHTED_ENERGY.name] == each[ENERGY.name] for each in summary["policies"].values())
+    return [figure for figure in FIGURES if not (alike and figure is WEIGHTED_ENERGY)]
+
+
+def verdicts(summary: StudySummary) -> Iterator[tuple[str, str]]:
+    """Each policy's label, and the rest of a sentence on its energy not served against the baseline's."""
+    for label, figures in list(summary["differences"].items())[:_MOST_VERDICTS]:
+        found, baseline = figures[ENERGY.name], summary["baseline"]
+        if found["mean"] is None:
+            continue
+        if found["low"] <= 0 <= found["high"]:
+            words = f"cannot be told from {baseline} in energy not served"
+        else:
+            side = "more" if found["mean"] > 0 else "less"
+            words = f"loses {number(abs(found['mean']))} MWh a run {side} than {baseline}"
+        yield label, f"{words} ({interval(found, sign='+')} MWh)."
+
+
 def header(summary: StudySummary) -> list[str]:
     paired = ["difference", "95 % interval", "relative"] if summary["differences"] else []
     return ["", "mean", "95 % interval", "p99", *paired]
@@ -40,7 +65,7 @@ def figure_rows(summary: StudySummary, figure: Figure) -> Iterator[list[str]]:
         row = [label, number(own["mean"], scale), interval(own, scale), tail]
         if label in summary["differences"]:
             paired = summary["differences"][label][figure.name]
-            relative = "" if paired["relative"] is None else f"{round(100 * paired['relative']):+,} %"
+            relative = "" if paired["relative"] is None else _percent(paired["relative"])
             row += [number(paired["mean"], scale, "+"), interval(paired, scale, "+"), relative]
         yield row + [""] * (len(header(summary)) - len(row))
 

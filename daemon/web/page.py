@@ -1,10 +1,9 @@
 """Self-contained pages, in which users' text stays text.
 
     body = tag("main", tag("h1", name), table(["Line", "Peak"], rows, "<>"), tag("div", id="chart"))
-    html = page(name, body, data={...}, scripts=[my_js], styles=[my_css], plotly=True)
+    html = page(name, body, {...}, [asset("study.js")])
 
-A `str` is escaped wherever it goes, and `Html` is not. Scripts read `data` as the constant `DATA`.
-A server can serve the folder `STATIC`, and plotly.js from `plotly_path()`.
+A `str` is escaped wherever it goes, and `Html` is not. Scripts read the data as the constant `DATA`.
 """
 
 import base64
@@ -17,6 +16,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 STATIC = Path(__file__).with_name("static")
+_READ_DATA = 'const DATA = JSON.parse(document.getElementById("data").textContent);'
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -34,14 +34,15 @@ def tag(name: str, /, *children: str, **attributes: str) -> Html:
     return Html(f"<{name}{given}>{''.join(map(text, children))}{'' if name == 'input' else f'</{name}>'}")
 
 
-def table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str) -> Html:
-    """`align` has < or > for each column."""
+def table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str, kind: str = "") -> Html:
+    """`align` has < or > for each column. `kind` is a class of the stylesheet."""
 
     def row(kind: str, cells: Sequence[str]) -> Html:
         sides = [{"class_": "number"} if side == ">" else {} for side in align]
         return tag("tr", *(tag(kind, cell, **side) for cell, side in zip(cells, sides, strict=True)))
 
-    return tag("table", tag("thead", row("th", header)), tag("tbody", *(row("td", cells) for cells in rows)))
+    parts = tag("thead", row("th", header)), tag("tbody", *(row("td", cells) for cells in rows))
+    return tag("div", tag("table", *parts), class_=f"table {kind}".strip())
 
 
 def chart_text(content: str) -> str:
@@ -53,26 +54,18 @@ def asset(name: str) -> str:
     return (STATIC / name).read_text(encoding="utf-8")
 
 
-def plotly_path() -> Path:
+def _plotly_path() -> Path:
     """Found without importing plotly, which is slow."""
     spec = find_spec("plotly")
     assert spec and spec.origin
     return Path(spec.origin).with_name("package_data") / "plotly.min.js"
 
 
-def page(
-    title: str,
-    body: Html,
-    *,
-    data: object = None,
-    scripts: Sequence[str] = (),
-    styles: Sequence[str] = (),
-    plotly: bool = False,
-) -> str:
-    """`scripts` are joined into one module. The page's own policy lets nothing else run or load."""
-    module = "\n".join(['const DATA = JSON.parse(document.getElementById("data").textContent);', *scripts])
-    library = plotly_path().read_text(encoding="utf-8") if plotly else ""
-    hashes = " ".join(f"'sha256-{_digest(script)}'" for script in (library, module) if script)
+def page(title: str, body: Html, data: object, scripts: Sequence[str]) -> str:
+    """The `scripts` are joined into one module. The page's own policy lets nothing else run or load."""
+    module = "\n".join([_READ_DATA, *scripts])
+    library = _plotly_path().read_text(encoding="utf-8")
+    hashes = " ".join(f"'sha256-{_digest(script)}'" for script in (library, module))
     policy = f"default-src 'none'; script-src {hashes}; style-src 'unsafe-inline'; img-src data: blob:"
     payload = json.dumps(data, allow_nan=False, separators=(",", ":")).replace("<", "\\u003c")
     return "\n".join(
@@ -82,10 +75,10 @@ def page(
             '<meta name="viewport" content="width=device-width, initial-scale=1">',
             '<link rel="icon" href="data:,">',
             tag("title", title),
-            f"<style>{''.join([asset('base.css'), *styles])}</style>",
+            f"<style>{asset('base.css')}{asset('report.css')}</style>",
             f"</head>\n<body>\n{body}",
             f'<script type="application/json" id="data">{payload}</script>',
-            f"<script>{library}</script>" if library else "",
+            f"<script>{library}</script>",
             f'<script type="module">{module}</script>\n</body>\n</html>\n',
         ]
     )

@@ -47,9 +47,9 @@ def command(
     """Compare policies over many random runs, with error bars."""
     import logging
 
+    from calim.daemon.cli.study_view import print_study
     from calim.daemon.study.api import carry_out, prepare, write_run
     from calim.daemon.study.tables import failures
-    from calim.daemon.study.terminal import print_study
 
     with redirect_stdout(sys.stderr):  # What a user's policy prints must not end up in --json.
         study = prepare(

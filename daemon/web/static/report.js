@@ -1,4 +1,4 @@
-// The report's page: draws the Chart, and keeps the Diagram at the slider's time. It follows both in one module.
+// The report's page: draws the Timeline, and keeps the Diagram at the slider's time. It follows both in one module.
 
 const byId = (id) => document.getElementById(id);
 const two = (number) => String(Math.floor(number)).padStart(2, "0");
@@ -13,7 +13,7 @@ const chartWidth = () => Math.max(640, chartElement.clientWidth);
 const diagram = new Diagram(byId("diagram"), DATA.drawing);
 const cursor = Object.assign(document.createElement("div"), { className: "cursor screen-only" });
 let [run, shown] = [DATA.runs[0], 0];
-let chart = new Chart(DATA, chartWidth());
+let chart = new Timeline(DATA, chartWidth());
 
 function show(number) {
   shown = Math.min(Math.max(number, 0), run.frames.length - 1);
@@ -57,7 +57,7 @@ chartElement.on("plotly_click", (event) => showTime(event.points[0].x * chart.un
 chartElement.on("plotly_relayout", placeCursor);
 new ResizeObserver(() => {
   if (chartWidth() === chartElement.layout.width) return;
-  chart = new Chart(DATA, chartWidth());
+  chart = new Timeline(DATA, chartWidth());
   Plotly.react(chartElement, chart.traces, chart.layout, config).then(placeCursor);
 }).observe(chartElement);
 

@@ -207,4 +207,4 @@ def test_failed_runs_are_counted_and_shown(tmp_path, page):  # noqa: F811
     assert result.summary["policies"]["Broken"]["peak_heat"]["mean"] is None
     page.goto(result.report.as_uri())
     page.wait_for_selector("#heat .point")
-    assert f"Timid failed in {high.sum()} of 12 runs" in page.inner_text(".failed")
+    assert f"Timid failed in {high.sum()} of 12 runs" in page.inner_text(".warning")

@@ -42,7 +42,7 @@ def test_the_diagram_works_by_keyboard_and_mouse(page, tmp_path):
       diagram.update(DATA[1]);"""
     data, body = [drawing.data, drawing.readings(condition)], tag("div", id="grid", style="height: 500px")
     (path := tmp_path / "a.html").write_bytes(
-        make_page("", body, data=data, scripts=[asset("diagram.js"), script]).encode()
+        make_page("", body, data, [asset("diagram.js"), script]).encode()
     )
     page.goto(path.as_uri())
     first, second = (page.locator(f'[data-id="{line}"]') for line in ("L1", "L2"))

@@ -1,4 +1,4 @@
-// DATA has, for each policy, [mean, low, high] of `energy`, `time` and `heat`, and its `tail`.
+// A study's charts. DATA has, for each policy, [mean, low, high] of `energy`, `time` and `heat`, and its `tail`.
 const COLOURS = ["#59616b", "#e69f00", "#0072b2", "#009e73", "#cc79a7", "#d55e00", "#56b4e9"];
 const SYMBOLS = ["circle", "square", "diamond", "triangle-up", "x"];
 const DASHES = ["solid", "dash", "dot"];
@@ -48,16 +48,17 @@ function tails() {
     figure.replaceWith(Object.assign(document.createElement("p"), { textContent: "No run lost any load." }));
     return;
   }
+  const most = Math.max(...DATA.map((policy) => policy.tail.mwh[0] ?? 0));
+  const least = Math.max(most / 1e5, Math.min(...DATA.map((policy) => policy.tail.mwh.at(-1) ?? most)));
+  // Below a policy's smallest loss its share stays level, so each curve runs on past the left edge.
   const traces = DATA.map((policy, index) => ({
     name: policy.name,
     mode: policy.tail.mwh.length > 5 ? "lines" : "lines+markers",
-    x: policy.tail.mwh,
-    y: policy.tail.percent,
+    x: [...policy.tail.mwh, Math.min(least, policy.tail.mwh.at(-1) ?? least) / 2],
+    y: [...policy.tail.percent, policy.tail.percent.at(-1) ?? 0],
     line: { color: colour(index), shape: "hv", dash: DASHES[Math.floor(index / COLOURS.length) % DASHES.length] },
     hovertemplate: `${policy.name}<br>%{y:.3r} % of runs lose at least %{x:,.3r} MWh<extra></extra>`,
   }));
-  const most = Math.max(...DATA.map((policy) => policy.tail.mwh[0] ?? 0));
-  const least = Math.max(most / 1e5, Math.min(...DATA.map((policy) => policy.tail.mwh.at(-1) ?? most)));
   const range = [Math.log10(least) - 0.1, Math.log10(most) + 0.1];
   plot("tail", traces, { title: "Energy not served, MWh", ...logAxis(most / least), range }, { title: "Runs that lose at least this, %", rangemode: "tozero" });
 }

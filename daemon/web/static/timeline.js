@@ -10,7 +10,7 @@ const FILLS = {
 const [LEFT, RIGHT, TOP, BOTTOM, TITLE] = [96, 132, 4, 40, 30];
 const [BAND, LANE] = [22, 17];
 
-class Chart {
+class Timeline {
   traces = [];
   layout = { shapes: [], annotations: [] };
   #panels = [];
