@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from calim.daemon.analysis.playback import View
+from calim.model.wording import clock
 from calim.scenarios.documents import Document, validate
 from calim.scenarios.events import Event
 from calim.scenarios.faults import Fault, InputError, quoted
@@ -40,6 +41,14 @@ def elapsed_s(scenario: Scenario, given: object) -> float:
     return seconds
 
 
+def past_the_end(scenario: Scenario, asked_s: float, end_s: float) -> str:
+    """17:05:00 is easily meant as a time of day."""
+    cause = f"{clock(asked_s)} is past the log's end, {clock(end_s)}"
+    if scenario.start is None:
+        return cause
+    return f"{cause}: times count from the start, or are written in full, as {scenario.start.isoformat()}"
+
+
 def view_of(scenario: Scenario, lines: Sequence[str], start: Time | None, end: Time | None) -> View:
     """`lines` are ids or globs, or lists of them with commas."""
     names, chosen = Names(scenario.grid), list[int]()
@@ -50,6 +59,8 @@ def view_of(scenario: Scenario, lines: Sequence[str], start: Time | None, end: T
                 chosen += names.select("line", pattern if pattern in ids else pattern.strip())
     with asked_by("--from"):
         from_s = View.from_s if start is None else elapsed_s(scenario, start)
+        if from_s > scenario.duration:
+            raise ValueError(past_the_end(scenario, from_s, scenario.duration))
     with asked_by("--to"):
         to_s = View.to_s if end is None else elapsed_s(scenario, end)
         if to_s <= from_s:

@@ -58,7 +58,7 @@ class WhatIf:
         with asking.asked_by("--at"):
             self.at_s = asking.elapsed_s(scenario, at)
             if self.at_s > self._end_s:
-                raise ValueError(f"{clock(self.at_s)} is past the log's end, {clock(self._end_s)}")
+                raise ValueError(asking.past_the_end(scenario, self.at_s, self._end_s))
         self._was, self._commands = self._read_commands()
         self._name = changes.policy or self._was[0]
         self._settings = asking.settings_with(self._was[1], changes.settings)

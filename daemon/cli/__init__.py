@@ -10,7 +10,7 @@ import typer
 
 from calim.daemon import VERSION
 from calim.daemon.cli import commands
-from calim.daemon.cli.output import complain
+from calim.daemon.cli.output import complain, flush
 from calim.model.network import SingularGridError
 from calim.model.policy import PlanError
 from calim.scenarios.faults import InputError
@@ -18,10 +18,16 @@ from calim.scenarios.faults import InputError
 BAD_INPUT, INTERNAL_FAILURE = 2, 3
 
 app = typer.Typer(
-    add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 for module in pkgutil.iter_modules(commands.__path__):
-    app.command(module.name)(import_module(f"{commands.__name__}.{module.name}").command)
+    command = import_module(f"{commands.__name__}.{module.name}").command
+    # Left to itself, the list of commands would cut a sentence short rather than wrap it.
+    app.command(module.name, short_help=(command.__doc__ or "").partition(". ")[0].rstrip(".") + ".")(command)
 
 
 def _show_version(asked: bool) -> None:
@@ -36,12 +42,18 @@ def _calim(
         bool, typer.Option("--version", callback=_show_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """Simulate thermal-inertia emergencies on transmission grids. Try: calim run unit-loss"""
+    """Simulate thermal-inertia emergencies on transmission grids.
+
+    Try: calim run unit-loss
+    """
 
 
 def main() -> None:
     try:
-        app(prog_name="calim")
+        try:
+            app(prog_name="calim")
+        finally:
+            flush()
     except InputError as error:
         for fault in error.faults:
             complain("error", str(fault))

@@ -14,6 +14,10 @@ GridArgument = Annotated[
         metavar="GRID_OR_SCENARIO", help="A grid or scenario file, a name from `calim list`, or pglib:NAME."
     ),
 ]
+LogArgument = Annotated[Path, typer.Argument(metavar="LOG", help="A run's log, plain or .gz.")]
+HtmlOut = Annotated[
+    Path | None, typer.Option("--html", metavar="FILE", help="Write the report as one self-contained page.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object instead.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite files that exist.")]
 Every = Annotated[bool, typer.Option("--all", help="Print every row, not only those that matter most.")]

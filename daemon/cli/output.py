@@ -1,6 +1,7 @@
 """All that commands print goes through here, so that users' text stays text: no markup, no escapes."""
 
 import json
+import os
 import re
 import shutil
 import sys
@@ -9,13 +10,15 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, TextIO
 
-from calim.scenarios.faults import Note
+from calim.scenarios.faults import InputError, Note
 
 if TYPE_CHECKING:
     from rich.console import Console
 
+INTERRUPTED, PIPE_CLOSED = 130, 141  # As a shell reports SIGINT and SIGPIPE.
 _CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|(MWh?|h|min|s)\b)")
 _PROGRESS_AFTER_S = 1.0
@@ -26,6 +29,8 @@ STYLE = {
     "shed": "red",
     "exhausted": "bold red",
 }
+
+_logs_being_written: list[Path] = []
 
 Styled = str | tuple[str, str]  # Text, or text and a rich style.
 
@@ -57,7 +62,46 @@ def say(*parts: Styled, stderr: bool = False) -> None:
 
         _console(stderr=stderr).print(Text.assemble(*safe))
     else:
-        print("".join(text for text, _ in safe).rstrip(), file=stream)
+        with _reader_may_leave(stream):
+            print("".join(text for text, _ in safe).rstrip(), file=stream)
+
+
+def flush() -> None:
+    with _reader_may_leave(sys.stdout):
+        print(end="", flush=True)
+
+
+@contextmanager
+def _reader_may_leave(stream: TextIO) -> Iterator[None]:
+    """As `head` does. That ends the command quietly, unless it has a log to finish."""
+    try:
+        yield
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise InputError(f"the output cannot be written: {error.strerror}") from None
+        if not _logs_being_written:
+            sys.exit(PIPE_CLOSED)
+
+
+@contextmanager
+def logging_to(log: Path | None) -> Iterator[None]:
+    """While a log is written, a closed pipe stops nothing, and Ctrl-C says what is kept."""
+    _logs_being_written.extend(filter(None, [log]))
+    try:
+        with if_interrupted(f"{log} holds the run as far as it got." if log else "nothing was written."):
+            yield
+    finally:
+        _logs_being_written.clear()
+
+
+@contextmanager
+def if_interrupted(text: str) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        complain("stopped", text)
+        sys.exit(INTERRUPTED)
 
 
 def wrapped(text: str, size: int) -> list[str]:
@@ -117,12 +161,13 @@ def padded(text: str, size: int, side: str = "<") -> str:
     return text + room if side == "<" else room + text
 
 
-def print_json(result: object) -> None:
-    print(json.dumps(result, allow_nan=False))
+def print_json(result: object, indent: int | None = None) -> None:
+    with _reader_may_leave(sys.stdout):
+        print(json.dumps(result, allow_nan=False, indent=indent))
 
 
 def complain(kind: str, text: str) -> None:
-    say((f"{kind}: ", "yellow" if kind == "warning" else "bold red"), text, stderr=True)
+    say((f"{kind}: ", "yellow" if kind in ("warning", "stopped") else "bold red"), text, stderr=True)
 
 
 def warn(notes: Iterable[Note]) -> None:

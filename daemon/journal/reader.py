@@ -32,7 +32,7 @@ from calim.scenarios.loading import build_scenario
 from calim.scenarios.schema import PolicySpec, Scenario
 
 Source = str | PathLike[str] | bytes | Sequence[Record]
-_NOT_A_LOG = "this is not a calim log: it does not begin with a `run_started` record"
+_NOT_A_LOG = "this is not a calim log, which begins with `run_started`; `calim run --log` writes one"
 _PARTS: dict[str, type[BaseModel]] = {
     "policy": PolicySpec,
     "grid": grid_spec.GridSpec,

@@ -5,6 +5,7 @@ import sys
 
 import structlog
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
+from structlog.typing import EventDict
 
 log: structlog.stdlib.BoundLogger = structlog.wrap_logger(
     logging.getLogger("calim.serve"), [structlog.stdlib.ProcessorFormatter.wrap_for_formatter]
@@ -33,7 +34,11 @@ for _cause in ("storage", "engine"):
 
 
 def log_to_stderr() -> None:
-    """Uvicorn's messages take the same form. A log that cannot be written stops nothing."""
+    """Uvicorn's messages take the same form. A log that cannot be written stops nothing.
+
+    A terminal gets only trouble, in plain words: requests would scroll the instructor's link away.
+    """
+    watched = sys.stderr.isatty()
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(
         structlog.stdlib.ProcessorFormatter(
@@ -42,10 +47,15 @@ def log_to_stderr() -> None:
                 structlog.stdlib.ProcessorFormatter.remove_processors_meta,
                 structlog.processors.TimeStamper(fmt="iso", key="time"),
                 structlog.processors.format_exc_info,
-                structlog.processors.JSONRenderer(),
+                _in_words if watched else structlog.processors.JSONRenderer(),
             ]
         )
     )
     logging.raiseExceptions = False
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
-    logging.getLogger("calim.serve").setLevel(logging.INFO)
+    logging.getLogger("calim.serve").setLevel(logging.WARNING if watched else logging.INFO)
+
+
+def _in_words(_logger: object, _method: str, fields: EventDict) -> str:
+    head, trace = f"{fields.pop('level')}: {fields.pop('event')}", fields.pop("exception", "")
+    return "\n".join([", ".join([head, *(f"{key} {value}" for key, value in fields.items())]), trace]).strip()

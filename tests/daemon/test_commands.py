@@ -1,13 +1,17 @@
 import json
+import os
+import re
 import signal
 import subprocess
 import sys
 
 import pytest
 
+from calim.daemon.cli import output
 from calim.model.solvers.highs import HighsSolver
 from calim.scenarios.library import bundled
 from support.command import calim_command
+from support.logs import bundled_run, saved
 from support.scenarios import demand, two_bus
 
 
@@ -130,5 +134,66 @@ def test_ctrl_c_leaves_a_readable_log(tmp_path):
         process.send_signal(signal.SIGINT)
         stderr = process.communicate(timeout=60)[1]
     assert (process.returncode, "Traceback" in stderr) == (130, False)
+    assert "run.jsonl holds the run as far as it got" in stderr
     done = calim_command("report", tmp_path / "run.jsonl", "--json")
     assert done.json()["highest_rung"] in ("overload", "shed")
+
+
+def test_every_command_has_whole_help_and_all_but_serve_have_json():
+    listing = calim_command("-h").stdout.partition("Commands:")[2]
+    names = re.findall(r"^  (\w+)", listing, re.MULTILINE)
+    assert "run" in names and "..." not in listing
+    assert [name for name in names if "--json" not in calim_command(name, "-h").stdout] == ["serve"]
+
+
+@pytest.mark.parametrize("command", ["run", "flow", "screen"])
+def test_a_file_of_another_kind_is_sent_to_its_command(tmp_path, monkeypatch, command):
+    monkeypatch.chdir(tmp_path)
+    calim_command("init", "--from", "rts-peak")
+    saved(tmp_path / "run.jsonl", bundled_run("unit-loss").records)
+    for name, other in (("study.yaml", "study"), ("rts-peak", "study"), ("run.jsonl", "report")):
+        done = calim_command(command, name)
+        assert (done.status, done.stderr.count("\n"), f"`calim {other}`" in done.stderr) == (2, 1, True)
+
+
+@pytest.mark.parametrize(
+    ("line", "said"),
+    [
+        ("run s.json --log s.json --force", "reads or writes it already"),
+        ("run s.json --log folder", "is a folder"),
+        ("report run.jsonl --html folder --force", "is a folder"),
+        ("report run.jsonl --html a.html --tables s.json", "s.json is not a folder"),
+        ("whatif run.jsonl --at 1min --log new.jsonl --html no/a.html", "there is no folder no"),
+        ("init no/a.yaml", "there is no folder no"),
+    ],
+)
+def test_a_bad_output_is_refused_before_anything_is_written(tmp_path, monkeypatch, line, said):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "folder").mkdir()
+    (tmp_path / "s.json").write_text(json.dumps(two_bus()))
+    saved(tmp_path / "run.jsonl", bundled_run("unit-loss").records)
+    done = calim_command(*line.split())
+    assert (done.status, done.stdout, said in done.stderr) == (2, "", True)
+    assert {path.name for path in tmp_path.iterdir()} == {"folder", "s.json", "run.jsonl"}
+    assert json.loads((tmp_path / "s.json").read_text()) == two_bus()
+
+
+@pytest.mark.parametrize(("flags", "status"), [([], 141), (["--json"], 141), (["--log", "run.jsonl"], 0)])
+def test_a_closed_pipe_ends_a_command_quietly_but_cuts_no_log_short(tmp_path, flags, status):
+    reader, writer = os.pipe()
+    os.close(reader)
+    words = [sys.executable, "-u", "-m", "calim", "run", "unit-loss", *flags]
+    done = subprocess.run(words, stdout=writer, stderr=subprocess.PIPE, cwd=tmp_path, timeout=60)
+    os.close(writer)
+    assert (done.returncode, done.stderr) == (status, b"")
+    if "--log" in flags:
+        assert calim_command("verify", tmp_path / "run.jsonl", "--json").json()["complete"]
+
+
+def test_a_table_lines_up_wide_letters_and_fits_a_narrow_terminal(capsys, monkeypatch):
+    header, rows = ["id", "extra", "MW"], ["A long heading", ["東京", "x" * 80, "1"], ["L1", "", "20"]]
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    output.table(header, rows, "<<>", spare=["extra"])
+    shown = re.sub(r"\x1b\[[\d;]*m", "", capsys.readouterr().out)
+    assert shown.splitlines() == ["  id    MW", "  A long heading", "  東京   1", "  L1    20"]

@@ -3,7 +3,7 @@ from typing import Annotated, Literal
 import numpy as np
 import typer
 
-from calim.daemon.cli import options, output
+from calim.daemon.cli import files, options, output
 from calim.model.condition import Condition
 from calim.model.wording import counted, mw, percent
 
@@ -23,10 +23,8 @@ def command(
 ) -> None:
     """Show the flows and the dispatch at the start."""
     from calim.daemon.engine.start import starting, with_reference_slack
-    from calim.scenarios.loading import load_grid_or_scenario
 
-    scenario = load_grid_or_scenario(source)
-    output.warn(scenario.notes)
+    scenario = files.read_scenario(source, or_grid=True)
     if slack == "reference":
         condition, dispatch = with_reference_slack(scenario), "given"
     else:

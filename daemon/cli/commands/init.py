@@ -1,10 +1,11 @@
+import shlex
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from calim.daemon.cli import options, output
-from calim.scenarios.faults import Fault, InputError
+from calim.daemon.cli import files, options, output
+from calim.scenarios.faults import InputError
 from calim.scenarios.library import bundled
 
 _STARTER = """\
@@ -34,9 +35,12 @@ events:
 
 
 def command(
-    file: Annotated[Path, typer.Argument(metavar="[FILE]", help="Where to write it.")] = Path(
-        "scenario.yaml"
-    ),
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="Where to write it; scenario.yaml by default.", show_default=False
+        ),
+    ] = Path(),
     source: Annotated[
         str | None, typer.Option("--from", metavar="NAME", help="Copy something from `calim list` instead.")
     ] = None,
@@ -47,14 +51,14 @@ def command(
     known = bundled("grids") | bundled("scenarios") | bundled("studies")
     if source is not None and source not in known:
         raise InputError(f"nothing bundled is called {source!r}: choose from {', '.join(known)}")
-    file = file / "scenario.yaml" if file.is_dir() else file
-    try:
-        with file.open("wb" if force else "xb") as written:
-            written.write(_STARTER.encode() if source is None else known[source].read_bytes())
-    except FileExistsError:
-        raise InputError(Fault("already exists: choose another name, or use --force", str(file))) from None
+    kind, command = "scenario", "run"
+    if source and source not in bundled("scenarios"):
+        kind, command = ("study", "study --out results") if source in bundled("studies") else ("grid", "flow")
+    file = file / f"{kind}.yaml" if file.is_dir() else file
+    files.check_outputs([file], [], force=force)
+    with files.writing(file):
+        file.write_bytes(_STARTER.encode() if source is None else known[source].read_bytes())
     if json:
         output.print_json({"file": str(file)})
     else:
-        command = "study" if source in bundled("studies") else "flow" if source in bundled("grids") else "run"
-        output.say(f"Wrote {file}. Next: calim {command} {file}")
+        output.say(f"Wrote {file}. Next: calim {command} {shlex.quote(str(file))}")

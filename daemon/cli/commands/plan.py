@@ -2,7 +2,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from calim.daemon.cli import options, output
+from calim.daemon.cli import files, options, output
 from calim.model.wording import listed
 
 if TYPE_CHECKING:
@@ -29,14 +29,12 @@ def command(
     trace: options.TraceFlag = False,
     json: options.Json = False,
 ) -> None:
-    """Place new generation for a growth in demand, and rank the lines to reinforce."""
+    """Place new generation for growth, and rank lines to reinforce."""
     from calim.daemon.engine.expansion import plan_growth
     from calim.daemon.engine.policies import solver_for
     from calim.daemon.engine.start import starting
-    from calim.scenarios.loading import load_grid_or_scenario
 
-    scenario = load_grid_or_scenario(source)
-    output.warn(scenario.notes)
+    scenario = files.read_scenario(source, or_grid=True)
     make_solver = solver_for(scenario, solver, output.trace_line if trace else None)
     planned = plan_growth(starting(scenario).condition, growth, max_added, buses or (), make_solver)
     if json:
@@ -48,14 +46,15 @@ def command(
 def _print(planned: "Planned", subject: str) -> None:
     saturation = f"{planned['total_overload_mw']:,.2f} MW"
     if planned["within_calim"]:
-        output.say((f"{subject} can be met within CALIM.", "bold"))
+        output.say_wrapped(f"{subject} can be met within CALIM.", style="bold")
     elif planned["short_mw"]:
-        output.say(
-            (f"{subject} cannot be met: the new capacity is {planned['short_mw']:,.2f} MW short.", "bold")
-        )
+        short = f"{planned['short_mw']:,.2f} MW short"
+        output.say_wrapped(f"{subject} cannot be met: the new capacity is {short}.", style="bold")
         output.say(f"The part that it covers leaves {saturation} of saturation.")
     else:
-        output.say((f"{subject} cannot be met within CALIM. The least saturation is {saturation}.", "bold"))
+        output.say_wrapped(
+            f"{subject} cannot be met within CALIM. The least saturation is {saturation}.", style="bold"
+        )
     if (largest := planned["largest_growth"]) is None:
         output.say("No growth is free of saturation.")
     else:

@@ -3,22 +3,25 @@ from typing import Annotated, Literal
 
 import typer
 
-from calim.daemon.cli import options, output, report_view
+from calim.daemon.cli import files, options, output
+from calim.scenarios.faults import InputError
 
 
 def command(
-    source: report_view.LogArgument,
+    source: options.LogArgument,
     lines: Annotated[
         list[str] | None,
         typer.Option("--line", metavar="ID", help="Only this line, or glob; may be repeated."),
     ] = None,
     start: Annotated[str | None, typer.Option("--from", metavar="TIME", help="Only from this time.")] = None,
     end: Annotated[str | None, typer.Option("--to", metavar="TIME", help="Only up to this time.")] = None,
-    html: report_view.HtmlOut = None,
+    html: options.HtmlOut = None,
     tables: Annotated[
         Path | None, typer.Option("--tables", metavar="DIR", help="Write tidy tables here.")
     ] = None,
-    kind: Annotated[Literal["csv", "parquet"], typer.Option("--format", help="Of the tables.")] = "csv",
+    kind: Annotated[
+        Literal["csv", "parquet"] | None, typer.Option("--format", help="Of the tables; csv by default.")
+    ] = None,
     overlay: Annotated[
         Path | None,
         typer.Option("--overlay", metavar="LOG", help="Compare with another run, such as a what-if."),
@@ -35,20 +38,28 @@ def command(
     from calim.daemon.analysis.asking import view_of
     from calim.daemon.analysis.html import check_same_grid, report_html
     from calim.daemon.analysis.tables import table_paths, write_tables
+    from calim.daemon.cli import report_view
     from calim.daemon.cli.timeline_view import TimelineView
 
-    report_view.check_outputs(
-        [html, *(table_paths(tables, kind) if tables else ())], [source, overlay], force=force
-    )
+    if kind and not tables:
+        raise InputError("--format is that of the tables: add --tables DIR")
+    kind = kind or "csv"
+    files.check_outputs([html], [source, overlay], force=force)
+    if tables:
+        files.check_outputs(
+            table_paths(tables, kind), [source, overlay, html], force=force, makes_folders=True
+        )
     with ExitStack() as stack:
-        log, other = stack.enter_context(report_view.opened(source)), None
+        log, other = stack.enter_context(files.opened_log(source)), None
         view, timeline = view_of(log.scenario, lines or (), start, end), TimelineView(every=every)
         if overlay:
-            check_same_grid(log, other := stack.enter_context(report_view.opened(overlay)))
+            check_same_grid(log, other := stack.enter_context(files.opened_log(overlay)))
         if html:  # Files first: a reader of the text may stop early.
-            html.write_bytes(report_html(log, other, view).encode())
+            with files.writing(html):
+                html.write_bytes(report_html(log, other, view).encode())
         if tables:
-            write_tables(read_account(log, view), tables, kind)
+            with files.writing(tables):
+                write_tables(read_account(log, view), tables, kind)
         if not json:
             timeline.print_head(log.started)
         with output.progress("Reading", log.scenario.duration) as progress:

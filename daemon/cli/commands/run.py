@@ -1,4 +1,6 @@
-from calim.daemon.cli import options, output
+from pathlib import Path
+
+from calim.daemon.cli import files, options, output
 
 
 def command(
@@ -16,11 +18,11 @@ def command(
     from calim.daemon.engine.batch import run_to_end
     from calim.daemon.engine.policies import choose
     from calim.daemon.journal.writer import Listener
-    from calim.scenarios.loading import load_scenario
 
-    scenario, chosen = choose(load_scenario(source), policy, solver, output.trace_line if trace else None)
-    output.warn(scenario.notes)
-    with output.progress("Running", scenario.duration) as report:
+    scenario = files.read_scenario(source)
+    files.check_outputs([log], [Path(source)], force=force)
+    scenario, chosen = choose(scenario, policy, solver, output.trace_line if trace else None)
+    with output.logging_to(log), output.progress("Running", scenario.duration) as report:
         listeners: list[Listener] = [] if json else [TimelineView(every=every)]
         listeners.append(lambda record: report(record["t"]))
         summary = run_to_end(scenario, chosen, log=log, overwrite=force, listeners=listeners)

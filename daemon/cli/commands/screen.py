@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from calim.daemon.cli import options, output
+from calim.daemon.cli import files, options, output
 from calim.model.policy import RUNGS
 from calim.model.wording import counted, listed, mw, percent
 
@@ -26,10 +26,8 @@ def command(
     """Try every single outage of a line or unit (N-1)."""
     from calim.daemon.engine.contingencies import contingencies
     from calim.daemon.engine.start import starting
-    from calim.scenarios.loading import load_grid_or_scenario
 
-    scenario = load_grid_or_scenario(source)
-    output.warn(scenario.notes)
+    scenario = files.read_scenario(source, or_grid=True)
     condition, found = starting(scenario).condition, []
     with output.progress(
         "Screening", condition.network.in_service.sum() + condition.fleet.running.sum()

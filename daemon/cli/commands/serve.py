@@ -31,6 +31,7 @@ def command(
             output.say("Sign in with the token in CALIM_TOKEN.")
         else:
             output.say("The instructor's link: ", (f"{address}/#token={token}", "bold"))
-        print(end="", flush=True)
+        output.say("Ctrl-C stops it. Drills are kept in ", str(data), ".")
+        output.flush()
 
     serve(Options(host, port, data, tuple(allow_host or ()), max_drills, max_streams), token, announce)

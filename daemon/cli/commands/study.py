@@ -8,8 +8,6 @@ import typer
 
 from calim.daemon.cli import options, output
 
-_INTERRUPTED = 130
-
 
 def command(
     source: Annotated[
@@ -18,8 +16,12 @@ def command(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="The folder for the results. A study begun there is resumed.")
     ],
-    runs: Annotated[int | None, typer.Option(metavar="N", help="How many runs, if not the study's.")] = None,
-    seed: Annotated[int | None, typer.Option(metavar="S", help="The seed, if not the study's.")] = None,
+    runs: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="How many runs, if not the study's.")
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="S", min=0, help="The seed, if not the study's.")
+    ] = None,
     policy: Annotated[
         list[str] | None,
         typer.Option(metavar="NAME", help="Compare these instead: a name, or module:Class. Repeat for each."),
@@ -31,7 +33,7 @@ def command(
         bool | None, typer.Option("--lower-bound/--no-lower-bound", help="Find each run's lower bound. Slow.")
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(metavar="W", help="Local processes. By default, one for each core.")
+        int | None, typer.Option(metavar="W", min=1, help="Local processes. By default, one for each core.")
     ] = None,
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers instead.")
@@ -61,21 +63,18 @@ def command(
         return output.print_json({"run": run, "policies": written}) if json else _print_run(written)
     if scheduler is not None and not os.environ.get("CALIM_DEBUG"):
         logging.disable(logging.ERROR)  # Dask logs a traceback for a lost connection, which we report.
-    try:
-        with output.progress("Running", 1.0) as progress:
-            result = carry_out(
-                study,
-                out,
-                workers=workers,
-                scheduler=scheduler,
-                overwrite=force,
-                progress=progress,
-                warn=lambda text: output.complain("warning", text),
-            )
-    except KeyboardInterrupt:
-        again = "without --force " if force else ""
-        output.complain("stopped", f"the finished runs are kept. Give the same command {again}to resume.")
-        raise typer.Exit(_INTERRUPTED) from None
+    again = "without --force " if force else ""
+    kept = f"the finished runs are kept. Give the same command {again}to resume."
+    with output.if_interrupted(kept), output.progress("Running", 1.0) as progress:
+        result = carry_out(
+            study,
+            out,
+            workers=workers,
+            scheduler=scheduler,
+            overwrite=force,
+            progress=progress,
+            warn=lambda text: output.complain("warning", text),
+        )
     if json:
         output.print_json(result.summary)
     else:

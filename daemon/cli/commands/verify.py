@@ -1,14 +1,14 @@
 import typer
 
-from calim.daemon.cli import options, output, report_view
+from calim.daemon.cli import files, options, output
 
 
-def command(source: report_view.LogArgument, json: options.Json = False) -> None:
-    """Recompute a log's physics and bookkeeping, and name the first record that is wrong."""
+def command(source: options.LogArgument, json: options.Json = False) -> None:
+    """Recompute a log, and name the first record that is wrong."""
     from calim.daemon.analysis.verify import verify
     from calim.model.wording import clock, counted
 
-    with report_view.opened(source) as log:
+    with files.opened_log(source) as log:
         with output.progress("Verifying", log.scenario.duration) as progress:
             verdict = verify(log, progress)
         if json:
@@ -20,12 +20,9 @@ def command(source: report_view.LogArgument, json: options.Json = False) -> None
             output.say(("Wrong: ", "bold red"), place)
             output.say_wrapped(wrong["cause"], 2)
         else:
-            extent = (
-                "clocks, states and the summary agree"
-                if verdict["complete"]
-                else "clocks and states agree so far"
-            )
+            extent = ", states and the summary agree" if verdict["complete"] else " and states agree so far"
             records = counted(verdict["records_checked"], "record")
-            output.say(("Verified: ", "bold"), f"{records}. Balance, flows, heat, {extent}.")
+            output.say(("Verified: ", "bold"), f"{records}.")
+            output.say(f"  Balance, flows, heat, clocks{extent}.")
     if not verdict["ok"]:
         raise typer.Exit(1)

@@ -70,7 +70,8 @@ def test_lines_can_be_chosen(log):
     ("words", "message"),
     [
         (["--line", "L99"], "--line: there is no line 'L99'"),
-        (["--from", "2h"], "ends at 01:30:00, before the span"),
+        (["--from", "2h"], "--from: 02:00:00 is past the log's end, 01:30:00"),
+        (["--format", "parquet"], "add --tables"),
         (["--from", "20min", "--to", "10min"], "must end after it starts"),
     ],
 )

@@ -1,0 +1,101 @@
+"""The files that a command line names: inputs of the wrong kind, and outputs that cannot be written."""
+
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from calim.daemon.cli import output
+from calim.scenarios.faults import Fault, InputError
+
+if TYPE_CHECKING:
+    from calim.daemon.journal.reader import Log
+    from calim.scenarios.schema import Scenario
+
+_STUDY, _LOG = "this is a study: give it to `calim study`", "this is a log: give it to `calim report`"
+
+
+def read_scenario(source: str, *, or_grid: bool = False) -> "Scenario":
+    """Its warnings are printed."""
+    from calim.scenarios.loading import load_grid_or_scenario, load_scenario
+
+    try:
+        scenario = (load_grid_or_scenario if or_grid else load_scenario)(source)
+    except InputError:
+        if cause := _other_kind(source):
+            raise InputError(Fault(cause, source)) from None
+        raise
+    output.warn(scenario.notes)
+    return scenario
+
+
+def _other_kind(source: str) -> str | None:
+    from calim.daemon.journal.reader import Log
+    from calim.scenarios.library import bundled
+    from calim.scenarios.yaml_reader import read_document
+
+    if not os.path.isfile(source):  # noqa: PTH113 (a Path raises on a name that is too long)
+        return _STUDY if source in bundled("studies") else None
+    with suppress(InputError):
+        return _LOG if Log(source).started else None
+    with suppress(InputError):
+        data = read_document(Path(source)).data if source.endswith((".yaml", ".yml", ".json")) else None
+        if isinstance(data, dict) and "scenario" in data and "grid" not in data:
+            return _STUDY
+    return None
+
+
+@contextmanager
+def opened_log(path: Path) -> Iterator["Log"]:
+    """Its warnings are printed last, where they are seen."""
+    from calim.daemon.journal.reader import Log
+
+    log = Log(path)
+    try:
+        yield log
+    finally:
+        for warning in log.warnings:
+            output.complain("warning", warning)
+
+
+def check_outputs(
+    outputs: Iterable[Path | None], inputs: Iterable[Path | None], *, force: bool, makes_folders: bool = False
+) -> None:
+    """Before any work is done. Not even `force` overwrites one of the inputs."""
+    taken = list(filter(None, inputs))
+    for path in filter(None, outputs):
+        if any(_same(path, other) for other in taken):
+            raise InputError(Fault("this command reads or writes it already: choose another name", str(path)))
+        if cause := _why_not(path, force, makes_folders):
+            raise InputError(Fault(cause, str(path)))
+        taken.append(path)
+
+
+def _same(one: Path, other: Path) -> bool:
+    if one.exists() and other.exists():
+        return one.samefile(other)
+    return os.path.realpath(one) == os.path.realpath(other)
+
+
+def _why_not(path: Path, force: bool, makes_folders: bool) -> str | None:
+    if path.is_dir():
+        return "this is a folder: name a file"
+    if path.exists() and not force:
+        return "already exists: choose another name, or use --force"
+    nearest = next((place for place in (path, *path.parents) if place.exists()), path)
+    if nearest != path and not nearest.is_dir():
+        return f"cannot be written: {nearest} is not a folder"
+    if nearest not in (path, path.parent) and not makes_folders:
+        return f"cannot be written: there is no folder {path.parent}"
+    return None if os.access(nearest, os.W_OK) else "cannot be written: no permission"
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """A full disk's error does not say which file it was."""
+    try:
+        yield
+    except OSError as error:
+        cause = f"cannot be written: {error.strerror or error}"
+        raise InputError(Fault(cause, str(error.filename or path))) from None
