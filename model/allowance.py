@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calim.model import heat as thermal
-from calim.model.arrays import Floats, Ints, Mask
+from calim.model.arrays import Floats, Ints, Mask, indices, some
 from calim.model.grid import TOLERANCE_MW, Lines
 
 RESOLUTION_S = 1e-6  # Instants fall on whole microseconds, so that equal times are exactly equal.
@@ -31,11 +31,16 @@ class Path:
     seconds: float
 
     def highest_mw(self) -> Floats:
+        if self.end_mw is self.start_mw:
+            return np.abs(self.start_mw)
         return np.maximum(np.abs(self.start_mw), np.abs(self.end_mw))
 
     def calm_span_s(self, lines: Ints, limit_mw: Floats) -> tuple[Floats, Floats]:
         """When `lines` come within `limit_mw`, and when they leave it; the path's end for "never"."""
         start_mw = self.start_mw[lines]
+        if self.end_mw is self.start_mw:
+            enter_s = np.where(np.abs(start_mw) > limit_mw, self.seconds, 0.0)
+            return enter_s, np.full(enter_s.shape, self.seconds)
         change_mw = self.end_mw[lines] - start_mw
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             towards_mw = np.copysign(limit_mw, change_mw)
@@ -47,7 +52,7 @@ class Path:
 
 
 def above_calim(lines: Lines, flow_mw: Floats) -> Mask:
-    return np.abs(flow_mw) > lines.calim_mw + TOLERANCE_MW
+    return np.abs(flow_mw) > lines.above_mw
 
 
 def steady_wear(lines: Lines, flow_mw: Floats) -> Wear:
@@ -66,7 +71,7 @@ def wear_after(lines: Lines, wear: Wear, path: Path) -> Wear:
         heat = thermal.after_ramp(
             wear.heat, loading, path.end_mw / lines.calim_mw - loading, tau_s, path.seconds
         )
-    worn = np.flatnonzero(above_calim(lines, path.highest_mw()) | (wear.clock_s[0] > 0) | wear.spent)
+    worn = indices(above_calim(lines, path.highest_mw()) | (wear.clock_s[0] > 0) | wear.spent)
     if not len(worn):
         return Wear(heat, wear.clock_s, wear.rested_s, wear.spent)
 
@@ -83,7 +88,7 @@ def wear_after(lines: Lines, wear: Wear, path: Path) -> Wear:
 def time_left_s(lines: Lines, wear: Wear, flow_mw: Floats) -> Floats:
     """How long each line can hold `flow_mw` before its heat or a clock is used up."""
     left_s = np.full(len(flow_mw), np.inf)
-    above = np.flatnonzero(above_calim(lines, flow_mw))
+    above = indices(above_calim(lines, flow_mw))
     if len(above):
         loading = flow_mw[above] / lines.calim_mw[above]
         by_heat_s = thermal.seconds_to_reach(
@@ -98,7 +103,7 @@ def time_left_s(lines: Lines, wear: Wear, flow_mw: Floats) -> Floats:
 def expiry_s(lines: Lines, wear: Wear, path: Path) -> Floats:
     """When on `path` each line is first above CALIM with its heat or a clock used up; else infinite."""
     when_s = np.full(len(wear.heat), np.inf)
-    exposed = np.flatnonzero(above_calim(lines, path.highest_mw()))
+    exposed = indices(above_calim(lines, path.highest_mw()))
     if not len(exposed):
         return when_s
     enter_s, leave_s = path.calm_span_s(exposed, _step_mw(lines, exposed))
@@ -108,7 +113,7 @@ def expiry_s(lines: Lines, wear: Wear, path: Path) -> Floats:
     when_s[exposed] = np.where(by_clock_s <= path.seconds, by_clock_s, np.inf)
 
     hottest = np.maximum(wear.heat[exposed], (path.highest_mw()[exposed] / lines.calim_mw[exposed]) ** 2)
-    for at in np.flatnonzero(hottest >= lines.max_heat[exposed]):
+    for at in indices(hottest >= lines.max_heat[exposed]):
         line = exposed[at]
         by_heat_s = _heat_expiry_s(lines, wear, path, line, enter_s[0, at], leave_s[0, at])
         when_s[line] = min(when_s[line], by_heat_s)
@@ -142,7 +147,7 @@ def mark_spent(lines: Lines, wear: Wear, used_up: Mask) -> Wear:
 def for_planning(lines: Lines, wear: Wear) -> Wear:
     """The wear that a plan must assume: a spent or stability-limited line has no time at all."""
     barred = wear.spent | lines.stability
-    if not barred.any():
+    if not some(barred):
         return wear
     clock_s = wear.clock_s.copy()
     clock_s[0, barred] = lines.step_duration_s[0, barred]

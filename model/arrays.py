@@ -1,4 +1,9 @@
-"""Names for the array types that the model passes around."""
+"""The array types that the model passes around, and quick forms of what it asks of them most.
+
+On a small grid, the time of a run is that of its calls to numpy, so these skip numpy's Python wrappers.
+"""
+
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -6,3 +11,24 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+_Array = TypeVar("_Array", bound=NDArray[Any])
+
+
+def frozen(values: _Array) -> _Array:
+    """The same array, made read-only so that it can be shared."""
+    values.setflags(write=False)
+    return values
+
+
+def indices(values: NDArray[Any]) -> Ints:
+    """Where a vector is true, or not zero."""
+    return values.nonzero()[0]
+
+
+def some(values: NDArray[Any]) -> bool:
+    """Whether any entry is true, or not zero."""
+    return bool(np.count_nonzero(values))
+
+
+def clip(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
+    return np.minimum(np.maximum(values, low), high)

@@ -1,15 +1,15 @@
 """The grid at one instant. Nothing here is changed in place, so any condition can be kept or shown."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields
 from enum import IntEnum
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from calim.model import allowance
 from calim.model.allowance import Path, Wear
-from calim.model.arrays import Floats, Ints, Mask
+from calim.model.arrays import Floats, Ints, Mask, frozen, some
 from calim.model.grid import NOISE_MW, TOLERANCE_MW, Grid
 from calim.model.network import Network
 
@@ -46,8 +46,7 @@ class Point:
     shed_mw: Floats
 
     def differs_from(self, other: "Point") -> bool:
-        pairs = (self.generation_mw, other.generation_mw), (self.shed_mw, other.shed_mw)
-        return any(a is not b and np.abs(a - b).max(initial=0.0) > NOISE_MW for a, b in pairs)
+        return _differ(self.generation_mw, other.generation_mw) or _differ(self.shed_mw, other.shed_mw)
 
     def towards(self, other: "Point", fraction: float) -> "Point":
         return Point(
@@ -90,11 +89,15 @@ class Condition:
     @cached_property
     def customer_demand_mw(self) -> Floats:
         """The demand that can go unserved: none of a fixed or negative load."""
-        return np.where(self.grid.loads.fixed, 0.0, np.maximum(self.demand_mw, 0.0))
+        return frozen(np.where(self.grid.loads.fixed, 0.0, np.maximum(self.demand_mw, 0.0)))
 
     @cached_property
     def above_calim(self) -> Mask:
         return allowance.above_calim(self.grid.lines, self.flow_mw)
+
+    @cached_property
+    def in_emergency(self) -> bool:
+        return some(self.above_calim)
 
     @property
     def loading(self) -> Floats:
@@ -103,28 +106,29 @@ class Condition:
     @cached_property
     def time_left_s(self) -> Floats:
         """How long each line can hold its present flow; infinite at or below CALIM."""
-        if not self.above_calim.any():
+        if not self.in_emergency:
             return np.full(len(self.flow_mw), np.inf)
         return allowance.time_left_s(self.grid.lines, self.wear, self.flow_mw)
 
     @property
     def state(self) -> State:
-        if self.above_calim.any():
+        if self.in_emergency:
             return "emergency"
         return "restorative" if self.shed_mw.sum() > NOISE_MW else "normal"
 
     @cached_property
     def island_of_unit(self) -> Ints:
-        return self.network.island_of_bus[self.grid.units.bus]
+        return frozen(self.network.island_of_bus[self.grid.units.bus])
 
     @cached_property
     def island_of_load(self) -> Ints:
-        return self.network.island_of_bus[self.grid.loads.bus]
+        return frozen(self.network.island_of_bus[self.grid.loads.bus])
 
     @cached_property
     def live_islands(self) -> Mask:
         """Which islands have a running unit."""
-        return np.bincount(self.island_of_unit[self.fleet.running], minlength=self.network.islands) > 0
+        units = np.bincount(self.island_of_unit[self.fleet.running], minlength=self.network.islands)
+        return frozen(units > 0)
 
     def injection_mw(self, point: Point) -> Floats:
         buses, served_mw = len(self.grid.bus_ids), self.demand_mw - self.curtailed_mw - point.shed_mw
@@ -141,25 +145,22 @@ class Condition:
     def at(self, point: Point) -> "Condition":
         """The same instant at another operating point, with no move under way."""
         point = self.tidy(point)
-        return replace(
-            self,
-            generation_mw=point.generation_mw,
-            shed_mw=point.shed_mw,
-            flow_mw=self.flow_at(point),
-            move=None,
+        return self._operated(
+            generation_mw=point.generation_mw, shed_mw=point.shed_mw, flow_mw=self.flow_at(point), move=None
         )
 
     def moving_to(self, target: Point, seconds: float) -> "Condition":
         target = self.tidy(target)
-        return replace(self, move=Move(target, self.flow_at(target), round(self.t_s + seconds, 6)))
+        return self._operated(move=Move(target, self.flow_at(target), round(self.t_s + seconds, 6)))
 
     def tidy(self, point: Point) -> Point:
         """Rounded to a thousandth of a watt, so that the log is both short and exact."""
-        generation_mw, max_mw = point.generation_mw.round(9) + 0.0, self.fleet.max_mw
-        just_over = (generation_mw > max_mw) & (generation_mw <= max_mw + TOLERANCE_MW) & self.fleet.running
-        return Point(
-            np.where(just_over, max_mw, generation_mw), np.maximum(point.shed_mw.round(9), 0.0) + 0.0
-        )
+        generation_mw, max_mw = _rounded(point.generation_mw), self.fleet.max_mw
+        if some(over := generation_mw > max_mw):
+            just_over = over & (generation_mw <= max_mw + TOLERANCE_MW) & self.fleet.running
+            generation_mw = np.where(just_over, max_mw, generation_mw)
+        shed_mw = point.shed_mw
+        return Point(generation_mw, _rounded(np.maximum(shed_mw, 0.0)) if some(shed_mw) else shed_mw + 0.0)
 
     @property
     def path(self) -> Path | None:
@@ -181,8 +182,7 @@ class Condition:
             fraction = seconds / (move.ends_s - self.t_s)
             point = self.point.towards(move.target, fraction)
             flow_mw = self.flow_mw + fraction * (move.flow_mw - self.flow_mw)
-        return replace(
-            self,
+        return self._operated(
             t_s=t_s,
             generation_mw=point.generation_mw,
             shed_mw=point.shed_mw,
@@ -190,3 +190,26 @@ class Condition:
             wear=allowance.wear_after(self.grid.lines, self.wear, Path(self.flow_mw, flow_mw, seconds)),
             move=move,
         )
+
+    def _operated(self, **changes: Any) -> "Condition":
+        """A quick `replace`, for changes that leave the grid, its fleet and its demand as they are."""
+        known, new = vars(self), object.__new__(Condition)
+        vars(new).update({name: known[name] for name in _LASTING if name in known}, **changes)
+        return new
+
+
+# The fields, and what is derived from those that `_operated` does not change.
+_LASTING = (
+    *(field.name for field in fields(Condition)),
+    *("customer_demand_mw", "island_of_unit", "island_of_load", "live_islands"),
+)
+
+
+def _differ(a_mw: Floats, b_mw: Floats) -> bool:
+    return a_mw is not b_mw and some(np.abs(a_mw - b_mw) > NOISE_MW)
+
+
+def _rounded(mw: Floats) -> Floats:
+    """As `round(9)` does, and with no negative zero."""
+    rounded_mw: Floats = np.rint(mw * 1e9) / 1e9 + 0.0
+    return rounded_mw

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from calim.model.allowance import above_calim
-from calim.model.arrays import Floats
+from calim.model.arrays import Floats, indices
 from calim.model.condition import Condition
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.policy import Rung
@@ -41,11 +41,11 @@ class Course:
     @cached_property
     def overloaded(self) -> list[int]:
         """The lines above CALIM at the end, most loaded first."""
-        lines = np.flatnonzero(above_calim(self.begun.grid.lines, self.flow_mw))
+        lines = indices(above_calim(self.begun.grid.lines, self.flow_mw))
         if len(lines) < 2:
             return [int(line) for line in lines]
         loading = np.abs(self.flow_mw[lines]) / self.begun.grid.lines.calim_mw[lines]
-        return [int(line) for line in lines[np.argsort(-loading, kind="stable")]]
+        return [int(line) for line in lines[np.argsort(-loading.round(6), kind="stable")]]
 
     @property
     def change_mw(self) -> Floats:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints
+from calim.model.arrays import Floats, Ints, clip, indices
 from calim.model.condition import Condition, Point
 from calim.model.grid import NOISE_MW
 
@@ -14,15 +14,15 @@ def respond(condition: Condition) -> Condition:
     fleet, customers_mw = condition.fleet, condition.customer_demand_mw
     dead = ~condition.live_islands[condition.island_of_load]
     point = Point(
-        np.where(fleet.running, np.clip(condition.generation_mw, fleet.min_mw, fleet.max_mw), 0.0),
+        np.where(fleet.running, clip(condition.generation_mw, fleet.min_mw, fleet.max_mw), 0.0),
         np.where(dead, customers_mw, np.minimum(condition.shed_mw, customers_mw)),
     )
     # Curtailment is worked out anew each time, so it ends as soon as it can.
     balanced = replace(condition, curtailed_mw=np.where(dead, condition.demand_mw - customers_mw, 0.0))
     surplus_mw = balanced.surplus_mw(point)
-    for island in np.flatnonzero(np.abs(surplus_mw) > NOISE_MW):
-        units = np.flatnonzero(fleet.running & (condition.island_of_unit == island))
-        loads = np.flatnonzero(condition.island_of_load == island)
+    for island in indices(np.abs(surplus_mw) > NOISE_MW):
+        units = indices(fleet.running & (condition.island_of_unit == island))
+        loads = indices(condition.island_of_load == island)
         settle = _absorb if surplus_mw[island] > 0 else _cover
         settle(balanced, point, units, loads, abs(surplus_mw[island]))
     return balanced.at(point)
@@ -50,8 +50,8 @@ def _in_proportion(amount_mw: float, room_mw: Floats) -> Floats:
 def _lowest_weight_first(amount_mw: float, room_mw: Floats, weight: Floats) -> Floats:
     """Loads of equal weight give in proportion to their room."""
     group = np.unique(weight, return_inverse=True)[1]
-    group_mw = np.bincount(group, room_mw)
-    given_mw = np.clip(amount_mw - (np.cumsum(group_mw) - group_mw), 0.0, group_mw)
+    group_mw = np.bincount(group, room_mw).astype(np.float64)
+    given_mw = clip(amount_mw - (np.cumsum(group_mw) - group_mw), 0.0, group_mw)
     fraction: Floats = np.divide(given_mw, group_mw, out=np.zeros(len(group_mw)), where=group_mw > 0)
     return room_mw * fraction[group]
 

@@ -38,6 +38,11 @@ class Lines:
     protected: Mask
     trip_loading: Floats
 
+    @cached_property
+    def above_mw(self) -> Floats:
+        """The flow past which a line is above CALIM."""
+        return self.calim_mw + TOLERANCE_MW
+
 
 @dataclass(frozen=True)
 class Units:

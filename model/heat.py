@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calim.model.arrays import Floats
+from calim.model.arrays import Floats, some
 
 
 def after_hold(heat: Floats, loading: Floats, tau_s: Floats, seconds: float) -> Floats:
@@ -23,8 +23,11 @@ def after_ramp(heat: Floats, loading: Floats, change: Floats, tau_s: Floats, sec
     # Its recurrence cancels for a short ramp, where the series takes over.
     constant = -np.expm1(-x)
     short, divisor = x < 1e-3, np.maximum(x, 1e-3)
-    linear = np.where(short, x * (1 / 2 - x * (1 / 6 - x / 24)), 1 - constant / divisor)
-    square = np.where(short, x * (1 / 3 - x * (1 / 12 - x / 60)), 1 - 2 * linear / divisor)
+    linear = 1 - constant / divisor
+    square = 1 - 2 * linear / divisor
+    if some(short):
+        linear = np.where(short, x * (1 / 2 - x * (1 / 6 - x / 24)), linear)
+        square = np.where(short, x * (1 / 3 - x * (1 / 12 - x / 60)), square)
     return heat + (loading**2 - heat) * constant + 2 * loading * change * linear + change**2 * square
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from calim.model.allowance import RESOLUTION_S
-from calim.model.arrays import Floats
+from calim.model.arrays import Floats, clip, indices, some
 from calim.model.condition import Condition, Move, Point
 from calim.model.course import Course
 from calim.model.grid import NOISE_MW
@@ -18,11 +18,11 @@ def instant_part(condition: Condition, target: Point) -> Point:
     that is within CALIM at both ends of the move.
     """
     change_mw = target.shed_mw - condition.shed_mw
-    if not (change_mw > 0).any():
+    if not some(change_mw > 0):
         return condition.point
     generation_mw, shed_mw = condition.generation_mw.copy(), condition.shed_mw.copy()
     net_mw = np.bincount(condition.island_of_load, change_mw)
-    for island in np.flatnonzero(net_mw > NOISE_MW):
+    for island in indices(net_mw > NOISE_MW):
         loads, units = condition.island_of_load == island, condition.island_of_unit == island
         more_mw = np.maximum(change_mw[loads], 0.0)
         shed_mw[loads] += more_mw * (net_mw[island] / more_mw.sum())
@@ -69,7 +69,7 @@ def begin(condition: Condition, target: Point, first: Point | None = None) -> Co
         return Course(condition, shed, shed.moving_to(target, seconds))
     done = condition.at(target)
     # Shedding may be needed only for its run-back, while units with no ramp bring the load straight back.
-    brief = (first.shed_mw > np.maximum(target.shed_mw, condition.shed_mw) + NOISE_MW).any()
+    brief = some(first.shed_mw > np.maximum(target.shed_mw, condition.shed_mw) + NOISE_MW)
     return Course(condition, condition.at(first) if brief else done, done)
 
 
@@ -77,10 +77,10 @@ def resume(condition: Condition, before: Point, move: Move) -> Condition:
     """Carry on with what was left of `move` at `before`, as far as limits and balance now allow."""
     fleet, generation_mw, shed_mw = condition.fleet, condition.generation_mw, condition.shed_mw
     low_mw, high_mw = np.minimum(fleet.min_mw, generation_mw), np.maximum(fleet.max_mw, generation_mw)
-    wanted_mw = np.clip(generation_mw + move.target.generation_mw - before.generation_mw, low_mw, high_mw)
+    wanted_mw = clip(generation_mw + move.target.generation_mw - before.generation_mw, low_mw, high_mw)
     change_mw = np.where(fleet.running, wanted_mw - generation_mw, 0.0)
     most_mw = np.maximum(np.minimum(condition.grid.loads.max_shed_mw, condition.customer_demand_mw), shed_mw)
-    shedding_mw = np.clip(shed_mw + move.target.shed_mw - before.shed_mw, 0.0, most_mw) - shed_mw
+    shedding_mw = clip(shed_mw + move.target.shed_mw - before.shed_mw, 0.0, most_mw) - shed_mw
 
     # Both are changes of injection. In each island, the rises or the falls shrink to match the others.
     moves_mw = np.append(change_mw, shedding_mw)

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from calim.model.arrays import Floats, Ints, Mask
+from calim.model.arrays import Floats, Ints, Mask, frozen
 from calim.model.grid import Grid
 
 
@@ -61,20 +61,29 @@ class Network:
                 "the reactances of the lines in service cancel around a loop, so flows have no single value"
             ) from None
         self._shift_flow_mw = self._solve(shift) - mw_per_rad * lines.shift_rad
+        self._latest: tuple[tuple[bytes, Floats], ...] = ()
 
     def flow_mw(self, injection_mw: Floats) -> Floats:
-        flow_mw: Floats = self.response_mw(injection_mw) + self._shift_flow_mw
-        flow_mw[~self.in_service] = 0.0
+        """The last two answers are kept: a plan's points are asked for again when it is carried out."""
+        asked = injection_mw.tobytes()
+        for before, flow_mw in self._latest:
+            if before == asked:
+                return flow_mw
+        flow_mw = frozen(np.where(self.in_service, self.response_mw(injection_mw) + self._shift_flow_mw, 0.0))
+        self._latest = ((asked, flow_mw), *self._latest[:1])
         return flow_mw
 
     def response_mw(self, injection_mw: Floats) -> Floats:
         """The change of flows for a change of injections; one column each for several."""
+        if len(self._buses) == self._lu.shape[0]:
+            return self._solve(injection_mw[self._buses])
         known = np.zeros((self._lu.shape[0], *injection_mw.shape[1:]))
         known[: len(self._buses)] = injection_mw[self._buses]
         return self._solve(known)
 
     def _solve(self, known: Floats) -> Floats:
-        return np.asarray(self._flow_of_state @ self._lu.solve(known))
+        # The matrix is symmetric, and for one vector SuperLU's transposed solve is the quicker.
+        return np.asarray(self._flow_of_state @ self._lu.solve(known, "T" if known.ndim == 1 else "N"))
 
     def sensitivity(self, lines: Ints) -> Floats:
         """For each of `lines`, its flow per MW injected at each bus: its row of the thesis's M (1.5)."""
@@ -94,6 +103,7 @@ class Network:
         # Once both sides balance, a radial line carries nothing, so the old factors still hold.
         split = copy.copy(self)
         split.in_service, split.islands, split.island_of_bus = in_service, islands, island_of_bus
+        split._latest = ()
         return split
 
 

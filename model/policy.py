@@ -5,7 +5,7 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints
+from calim.model.arrays import Floats, Ints, indices, some
 from calim.model.condition import Condition, Point, Status
 from calim.model.grid import TOLERANCE_MW
 
@@ -96,7 +96,7 @@ def _check_point(condition: Condition, point: Point) -> None:
 def _check_range(what: str, ids: tuple[str, ...], mw: Floats, low_mw: Floats, high_mw: Floats) -> None:
     if np.shape(mw) != (len(ids),):
         raise PlanError(f"the {what} must be an array of {len(ids)} values, not of shape {np.shape(mw)}")
-    wrong: Ints = np.flatnonzero(~((mw >= low_mw - TOLERANCE_MW) & (mw <= high_mw + TOLERANCE_MW)))
+    wrong: Ints = indices(~((mw >= low_mw - TOLERANCE_MW) & (mw <= high_mw + TOLERANCE_MW)))
     if len(wrong):
         at = wrong[0]
         raise PlanError(
@@ -111,7 +111,7 @@ def _check_instant(condition: Condition, first: Point, target: Point) -> None:
     shed_mw = np.bincount(
         condition.island_of_load, np.maximum(first.shed_mw - condition.shed_mw, 0.0), islands
     )
-    if (change_mw > TOLERANCE_MW).any() or (run_back_mw > shed_mw + TOLERANCE_MW).any():
+    if some(change_mw > TOLERANCE_MW) or some(run_back_mw > shed_mw + TOLERANCE_MW):
         raise PlanError("at once, a unit with a ramp can only run back, and only to match shedding")
-    if (np.bincount(condition.island_of_load, target.shed_mw - first.shed_mw) > TOLERANCE_MW).any():
+    if some(np.bincount(condition.island_of_load, target.shed_mw - first.shed_mw) > TOLERANCE_MW):
         raise PlanError("all of a plan's shedding must be in its instant part")

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from calim.model.allowance import NO_TIME_S
-from calim.model.arrays import Mask
+from calim.model.arrays import Mask, indices
 from calim.model.condition import Condition
 from calim.model.grid import NOISE_MW
 
@@ -24,7 +24,7 @@ def used_up(condition: Condition) -> Mask:
 
 def next_to_trip(condition: Condition, due: Mask) -> int | None:
     """The most loaded of the protected lines that are `due`; the first of equals."""
-    lines = np.flatnonzero(due & condition.grid.lines.protected)
+    lines = indices(due & condition.grid.lines.protected)
     return int(lines[condition.loading[lines].round(9).argmax()]) if len(lines) else None
 
 

@@ -10,6 +10,7 @@ import simpy
 from calim.daemon.engine.timeline import Happening
 from calim.model import allowance, protection
 from calim.model.allowance import NO_TIME_S
+from calim.model.arrays import indices
 from calim.model.condition import Condition
 from calim.model.grid import TOLERANCE_MW
 
@@ -122,10 +123,12 @@ def _ticks(t_s: float) -> int:
 def _next_crossing_s(condition: Condition) -> float:
     """Seconds until a line passes CALIM, either way, or an allowance runs out."""
     if (path := condition.path) is None:
+        if not condition.in_emergency:
+            return math.inf
         left_s = condition.time_left_s
         return float(left_s[left_s > NO_TIME_S].min(initial=np.inf))
     lines = condition.grid.lines
-    exposed = np.flatnonzero(allowance.above_calim(lines, path.highest_mw()))
+    exposed = indices(allowance.above_calim(lines, path.highest_mw()))
     if not len(exposed):
         return math.inf
     enter_s, leave_s = path.calm_span_s(exposed, lines.calim_mw[exposed] + TOLERANCE_MW)

@@ -26,7 +26,7 @@ class Contingency(TypedDict):
 
 
 def contingencies(condition: Condition, policy: PolicySpec, *, rungs: bool = True) -> Iterator[Contingency]:
-    ladder, line_ids = Ladder(build_settings(policy), HighsSolver, foretell=False), condition.grid.lines.ids
+    ladder, line_ids = Ladder(build_settings(policy), HighsSolver, explained=False), condition.grid.lines.ids
     for outage in screening.outages(condition):
         rung: Rung | None = "none" if outage.is_harmless else None
         if rungs and rung is None:

@@ -8,6 +8,7 @@ from calim.daemon.engine.ledger import rounded
 from calim.daemon.engine.plant import Plant
 from calim.daemon.journal.records import Decision, Level
 from calim.model import moves
+from calim.model.allowance import above_calim
 from calim.model.condition import Condition
 from calim.model.course import Course
 from calim.model.ladder.settings import OverloadCost
@@ -41,25 +42,26 @@ class Dispatcher:
         """Carry out a plan that has been checked."""
         before = self._plant.condition
         course = moves.begin(before, plan.point, plan.at_once)
-        decision, begun = decision_record(plan, course, self.overload_cost, cause), course.begun
+        rung, begun = _rung(plan, course), course.begun
         if plan.review_s is not None:
-            decision["review_s"] = float(plan.review_s)
             self.review_s = round(before.t_s + plan.review_s, 6)
-        self._plant.journal.write(before.t_s, decision, _LEVEL.get(decision["rung"], "info"))
-        self._plant.ledger.climb(decision["rung"])
-        self._plant.carry_out(course, plan.start, decision["rung"])
+        if (journal := self._plant.journal).is_read:
+            decision = decision_record(plan, course, self.overload_cost, cause)
+            journal.write(before.t_s, decision, _LEVEL.get(rung, "info"))
+        self._plant.ledger.climb(rung)
+        self._plant.carry_out(course, plan.start, rung)
         self.known_overloads = begun.above_calim
         if begun.move:
-            self.known_overloads = begun.above_calim | begun.later(begun.move.ends_s).above_calim
+            self.known_overloads = begun.above_calim | above_calim(begun.grid.lines, begun.move.flow_mw)
 
 
 def decision_record(plan: Plan, course: Course, overload_cost: OverloadCost, cause: str) -> Decision:
     grid, over = course.before.grid, course.overloaded
     flow_mw, calim_mw, shed_mw = np.abs(course.flow_mw[over]), grid.lines.calim_mw[over], course.shed_mw
-    return {
+    record: Decision = {
         "event": "decision",
         "cause": cause,
-        "rung": plan.rung or course.rung(starts=bool(plan.start)),
+        "rung": _rung(plan, course),
         "reason": str(plan.reason),
         "tried": [
             {"rung": t.rung, "why": t.why, "short_mw": t.short_mw, "over_mw": t.over_mw} for t in plan.tried
@@ -69,6 +71,13 @@ def decision_record(plan: Plan, course: Course, overload_cost: OverloadCost, cau
         "total_shed_mw": rounded(shed_mw.sum()),
         "weighted_shed": rounded(np.sum(shed_mw * grid.loads.weight)),
     }
+    if plan.review_s is not None:
+        record["review_s"] = float(plan.review_s)
+    return record
+
+
+def _rung(plan: Plan, course: Course) -> Rung:
+    return plan.rung or course.rung(starts=bool(plan.start))
 
 
 def _read_only(condition: Condition) -> Condition:

@@ -6,7 +6,7 @@ import numpy as np
 
 from calim.daemon.journal.records import LossCause, Summary
 from calim.model import allowance
-from calim.model.arrays import Floats
+from calim.model.arrays import Floats, indices, some
 from calim.model.condition import Condition, State
 from calim.model.grid import NOISE_MW
 from calim.model.policy import RUNGS, Rung
@@ -36,19 +36,17 @@ class Ledger:
         if before.move:
             self.jump(before, after, ordered=True)
             path = allowance.Path(before.flow_mw, after.flow_mw, seconds)
-            for line in np.flatnonzero(
-                (before.loading**2 > self._peak_heat) & (after.loading**2 < after.wear.heat)
-            ):
+            for line in indices((before.loading**2 > self._peak_heat) & (after.loading**2 < after.wear.heat)):
                 ramp = allowance.heat_ramp(before.grid.lines, before.wear, path, int(line))
                 self._peak_heat = max(self._peak_heat, float(ramp.peak(seconds)))
-        if before.shed_mw.any():
+        if some(before.shed_mw):
             self._unserved_mws += (shed_mw + self._shed_mw) * (seconds / 2)
 
     def jump(self, before: Condition, after: Condition, *, ordered: bool) -> None:
         """Count a change of operating point, made by a plan if `ordered` and else by the grid itself."""
         if ordered:
             self._moved_mw += float(np.abs(after.generation_mw - before.generation_mw).sum())
-        if before.shed_mw.any() or after.shed_mw.any():
+        if some(before.shed_mw) or some(after.shed_mw):
             self._attribute(after, ordered=ordered)
 
     def climb(self, rung: Rung) -> None:
@@ -64,7 +62,7 @@ class Ledger:
         self._shed_mw = self._shed_mw * kept
         if ordered:
             self._shed_mw[_CAUSES.index("ordered")] += more_mw
-        elif more_mw.any():
+        elif some(more_mw):
             live = condition.live_islands[condition.island_of_load]
             self._shed_mw[_CAUSES.index("underfrequency")] += more_mw * live
             self._shed_mw[_CAUSES.index("cut_off")] += more_mw * ~live
@@ -89,7 +87,7 @@ class Ledger:
                 zip(_CAUSES, map(rounded, unserved_mwh.sum(axis=1)), strict=True)
             ),
             "energy_not_served_by_load_mwh": {
-                loads.ids[load]: rounded(by_load_mwh[load]) for load in np.flatnonzero(by_load_mwh > NOISE_MW)
+                loads.ids[load]: rounded(by_load_mwh[load]) for load in indices(by_load_mwh > NOISE_MW)
             },
             "peak_heat": rounded(self._peak_heat),
             "moved_mw": rounded(self._moved_mw),

@@ -11,6 +11,7 @@ from calim.daemon.engine.weather import Conductors
 from calim.daemon.journal.records import OverloadEnded, OverloadStarted
 from calim.daemon.journal.writer import Journal
 from calim.model import allowance, screening
+from calim.model.arrays import indices
 from calim.model.condition import Condition
 
 _OUTAGES_NAMED = 10
@@ -41,7 +42,7 @@ class Monitor:
 
     def judge(self, condition: Condition, cause: str) -> None:
         """Log the overloads that have ended or begun, and any change of state."""
-        above = np.flatnonzero(condition.above_calim).tolist()
+        above = indices(condition.above_calim).tolist()
         for line in sorted(self._episodes.keys() - above):
             self._end(condition, line, "relieved" if condition.network.in_service[line] else "opened")
         if begun := [line for line in above if line not in self._episodes]:

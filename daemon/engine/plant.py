@@ -11,7 +11,7 @@ from calim.daemon.engine.monitor import Monitor
 from calim.daemon.journal.records import OperatingPoint, PointCause
 from calim.daemon.journal.writer import Journal
 from calim.model import governors, moves
-from calim.model.arrays import Floats, Mask
+from calim.model.arrays import Floats, Mask, indices, some
 from calim.model.condition import Condition, Status
 from calim.model.course import Course
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
@@ -71,7 +71,7 @@ class Plant:
         for step in steps:
             before, self.condition = self.condition, step
             self.ledger.jump(before, step, ordered=True)
-            self._log_point(before, "shed" if (step.shed_mw > before.shed_mw + NOISE_MW).any() else "plan")
+            self._log_point(before, "shed" if some(step.shed_mw > before.shed_mw + NOISE_MW) else "plan")
         for unit in start:
             self._order_on(unit)
         self.monitor.judge(self.condition, cause)
@@ -80,9 +80,9 @@ class Plant:
         """The condition with the units that are due now running, each logged."""
         fleet = condition.fleet
         due = fleet.arrives_s <= condition.t_s
-        if not due.any():
+        if not some(due):
             return condition
-        for unit in np.flatnonzero(due):
+        for unit in indices(due):
             self.journal.write(
                 condition.t_s, {"event": "generator_started", "generator": condition.grid.units.ids[unit]}
             )
@@ -117,6 +117,8 @@ class Plant:
 
     def _log_point(self, before: Condition, cause: PointCause) -> None:
         """Whatever was moving is listed too, so that a reader never has to guess where it stopped."""
+        if not self.journal.is_read:
+            return
         now, grid = self.condition, self.condition.grid
         new, old = (
             now.move.target if now.move else now.point,
@@ -131,26 +133,24 @@ class Plant:
             "shed_mw": _by_id(grid.loads.ids, new.shed_mw, loads),
             "ramp_s": round(now.move.ends_s - now.t_s, 6) if now.move else 0.0,
         }
-        if (curtailed := now.curtailed_mw != before.curtailed_mw).any():
+        if some(curtailed := now.curtailed_mw != before.curtailed_mw):
             record["curtailed_mw"] = _by_id(grid.loads.ids, now.curtailed_mw, curtailed)
-        if (below := now.fleet.running & (new.generation_mw < now.fleet.min_mw - TOLERANCE_MW)).any():
-            record["below_minimum"] = [grid.units.ids[unit] for unit in np.flatnonzero(below)]
+        if some(below := now.fleet.running & (new.generation_mw < now.fleet.min_mw - TOLERANCE_MW)):
+            record["below_minimum"] = [grid.units.ids[unit] for unit in indices(below)]
         self.journal.write(
             now.t_s, record, "warning" if cause in ("underfrequency", "cut_off", "surplus") else "info"
         )
 
 
 def _by_id(ids: tuple[str, ...], values: Floats, chosen: Mask) -> dict[str, float]:
-    return dict(
-        zip(map(ids.__getitem__, np.flatnonzero(chosen).tolist()), values[chosen].tolist(), strict=True)
-    )
+    return dict(zip(map(ids.__getitem__, indices(chosen).tolist()), values[chosen].tolist(), strict=True))
 
 
 def _natural_cause(before: Condition, after: Condition) -> PointCause:
     """The gravest thing that the grid did by itself."""
     lost = after.shed_mw > before.shed_mw + TOLERANCE_MW
-    if lost.any():
-        return "underfrequency" if after.live_islands[after.island_of_load[lost]].any() else "cut_off"
+    if some(lost):
+        return "underfrequency" if some(after.live_islands[after.island_of_load[lost]]) else "cut_off"
     below = after.fleet.running & (after.generation_mw < after.fleet.min_mw - TOLERANCE_MW)
     curtailed = after.curtailed_mw < np.minimum(before.curtailed_mw, 0.0) - TOLERANCE_MW
-    return "surplus" if below.any() or curtailed.any() else "governors"
+    return "surplus" if some(below) or some(curtailed) else "governors"

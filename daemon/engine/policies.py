@@ -41,12 +41,12 @@ def choose(
     solver: SolverName = "highs",
     trace: Trace | None = None,
     *,
-    foretell: bool = True,
+    explained: bool = True,
 ) -> tuple[Scenario, Chosen]:
     """A fresh policy: the scenario's own, one by name with the scenario's settings, or the caller's.
 
-    Only the caller can name code, as `module:Class` or an installed name. Without `foretell` the ladder
-    makes the same plans sooner, and its reasons do not say what will be shed when an overload ends.
+    Only the caller can name code, as `module:Class` or an installed name. Unless `explained`, the ladder
+    makes the same plans sooner, with no reasons.
     """
     name = scenario.policy.name if policy is None else policy
     if not (isinstance(name, str) and name in get_args(PolicyName)):
@@ -57,7 +57,7 @@ def choose(
     if name in ("none", "manual"):
         return scenario, Chosen(NoAction() if name == "none" else Manual(), name, solver)
     settings = build_settings(spec)
-    ladder = partial(Ladder, settings, make_solver, foretell=foretell)
+    ladder = partial(Ladder, settings, make_solver, explained=explained)
     if name != "lookahead":
         return scenario, Chosen(ladder(), name, solver)
     from calim.daemon.engine.forecast import ScenarioForecast

@@ -18,7 +18,7 @@ from calim.daemon.engine.start import Start, as_given, dispatched
 from calim.daemon.journal.records import SCHEMA, AllowanceUsed, Body, LineTripped, Record, Summary
 from calim.daemon.journal.writer import Journal
 from calim.model import allowance, protection
-from calim.model.arrays import Mask
+from calim.model.arrays import Mask, indices, some
 from calim.model.condition import Condition
 from calim.model.policy import Plan, check_plan
 from calim.scenarios.build import build_settings
@@ -49,7 +49,8 @@ class Simulation:
         self._delay_s = scenario.policy.delay
         self._used_up: Mask = np.zeros(len(scenario.grid.lines), dtype=bool)
 
-        self._log_start(start, chosen)
+        if journal.is_read:
+            self._log_start(start, chosen)
         self._plant.open()
         self._plant.monitor.judge(start.condition, "start")
         self._agenda = Agenda(self._settle)
@@ -145,7 +146,7 @@ class Simulation:
         if due.turn and not (due.turn == "start" and disturbed):
             cause = due.turn
         aware = not self._agenda.turn_is_pending
-        if expired.any() and (aware or (expired & dispatcher.known_overloads).any()):
+        if some(expired) and (aware or some(expired & dispatcher.known_overloads)):
             cause = "allowance"
         if cause is None and aware and (arrived or (was_moving and plant.condition.move is None)):
             cause = "arrival" if arrived else "move_ended"
@@ -197,13 +198,10 @@ class Simulation:
 
     def _instant_relays(self) -> bool:
         plant, tripped = self._plant, False
-        while (
-            plant.condition.above_calim.any()
-            and (
-                line := protection.next_to_trip(plant.condition, protection.at_trip_loading(plant.condition))
-            )
-            is not None
-        ):
+        while plant.condition.in_emergency:
+            line = protection.next_to_trip(plant.condition, protection.at_trip_loading(plant.condition))
+            if line is None:
+                break
             self._trip(line, instant=True)
             tripped = True
         return tripped
@@ -223,15 +221,15 @@ class Simulation:
     def _note_expiries(self) -> Mask:
         """Mark and log the lines whose allowance has just run out, and return them."""
         condition = self._plant.condition
-        if not condition.above_calim.any():
+        if not condition.in_emergency:
             self._used_up = condition.above_calim
             return self._used_up
         used_up = protection.used_up(condition)
         expired, self._used_up = used_up & ~self._used_up, used_up
-        if used_up.any():
+        if some(used_up):
             wear = allowance.mark_spent(condition.grid.lines, condition.wear, used_up)
             self._plant.condition = replace(condition, wear=wear)
-        for line in np.flatnonzero(expired).tolist():
+        for line in indices(expired).tolist():
             spec, (limit, step) = self.scenario.grid.lines[line], protection.limit_reached(condition, line)
             record: AllowanceUsed = {"event": "allowance_used", "line": spec.id, "cause": limit}
             if limit == "rating" and step < len(spec.ratings):

@@ -22,6 +22,7 @@ class Journal:
 
     def __init__(self, file: BinaryIO | None = None, listeners: Sequence[Listener] = ()) -> None:
         self.start: datetime | None = None  # If set, records also give the time of day.
+        self.is_read = file is not None or bool(listeners)  # If not, records need not be made.
         self._listeners, self._seq = listeners, 0
         pipeline: list[Processor] = [structlog.processors.add_log_level, self._stamp, self._tell]
         if file is not None:
@@ -30,7 +31,8 @@ class Journal:
         self._logger = structlog.BoundLogger(sink, pipeline, {})
 
     def write(self, t_s: float, body: Body, level: Level = "info") -> None:
-        getattr(self._logger, level)(t=t_s, **body)
+        if self.is_read:
+            getattr(self._logger, level)(t=t_s, **body)
 
     def _stamp(self, _logger: Any, _method: str, fields: EventDict) -> EventDict:
         record = {"seq": self._seq, "t": fields["t"], "event": fields["event"], "level": fields["level"]}

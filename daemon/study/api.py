@@ -145,7 +145,7 @@ def write_run(study: Study, run: int, folder: Path, *, overwrite: bool = False) 
         write_text(path, json.dumps(scenario.document(), indent=1) + "\n")
         found = written[contender.label] = {"scenario": str(path), "log": str(log)}
         try:
-            as_read = job.policy(slot, load_scenario(path), foretell=True)
+            as_read = job.policy(slot, load_scenario(path), explained=True)
             found["summary"] = run_to_end(*as_read, log=log, overwrite=True)
         except OSError:
             raise

@@ -64,16 +64,16 @@ class Job:
         contender = self.study.contenders[max(item.slot, -1 - item.slot)]
         return draw(contender.scenario, self.study.randomness, Dice(self.study.seed, item.run))
 
-    def policy(self, slot: int, scenario: Scenario, *, foretell: bool) -> tuple[Scenario, Chosen]:
+    def policy(self, slot: int, scenario: Scenario, *, explained: bool) -> tuple[Scenario, Chosen]:
         own: Any = self.study.contenders[slot].own
-        return choose(scenario, deepcopy(own), foretell=foretell)
+        return choose(scenario, deepcopy(own), explained=explained)
 
     def do(self, item: Item) -> Row:
         drawn = Drawn()
         try:
             scenario, drawn = self.drawn(item)
             if item.slot >= 0:
-                return Row(item, _simulate(*self.policy(item.slot, scenario, foretell=False)), drawn)
+                return Row(item, _simulate(*self.policy(item.slot, scenario, explained=False)), drawn)
             from calim.daemon.engine.bound import lower_bound_mwh
 
             return Row(item, {"weighted_energy_not_served_mwh": lower_bound_mwh(scenario)})

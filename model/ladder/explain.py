@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calim.model.allowance import NO_TIME_S
-from calim.model.arrays import Floats
+from calim.model.arrays import Floats, indices
 from calim.model.condition import Condition, Status
 from calim.model.course import Course
 from calim.model.grid import TOLERANCE_MW
@@ -25,18 +25,21 @@ class Outlook:
 
 
 def explain(
-    plan: Course, found: Findings, outlook: Outlook, settings: Settings
-) -> tuple[Rung, str, tuple[Tried, ...]]:
-    """The plan's rung, its reason, and each lower rung with why it failed."""
-    exhausted = "shed" in found.over_mw or found.forced_mw > TOLERANCE_MW
-    rung = "exhausted" if exhausted else plan.rung(starts=bool(outlook.start))
+    plan: Course, rung: Rung, found: Findings, outlook: Outlook, settings: Settings
+) -> tuple[str, tuple[Tried, ...]]:
+    """The plan's reason, and each lower rung with why it failed."""
     lower = [name for name in RUNGS[1 : RUNGS.index(rung)] if name != "overload" or settings.overload_rung]
     tried = tuple(_why_not(name, plan, found, outlook) for name in lower)
     causes = [entry.why for entry in tried if entry is tried[0] or entry.over_mw or entry.rung == "shed"]
-    sentences = [*causes, *_loads(plan), *_units(plan, outlook, say_moves=not tried), *_lines(plan, outlook)]
-    if exhausted:
+    sentences = [
+        *causes,
+        *shedding(plan),
+        *_units(plan, outlook, say_moves=not tried),
+        *_lines(plan, outlook),
+    ]
+    if rung == "exhausted":
         sentences.insert(0, "No rung is enough")
-    return rung, " ".join(f"{sentence}." for sentence in sentences), tried
+    return " ".join(f"{sentence}." for sentence in sentences), tried
 
 
 def _why_not(rung: Rung, plan: Course, found: Findings, outlook: Outlook) -> Tried:
@@ -81,21 +84,23 @@ def _leaves(rung: Rung, over_mw: dict[str, float], before: Condition, outlook: O
     return f"{subject} leaves {lines} over {'its cap' if len(names) == 1 else 'their caps'}"
 
 
-def _largest(ids: tuple[str, ...], values_mw: Floats, sign: str = "") -> str:
-    chosen = np.flatnonzero(np.abs(values_mw) > TOLERANCE_MW)
+def largest(ids: tuple[str, ...], values_mw: Floats, sign: str = "") -> str:
+    """The three largest values by name, and how many more there are."""
+    chosen = indices(np.abs(values_mw) > TOLERANCE_MW)
     chosen = chosen[np.argsort(-np.abs(values_mw[chosen]).round(6), kind="stable")]
     named = [f"{ids[at]} {sign if values_mw[at] > 0 else ''}{mw(values_mw[at])}" for at in chosen[:3]]
     return listed(named + [""] * (len(chosen) - len(named)))
 
 
-def _loads(plan: Course) -> Iterator[str]:
+def shedding(plan: Course) -> Iterator[str]:
+    """The sentences on load that is shed, restored or left off."""
     before_mw, now_mw, end_mw = plan.before.shed_mw, plan.first.shed_mw, plan.end_shed_mw
     more_mw, back_mw = now_mw.sum() - before_mw.sum(), max(before_mw.sum(), now_mw.sum()) - end_mw.sum()
     if more_mw > TOLERANCE_MW:
         more = " more" if before_mw.sum() > TOLERANCE_MW else ""
         # Shed may pass to other loads along the move: name those that it stays with.
         stays_mw = now_mw if back_mw > TOLERANCE_MW else end_mw
-        where = _largest(plan.before.grid.loads.ids, stays_mw - before_mw, "+" if more else "")
+        where = largest(plan.before.grid.loads.ids, stays_mw - before_mw, "+" if more else "")
         yield f"Shedding {mw(more_mw)}{more}: {where}"
     if back_mw > TOLERANCE_MW:
         rest = f"; {mw(end_mw.sum())} stays shed" if end_mw.sum() > TOLERANCE_MW else ""
@@ -106,7 +111,7 @@ def _loads(plan: Course) -> Iterator[str]:
 
 def _units(plan: Course, outlook: Outlook, *, say_moves: bool) -> Iterator[str]:
     units, begun = plan.before.grid.units, plan.begun
-    moved = _largest(units.ids, plan.change_mw, "+") if say_moves or begun.move else ""
+    moved = largest(units.ids, plan.change_mw, "+") if say_moves or begun.move else ""
     over = f" over {duration(begun.move.ends_s - begun.t_s)}" if begun.move else ""
     if moved:
         yield f"{'Moving' if plan.off_schedule else 'Returning to the schedule'}{over}: {moved}"
@@ -121,7 +126,7 @@ def _units(plan: Course, outlook: Outlook, *, say_moves: bool) -> Iterator[str]:
 def _lines(plan: Course, outlook: Outlook) -> Iterator[str]:
     lines, overloaded = plan.before.grid.lines, plan.overloaded
     if not overloaded:
-        if plan.before.above_calim.any():
+        if plan.before.in_emergency:
             yield f"Every line {'will be' if plan.begun.move else 'is'} within CALIM"
         return
     held = listed(

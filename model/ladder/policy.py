@@ -2,13 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
 
 import numpy as np
 
 from calim.model import allowance, moves
 from calim.model.allowance import NO_TIME_S
-from calim.model.arrays import Floats, Mask
+from calim.model.arrays import Floats, Mask, indices, some
 from calim.model.condition import Condition, Point
 from calim.model.course import Course
 from calim.model.grid import TOLERANCE_MW
@@ -43,14 +42,14 @@ class _Leg:
 class Ladder:
     """The policies `ladder` and, with no overload rung, `shed-first`. Use a new one for each run."""
 
-    def __init__(self, settings: Settings, solver: Callable[[], Solver], *, foretell: bool = True) -> None:
-        """`foretell` costs a solve at each overload, to say how much will be shed when it ends."""
-        self._settings, self._solver, self._foretell = settings, solver, foretell
+    def __init__(self, settings: Settings, solver: Callable[[], Solver], *, explained: bool = True) -> None:
+        """Unless `explained`, the same plans come sooner, with no reasons."""
+        self._settings, self._solver, self._explained = settings, solver, explained
         self._network: Network | None = None
         self._islands: dict[int, Island] = {}
 
     def decide(self, condition: Condition) -> Plan:
-        if _has_ramps(condition):
+        if has_ramps := _has_ramps(condition):
             legs = self._legs(condition)
         else:
             legs = [self._climb(condition, self._settings.window_s, lambda: self._cap_mw(condition))]
@@ -62,8 +61,14 @@ class Ladder:
             )
         failed = bool(found.over_mw) or course.end_shed_mw.sum() > TOLERANCE_MW
         start = self._units_to_start(last.begun, last.horizon_s) if failed else ()
-        rung, reason, tried = explain(course, found, self._outlook(last, start), self._settings)
-        at_once = course.first.point if _has_ramps(condition) else None
+        exhausted = "shed" in found.over_mw or found.forced_mw > TOLERANCE_MW
+        rung = "exhausted" if exhausted else course.rung(starts=bool(start))
+        reason, tried = (
+            explain(course, rung, found, self._outlook(last, start), self._settings)
+            if self._explained
+            else ("", ())
+        )
+        at_once = course.first.point if has_ramps else None
         return Plan(course.generation_mw, course.end_shed_mw, reason, start, at_once, rung, tried)
 
     def least_cost(self, condition: Condition) -> Point:
@@ -75,7 +80,7 @@ class Ladder:
     def _legs(self, condition: Condition) -> list[_Leg]:
         """First what cannot wait, then the longest move that no allowance cuts short."""
         legs = []
-        if _has_no_time(condition).any():
+        if condition.in_emergency and some(_has_no_time(condition)):
             legs.append(self._climb(condition, 0.0, lambda: self._cap_mw(condition, hold=True)))
         now = legs[-1].begun if legs else condition
         if (move := self._safe_move(now)) is None:
@@ -84,25 +89,28 @@ class Ladder:
         return legs if move is None else [*legs, move]
 
     def _safe_move(self, condition: Condition) -> _Leg | None:
-        horizon_s, cap_mw = self._settings.window_s, self._cap_mw(condition, hold=condition.undisturbed)
+        horizon_s = self._settings.window_s
         for _ in range(_SHORTER_TRIES):
-            leg = self._climb(condition, horizon_s, lambda: cap_mw)
+            leg = self._climb(
+                condition, horizon_s, lambda: self._cap_mw(condition, hold=condition.undisturbed)
+            )
             horizon_s = _cut_short_s(leg)
             if horizon_s == np.inf:
-                return self._sooner(leg, cap_mw)
+                return self._sooner(leg)
             if horizon_s <= NO_TIME_S:
                 break
         return None
 
-    def _sooner(self, leg: _Leg, cap_mw: Floats) -> _Leg:
+    def _sooner(self, leg: _Leg) -> _Leg:
         """A redispatch that would take all the time there is gives way to a quicker one that works too.
 
         Otherwise a slow, cheap unit would use up a line's whole allowance, or keep load off, only to
         save MW moved.
         """
         condition, shed_mw = leg.course.before, leg.course.end_shed_mw
-        urgent = condition.above_calim.any() or shed_mw.sum() < condition.shed_mw.sum() - TOLERANCE_MW
-        if leg.found.over_mw or not (urgent and leg.takes_all_its_time):
+        if leg.found.over_mw or not leg.takes_all_its_time:
+            return leg
+        if not (condition.in_emergency or shed_mw.sum() < condition.shed_mw.sum() - TOLERANCE_MW):
             return leg
         too_short_s = 0.0
         for _ in range(_BISECTIONS):
@@ -116,7 +124,7 @@ class Ladder:
 
     def _climb(self, condition: Condition, horizon_s: float, cap_mw: Callable[[], Floats] | None) -> _Leg:
         """With no caps, only redispatch is tried."""
-        found, target, cap_mw = Findings(), condition.point, cap_mw and cache(cap_mw)
+        found, target = Findings(), condition.point
         for island in self._each_island(condition, condition.live_islands):
             best, v = island.climb(condition, horizon_s, cap_mw, found), island.variables
             if condition.network.islands == 1:
@@ -151,12 +159,14 @@ class Ladder:
 
     def _outlook(self, leg: _Leg, start: tuple[int, ...]) -> Outlook:
         """How long the plan's overload can last, and what must be shed then if nothing changes."""
+        if not leg.course.overloaded:
+            return Outlook(leg.horizon_s, np.inf, start)
         now = leg.begun
         end = now.later(now.move.ends_s) if now.move else now
         left_s = float(end.time_left_s.min(initial=np.inf))
         outlook = Outlook(leg.horizon_s, end.t_s - now.t_s + left_s, start)
         goes_on = leg.takes_all_its_time and left_s > _SAME_INSTANT_S
-        if not self._foretell or not NO_TIME_S < outlook.lasts_s < np.inf or goes_on:
+        if not NO_TIME_S < outlook.lasts_s < np.inf or goes_on:
             return outlook
         then = end.later(end.t_s + left_s)
         used_up = then.time_left_s <= _SAME_INSTANT_S
@@ -170,7 +180,7 @@ class Ladder:
     def _each_island(self, condition: Condition, chosen: Mask) -> list[Island]:
         if condition.network is not self._network:
             self._network, self._islands = condition.network, {}
-        numbers = np.flatnonzero(chosen).tolist()
+        numbers = indices(chosen).tolist()
         for number in numbers:
             if number not in self._islands:
                 self._islands[number] = Island(condition, number, self._settings, self._solver)
@@ -179,7 +189,7 @@ class Ladder:
 
 def _has_ramps(condition: Condition) -> bool:
     units = condition.grid.units
-    return units.has_ramps and bool(np.isfinite(units.ramp_mw_per_s[condition.fleet.running]).any())
+    return units.has_ramps and bool(some(np.isfinite(units.ramp_mw_per_s[condition.fleet.running])))
 
 
 def _has_no_time(condition: Condition) -> Mask:
@@ -192,7 +202,7 @@ def _has_no_time(condition: Condition) -> Mask:
 
 def _cut_short_s(leg: _Leg) -> float:
     """When an allowance or a relay would end the leg's move early, if one would. Lines past saving aside."""
-    if (path := leg.begun.path) is None:
+    if (path := leg.begun.path) is None or not (leg.begun.in_emergency or leg.course.overloaded):
         return np.inf
     before, lines = leg.course.before, leg.begun.grid.lines
     expiry_s = allowance.expiry_s(lines, allowance.for_planning(lines, before.wear), path)

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints, Mask
+from calim.model.arrays import Floats, Ints, Mask, indices, some
 from calim.model.grid import NOISE_MW
 from calim.model.ladder.settings import OverloadCost
 from calim.model.ladder.working_set import WorkingSet
@@ -21,6 +21,7 @@ from calim.model.solvers.interface import Bounds, Solution, SolverError
 _NO_GAIN = 1e-7  # A reduced cost or dual below this is zero.
 _EXCESS_PRICE = 1e3  # Only a guess, which `meet` checks: no result depends on it.
 _THICKNESS_MW = 1e-4
+_SINGULAR = 1e-8
 _LINES_AT_ONCE = 20
 _COLUMNS_AT_ONCE = 60
 _FEW_COLUMNS = 150  # Up to here, holding every column is faster than finding those that matter.
@@ -52,6 +53,7 @@ class Program:
     def __init__(self, held: WorkingSet, overload_cost: OverloadCost) -> None:
         self._held, self._overload_cost = held, overload_cost
         self._problems = 0
+        self._settled: bool | None = None
         self._line_used = np.zeros(0, dtype=int)
         self._column_used = np.zeros(held.injections, dtype=int)
 
@@ -63,9 +65,7 @@ class Program:
         self._pose(problem)
         # A price on excess settles both priorities in one solve, whenever the answer has none.
         cost, piece_cost, limit_mw = self._costs(first)
-        piece_cost[-1] = _EXCESS_PRICE * np.clip(
-            max(np.abs(cost).max(), piece_cost.max()), 1.0, _EXCESS_PRICE
-        )
+        piece_cost[-1] = _EXCESS_PRICE * min(max(np.abs(cost).max(), piece_cost.max(), 1.0), _EXCESS_PRICE)
         optimum = self._optimum(cost, piece_cost, limit_mw)
         excess = slice(self._held.injections + self._held.pieces - 1, None, self._held.pieces)
         met = bool(optimum.x[excess].max(initial=0.0) <= _NO_GAIN)
@@ -93,15 +93,25 @@ class Program:
     def excess_mw(self) -> Floats:
         return np.maximum(np.abs(self.flow_mw) - self._problem.cap_mw, 0.0)
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether the objectives so far leave one solution, as far as is cheap to tell."""
+        if self._settled is None:
+            free = indices(self.columns.lower < self.columns.upper)
+            equal = indices(self._rows.lower == self._rows.upper)
+            self._settled = len(free) <= len(equal) and _has_full_rank(self._held.entries(equal, free))
+        return self._settled
+
     def rebound(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         """Give injections new bounds, between two objectives."""
         self.columns.lower[columns], self.columns.upper[columns] = lower, upper
         self._held.hold(columns[self._held.absent[columns]])
+        self._settled = None
 
     def binding_lines(self) -> dict[int, float]:
         """The lines that held the last objective back, each with what one more MW on it would save."""
         saving = -self._row_dual[self._held.sides :]
-        return {int(self._held.lines[at]): float(saving[at]) for at in np.flatnonzero(saving > _NO_GAIN)}
+        return {int(self._held.lines[at]): float(saving[at]) for at in indices(saving > _NO_GAIN)}
 
     def _pose(self, problem: Problem) -> None:
         self._problems += 1
@@ -120,7 +130,7 @@ class Program:
         if np.count_nonzero(free) <= _FEW_COLUMNS:
             needed |= free
         needed[0] = True  # Solvers take a model with no columns for an error.
-        self._held.hold(np.flatnonzero(needed & self._held.absent))
+        self._held.hold(indices(needed & self._held.absent))
 
     def _costs(self, objective: Objective) -> tuple[Floats, Floats, Floats]:
         """The costs of injections and of a line's pieces, and the flows past which a line needs its row."""
@@ -171,7 +181,7 @@ class Program:
         held, lower, upper = self._held, self.columns.lower, self.columns.upper
         rises = (reduced_cost < -_NO_GAIN) & (upper[: held.injections] > 0)
         falls = (reduced_cost > _NO_GAIN) & (lower[: held.injections] < 0)
-        gainful = ((rises | falls) & held.absent).nonzero()[0]
+        gainful = indices((rises | falls) & held.absent)
         if not len(gainful):
             return False
         most = max(_COLUMNS_AT_ONCE, len(held.columns) // 2)
@@ -182,7 +192,7 @@ class Program:
         held = self._held
         over_mw = np.abs(self.flow_mw) - limit_mw
         over_mw[held.lines[self.flow_mw[held.lines] * held.direction > 0]] = 0.0
-        lines = (over_mw > NOISE_MW).nonzero()[0]
+        lines = indices(over_mw > NOISE_MW)
         if not len(lines):
             return False
         most = max(_LINES_AT_ONCE, len(held.lines) // 4)
@@ -206,27 +216,21 @@ class Program:
 
     def _keep_optimal(self, optimum: Solution) -> None:
         columns, rows, held = self.columns, self._rows, self._held
-        free = (columns.lower < columns.upper).nonzero()[0]
+        free = indices(columns.lower < columns.upper)
         fixed = free[np.abs(optimum.reduced_cost[free]) > _NO_GAIN]
         value = np.minimum(np.maximum(optimum.x[fixed], columns.lower[fixed]), columns.upper[fixed])
         columns.lower[fixed] = columns.upper[fixed] = value
         at_lower = (optimum.row_dual > _NO_GAIN) & (rows.lower > -np.inf)
         at_upper = (optimum.row_dual < -_NO_GAIN) & (rows.upper < np.inf)
         rows.upper[at_lower], rows.lower[at_upper] = rows.lower[at_lower], rows.upper[at_upper]
-        self._row_dual = optimum.row_dual
+        self._row_dual, self._settled = optimum.row_dual, None
         self._column_used[self.x != 0] = self._problems
         tight = np.abs(self.flow_mw[held.lines]) > 0.98 * self._problem.calim_mw[held.lines]
         self._line_used[tight] = self._problems
 
     def _can_change(self, cost: Floats) -> bool:
-        """Whether the cost can vary over what is still free, as far as is cheap to tell."""
-        free = (self.columns.lower < self.columns.upper).nonzero()[0]
-        if not cost[free[free < len(cost)]].any():
-            return False
-        equal = (self._rows.lower == self._rows.upper).nonzero()[0]
-        if len(free) > len(equal):
-            return True
-        return int(np.linalg.matrix_rank(self._held.entries(equal, free), tol=1e-8)) < len(free)
+        free = self.columns.lower[: len(cost)] < self.columns.upper[: len(cost)]
+        return some(cost[free]) and not self.is_settled
 
     def _drop_idle(self) -> None:
         since = self._problems - _IDLE_PROBLEMS
@@ -234,6 +238,12 @@ class Program:
             lines = self._line_used >= since
             self._held.keep(lines, self._column_used >= since)
             self._line_used = self._line_used[lines]
+
+
+def _has_full_rank(matrix: Floats) -> bool:
+    if matrix.shape[1] < 2:
+        return not matrix.shape[1] or some(np.abs(matrix) > _SINGULAR)
+    return bool(np.linalg.svd(matrix, compute_uv=False)[-1] > _SINGULAR)
 
 
 def _extend(bounds: Bounds, lower: float, upper: Floats) -> Bounds:

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints, Mask
+from calim.model.arrays import Floats, Ints, Mask, indices, some
 from calim.model.condition import Condition, Point, Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder.program import Objective, Problem, Program
@@ -35,7 +35,7 @@ class Island:
     ) -> None:
         grid, self._network = condition.grid, condition.network
         units, loads = condition.island_of_unit == island, condition.island_of_load == island
-        self.variables = Variables(grid, np.flatnonzero(units), np.flatnonzero(loads))
+        self.variables = Variables(grid, indices(units), indices(loads))
         self._lines = self._network.in_service & (self._network.island_of_bus[grid.lines.from_bus] == island)
         self._settings, self._solver = settings, solver
 
@@ -58,14 +58,14 @@ class Island:
             point = reach.point(reach.merit_order)
             unmoved = np.array_equal(point.generation_mw, condition.generation_mw)
             flow_mw = condition.flow_mw if unmoved else condition.flow_at(point)
-            if not (np.abs(flow_mw) > self._own(condition.grid.lines.calim_mw) + NOISE_MW).any():
+            if not some(np.abs(flow_mw) > self._own(condition.grid.lines.calim_mw) + NOISE_MW):
                 return point
 
         if not self._redispatch(reach, found):
             if cap_mw is None:
                 return condition.point
-            if not self._overload(reach, cap_mw(), found):
-                self._shed(reach, cap_mw(), found)
+            if not self._overload(reach, caps_mw := cap_mw(), found):
+                self._shed(reach, caps_mw, found)
         self._program.minimise(self.variables.price)
         reach.stay_near(self._program)
         x, v = self._program.x, self.variables
@@ -75,14 +75,14 @@ class Island:
 
     def _redispatch(self, reach: Reach, found: Findings) -> bool:
         """Every line within CALIM, with no more weighted shed than now. Only here does load come back."""
-        v, shed = self.variables, bool(reach.shed_now_mw.any())
+        v, shed = self.variables, bool(some(reach.shed_now_mw))
         problem = self._problem(reach, reach.bounds(shed=shed))
         if not shed:
             return self._attempt("redispatch", problem, reach.least_moved, found)
         objectives = reach.least_shed
         # Load shed past its limit comes back first, even if others must then give more.
         works = (
-            reach.forced_mw.any()
+            some(reach.forced_mw)
             and self._attempt("redispatch", problem, objectives, Findings())
             and self._program.x[v.forced].sum() < reach.forced_mw.sum() - TOLERANCE_MW
         )
@@ -97,7 +97,7 @@ class Island:
         """Lines up to their caps, with the weighted shed as it is."""
         if not self._settings.overload_rung:
             return False
-        problem = self._keeping_shed(reach, reach.bounds(shed=bool(reach.shed_now_mw.any())), cap_mw)
+        problem = self._keeping_shed(reach, reach.bounds(shed=bool(some(reach.shed_now_mw))), cap_mw)
         problem.side_rows.upper[WEIGHTED_SHED] = problem.side_rows.lower[WEIGHTED_SHED]
         return self._attempt("overload", problem, [self._settings.overload_cost, *reach.least_moved], found)
 
@@ -120,7 +120,7 @@ class Island:
             program.minimise(*objectives[1:])
             return True
         excess_mw = program.excess_mw
-        if len(over := np.flatnonzero(excess_mw > _WITHIN_MW)):
+        if len(over := indices(excess_mw > _WITHIN_MW)):
             found.over_mw.setdefault(rung, {}).update(
                 zip(over.tolist(), excess_mw[over].tolist(), strict=True)
             )
@@ -142,7 +142,7 @@ class Island:
         v, program = self.variables, self._program
         status, start_s = condition.fleet.status[v.units], condition.grid.units.start_time_s[v.units]
         idle: Mask = (status == Status.STOPPED) & np.isfinite(start_s)
-        if not idle.any():
+        if not some(idle):
             return v.units[idle]
         # A start is of no help if the running units would get there before it.
         reach = Reach(v, condition, max(horizon_s, start_s[idle].min()))
@@ -175,7 +175,7 @@ class Island:
 
     def _shedding(self, reach: Reach, cap_mw: Floats) -> Problem:
         problem = self._keeping_shed(reach, reach.bounds(shed=True, run_back=True), cap_mw)
-        if problem.columns.lower[self.variables.back_near.start : self.variables.back_far.stop].any():
+        if some(problem.columns.lower[self.variables.back_near.start : self.variables.back_far.stop]):
             problem.side_rows.lower[RUN_BACK] = reach.shed_now_mw.sum()
         return problem
 

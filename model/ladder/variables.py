@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints
+from calim.model.arrays import Floats, Ints, clip, indices, some
 from calim.model.condition import Condition, Point
 from calim.model.grid import NOISE_MW, WEIGHT_SPAN, Grid
 from calim.model.ladder.program import Program
@@ -57,6 +57,11 @@ class Variables:
         run_back = self.vector(shed=1.0, forced=1.0, back_near=1.0, back_far=1.0)
         self.side_rows = np.array([np.ones(len(self.bus)), self.weighted_shed, run_back])
         self.tie_break = tie_break(max(n, m))
+        # Each unit has two steps away from its base: to where it is now, and beyond.
+        nearness = np.append(-self.tie_break[:n], self.tie_break[:n])
+        self.steps_in_order = {
+            sign: np.lexsort((nearness, np.tile(sign * self.cost_per_mwh, 2))) for sign in (1.0, -1.0)
+        }
 
     def vector(self, **parts: float | Floats) -> Floats:
         values = np.zeros(len(self.bus))
@@ -99,7 +104,7 @@ class Reach:
     @cached_property
     def _anchor_mw(self) -> Floats:
         _, low_mw, high_mw, _ = self._limits_mw
-        return np.clip(self.condition.schedule_mw[self.variables.units], low_mw, np.maximum(high_mw, low_mw))
+        return clip(self.condition.schedule_mw[self.variables.units], low_mw, np.maximum(high_mw, low_mw))
 
     @cached_property
     def base_mw(self) -> Floats:
@@ -122,7 +127,7 @@ class Reach:
     @property
     def is_plain(self) -> bool:
         """Nothing is shed, and no unit is below its minimum."""
-        return not (self.shed_now_mw.any() or self._limits_mw[3].any())
+        return not (some(self.shed_now_mw) or some(self._limits_mw[3]))
 
     @cached_property
     def base_flow_mw(self) -> Floats:
@@ -146,7 +151,7 @@ class Reach:
         if shed:
             upper[v.shed], upper[v.forced] = self.sheddable_mw, self.forced_mw
         if run_back:
-            turn_mw = np.clip(self.condition.schedule_mw[v.units], min_mw, low_mw)
+            turn_mw = clip(self.condition.schedule_mw[v.units], min_mw, low_mw)
             lower[v.back_near], lower[v.back_far] = turn_mw - low_mw, min_mw - turn_mw
         return Bounds(lower, upper)
 
@@ -157,13 +162,10 @@ class Reach:
         needed_mw = self.needed_mw - self.shed_now_mw.sum()
         sign = 1.0 if needed_mw > 0 else -1.0
         room_mw = np.maximum(sign * ((high_mw if sign > 0 else low_mw) - self._anchor_mw), 0.0)
-        there_mw = np.clip(sign * (self.now_mw - self.base_mw), 0.0, room_mw)
-        steps_mw, count = np.append(there_mw, room_mw - there_mw), len(room_mw)
-        nearness = np.append(-v.tie_break[:count], v.tie_break[:count])
-        order = np.lexsort((nearness, np.tile(sign * v.cost_per_mwh, 2)))
-        taken_mw = np.clip(
-            abs(needed_mw) - (np.cumsum(steps_mw[order]) - steps_mw[order]), 0.0, steps_mw[order]
-        )
+        there_mw = clip(sign * (self.now_mw - self.base_mw), 0.0, room_mw)
+        order, count = v.steps_in_order[sign], len(room_mw)
+        steps_mw = np.concatenate([there_mw, room_mw - there_mw])[order]
+        taken_mw = clip(abs(needed_mw) - (steps_mw.cumsum() - steps_mw), 0.0, steps_mw)
         x = v.vector(shed=self.shed_now_mw - self.forced_mw, forced=self.forced_mw)
         x[v.up if sign > 0 else v.down] = sign * np.bincount(order % max(count, 1), taken_mw, count)
         return x
@@ -171,18 +173,20 @@ class Reach:
     @property
     def least_shed(self) -> list[Floats]:
         v = self.variables
-        return [v.vector(forced=1.0), v.weighted_shed] if self.forced_mw.any() else [v.weighted_shed]
+        return [v.vector(forced=1.0), v.weighted_shed] if some(self.forced_mw) else [v.weighted_shed]
 
     @property
     def least_moved(self) -> list[Floats]:
         v = self.variables
-        return [v.vector(lift=-1.0), v.moved] if self._limits_mw[3].any() else [v.moved]
+        return [v.vector(lift=-1.0), v.moved] if some(self._limits_mw[3]) else [v.moved]
 
     def stay_near(self, program: Program) -> None:
         """The last objective, least change from now. It moves the kink between `up` and `down` to there."""
+        if program.is_settled:
+            return
         v, free, here_mw = self.variables, program.columns, self.now_mw - self.base_mw
         low_mw, high_mw = free.lower[v.up] + free.lower[v.down], free.upper[v.up] + free.upper[v.down]
-        inside = np.flatnonzero((low_mw < here_mw) & (here_mw < high_mw))
+        inside = indices((low_mw < here_mw) & (here_mw < high_mw))
         program.rebound(v.up.start + inside, here_mw[inside], high_mw[inside])
         program.rebound(v.down.start + inside, (low_mw - here_mw)[inside], np.zeros(len(inside)))
         unit, load = v.tie_break[: len(v.units)], v.tie_break[: len(v.loads)]

@@ -7,7 +7,7 @@ they have long been idle.
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints, Mask
+from calim.model.arrays import Floats, Ints, Mask, indices
 from calim.model.network import Network
 from calim.model.solvers.interface import Solver
 
@@ -28,19 +28,17 @@ class WorkingSet:
         solver.add_rows(np.zeros((self.sides, 0)))
 
     def entries(self, rows: Ints, columns: Ints) -> Floats:
-        """A block of the program's matrix."""
-        block = np.zeros((len(rows), len(columns)))
-        side, injection = rows < self.sides, columns < self.injections
-        watched, moving = rows[~side] - self.sides, columns[injection]
-        block[np.ix_(side, injection)] = self._side_rows[np.ix_(rows[side], moving)]
-        block[np.ix_(~side, injection)] = self._sensitivity[np.ix_(watched, self._bus_of_column[moving])]
-        owner = (columns[~injection] - self.injections) // self.pieces
-        block[np.ix_(~side, ~injection)] = np.where(watched[:, None] == owner, -1.0, 0.0)
+        """A block of the program's matrix. `rows` must rise."""
+        sides, moving = np.count_nonzero(rows < self.sides), columns < self.injections
+        block, watched = np.zeros((len(rows), len(columns))), rows[sides:, None] - self.sides
+        block[:sides, moving] = self._side_rows[rows[:sides, None], columns[moving]]
+        block[sides:, moving] = self._sensitivity[watched, self._bus_of_column[columns[moving]]]
+        block[sides:, ~moving] -= watched == (columns[~moving] - self.injections) // self.pieces
         return block
 
     def worth(self, row_dual: Floats) -> Floats:
         """`row_dual @ matrix`, for every injection, held or not."""
-        binding = np.flatnonzero(row_dual[self.sides :])
+        binding = indices(row_dual[self.sides :])
         at_bus = row_dual[self.sides + binding] @ self._sensitivity[binding]
         worth: Floats = row_dual[: self.sides] @ self._side_rows + at_bus[self._bus_of_column]
         return worth

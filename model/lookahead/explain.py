@@ -8,7 +8,7 @@ from calim.model.allowance import above_calim
 from calim.model.condition import Condition
 from calim.model.course import Course
 from calim.model.grid import TOLERANCE_MW
-from calim.model.ladder.explain import _largest, _loads
+from calim.model.ladder.explain import largest, shedding
 from calim.model.lookahead.program import Schedule
 from calim.model.lookahead.reserve import Reserve
 from calim.model.policy import RUNGS, Rung, Tried
@@ -22,7 +22,7 @@ def explain(
     rung = "exhausted" if _forced_mw(plan) > TOLERANCE_MW else plan.rung(starts=bool(start))
     failed = {entry.rung: entry for entry in ladder_tried}
     tried = tuple(failed.get(name) or _why_not(name, plan) for name in RUNGS[1 : RUNGS.index(rung)])
-    actions = [*_loads(plan), *_moves(plan), *_starts(plan.before, start)]
+    actions = [*shedding(plan), *_moves(plan), *_starts(plan.before, start)]
     if not (actions or plan.overloaded):
         actions = ["Nothing needs to move yet"]
     causes = [entry.why for entry in tried[::2]] or list(_threat(schedule))
@@ -95,7 +95,7 @@ def _threat(schedule: Schedule) -> Iterator[str]:
 
 def _moves(plan: Course) -> Iterator[str]:
     begun = plan.begun
-    if moved := _largest(begun.grid.units.ids, plan.change_mw, "+"):
+    if moved := largest(begun.grid.units.ids, plan.change_mw, "+"):
         over = f" over {duration(begun.move.ends_s - begun.t_s)}" if begun.move else ""
         yield f"Moving{over}: {moved}"
 

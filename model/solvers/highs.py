@@ -1,10 +1,12 @@
 """HiGHS, kept warm: each solve passes on only what changed, and starts from the last basis."""
 
+from collections.abc import Sequence
+
 import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from calim.model.arrays import Floats, Mask
+from calim.model.arrays import Floats, Mask, indices
 from calim.model.solvers.interface import Bounds, Solution, SolverError
 
 Options = dict[str, bool | int | float | str]
@@ -50,26 +52,34 @@ class HighsSolver:
     def solve(self, cost: Floats, columns: Bounds, rows: Bounds) -> Solution | None:
         self._update(cost, columns, rows)
         self._highs.run()
-        for options in _RETRIES:
-            if self._highs.getModelStatus() == _OPTIMAL:
-                break
-            self._run_cold(options)
-        if (status := self._highs.getModelStatus()) == highspy.HighsModelStatus.kInfeasible:
-            return None
-        if status != _OPTIMAL:
-            raise SolverError(f"HiGHS stopped with the status {self._highs.modelStatusToString(status)!r}")
+        retries = iter(_RETRIES)
+        while (status := self._highs.getModelStatus()) != _OPTIMAL:
+            if (options := next(retries, None)) is not None:
+                self._run_cold(options)
+            elif status == highspy.HighsModelStatus.kInfeasible:
+                return None
+            else:
+                raise SolverError(
+                    f"HiGHS stopped with the status {self._highs.modelStatusToString(status)!r}"
+                )
         found = self._highs.getSolution()
-        return Solution(np.array(found.col_value), np.array(found.col_dual), np.array(found.row_dual))
+        return Solution(_array(found.col_value), _array(found.col_dual), _array(found.row_dual))
 
     def _update(self, cost: Floats, columns: Bounds, rows: Bounds) -> None:
-        at = _indices(cost != self._columns[0])
-        self._check(self._highs.changeColsCost(len(at), at, cost[at]))
-        at = _indices((columns.lower != self._columns[1]) | (columns.upper != self._columns[2]))
-        self._check(self._highs.changeColsBounds(len(at), at, columns.lower[at], columns.upper[at]))
-        for row in np.flatnonzero((rows.lower != self._rows[0]) | (rows.upper != self._rows[1])).tolist():
-            self._highs.changeRowBounds(row, rows.lower[row], rows.upper[row])
-        self._columns = np.array([cost, columns.lower, columns.upper])
-        self._rows = np.array([rows.lower, rows.upper])
+        new_columns, new_rows = (
+            np.array([cost, columns.lower, columns.upper]),
+            np.array([rows.lower, rows.upper]),
+        )
+        changed = new_columns != self._columns
+        if len(at := _indices(changed[0])):
+            self._check(self._highs.changeColsCost(len(at), at, cost[at]))
+        if len(at := _indices(changed[1] | changed[2])):
+            self._check(self._highs.changeColsBounds(len(at), at, columns.lower[at], columns.upper[at]))
+        changed = new_rows != self._rows
+        at = _indices(changed[0] | changed[1])
+        for row, (lower, upper) in zip(at.tolist(), new_rows.T[at].tolist(), strict=True):
+            self._highs.changeRowBounds(row, lower, upper)
+        self._columns, self._rows = new_columns, new_rows
 
     def _run_cold(self, options: Options) -> None:
         self._set(options)
@@ -87,8 +97,12 @@ class HighsSolver:
             raise SolverError("HiGHS refused a change to the model")
 
 
+def _array(values: Sequence[float]) -> Floats:
+    return np.fromiter(values, np.float64, len(values))
+
+
 def _indices(chosen: Mask) -> NDArray[np.int32]:
-    return np.flatnonzero(chosen).astype(np.int32)
+    return indices(chosen).astype(np.int32)
 
 
 def _compress(vectors: Floats) -> tuple[int, NDArray[np.int32], NDArray[np.int32], Floats]:
