@@ -1,0 +1,13 @@
+# The unit arrives at the very instant that the clock runs out: nothing is shed, and nothing trips.
+version: 1
+duration: 1h
+grid:
+  lines:
+    - {id: L1, from: A, to: B, x_pu: 0.1, calim_mw: 100}
+  generators:
+    - {id: G1, bus: A, mw: 80, max_mw: 300}
+    - {id: G2, bus: B, mw: 0, max_mw: 50, min_mw: 5, online: false, start_time: 15min}
+  loads:
+    - {id: D1, bus: B, mw: 80}
+events:
+  - {at: 60, type: demand, load: D1, mw: 108}
