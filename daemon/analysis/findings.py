@@ -11,6 +11,8 @@ from calim.daemon.journal.phrases import LOSS_CAUSES
 from calim.daemon.journal.records import Summary
 from calim.model.wording import clock, counted, duration, listed, mw, percent
 
+NAMES = ("original", "alternative")
+_MOST_INSTANTS = 3
 _ENDED = {"relieved": "relieved", "opened": "line opened", "end": "run ended", "unfinished": "log breaks off"}
 
 
@@ -101,8 +103,10 @@ def _overloads(account: Account) -> str:
 
 
 def episode_table(account: Account, most: int | None) -> Table:
-    """The longest `most`, in order of time."""
-    longest = sorted(account.episodes, key=lambda episode: episode.start_s - episode.end_s)[:most]
+    """The longest `most`, in order of time. Of those cleared at once, only the highest few."""
+    longest = sorted(account.episodes, key=lambda e: (e.start_s - e.end_s, -e.peak_loading))
+    lasting = sum(episode.end_s > episode.start_s for episode in longest)
+    longest = longest[: most and min(most, lasting + _MOST_INSTANTS)]
     warm = any(episode.peak_temperature_c is not None for episode in longest)
 
     def row(episode: Episode) -> list[str]:
@@ -122,16 +126,20 @@ def episode_table(account: Account, most: int | None) -> Table:
         "Line",
         "Start",
         "Duration",
-        "Peak loading",
+        "Peak",
         "Peak heat",
         *["Hottest"] * warm,
         "Line's total",
         "Ended",
     ]
     rows = [row(episode) for episode in sorted(longest, key=lambda episode: episode.start_s)]
-    return Table(
-        header, rows, f"<<>>>{'>' * warm}><", _more(len(account.episodes) - len(rows), "shorter episode")
+    left = len(account.episodes) - len(rows)
+    more = (
+        f"and {left:,} more, cleared at once"
+        if left and len(rows) >= lasting
+        else _more(left, "shorter episode")
     )
+    return Table(header, rows, f"<<>>>{'>' * warm}><", more)
 
 
 def sheddings(account: Account, most: int | None, most_loads: int | None) -> tuple[list[Shedding], str]:
@@ -163,7 +171,7 @@ def _more(count: int, noun: str) -> str:
     return f"and {counted(count, noun)}" if count else ""
 
 
-def comparison_table(original: Summary, alternative: Summary) -> Table:
+def comparison_table(original: Summary, alternative: Summary, names: tuple[str, str] = NAMES) -> Table:
     def row(name: str, figure: Callable[[Summary], float], say: Callable[[float], str]) -> list[str]:
         one, other = figure(original), figure(alternative)
         same = abs(other - one) < 0.005
@@ -184,10 +192,10 @@ def comparison_table(original: Summary, alternative: Summary) -> Table:
         ["Highest rung", original["highest_rung"], alternative["highest_rung"], ""],
         ["Final state", original["final_state"], alternative["final_state"], ""],
     ]
-    return Table(["", "Original", "Alternative", "Change"], rows, "<>>>")
+    return Table(["", *map(str.capitalize, names), "Change"], rows, "<>>>")
 
 
-def verdict(original: Summary, alternative: Summary) -> str:
+def verdict(original: Summary, alternative: Summary, name: str = NAMES[1]) -> str:
     """How the alternative differs, in a sentence."""
     lost_mwh = alternative["energy_not_served_mwh"] - original["energy_not_served_mwh"]
     above_s = sum(alternative["seconds_above_calim"].values()) - sum(original["seconds_above_calim"].values())
@@ -202,4 +210,4 @@ def verdict(original: Summary, alternative: Summary) -> str:
     ]
     if trips:
         parts.append(f"trips {counted(abs(trips), 'more line' if trips > 0 else 'fewer line')}")
-    return f"The alternative {listed(parts)}."
+    return f"The {name} {listed(parts)}."

@@ -44,11 +44,18 @@ class _Run:
 def _weight(row: Row) -> int:
     """Which rows keep their place on a full page, and their label on a full chart."""
     if row.grave or row.phrases == ["End"]:
-        return 3
-    return 2 if row.rung in ("shed", "exhausted") else int(row.caused)
+        return 4
+    return 2 * row.caused + (row.rung in ("shed", "exhausted"))
 
 
-def report_html(log: Log, other: Log | None = None, view: View = WHOLE, *, difference: str = "") -> str:
+def report_html(
+    log: Log,
+    other: Log | None = None,
+    view: View = WHOLE,
+    *,
+    difference: str = "",
+    names: tuple[str, str] = findings.NAMES,
+) -> str:
     """`other` is a run on the same grid to overlay, and `difference` a sentence on how it differs."""
     runs = [_read(each, view) for each in (log, other) if each]
     accounts = [run.account for run in runs]
@@ -65,16 +72,18 @@ def report_html(log: Log, other: Log | None = None, view: View = WHOLE, *, diffe
         "units": [chart_text(grid.units.ids[unit]) for unit in units],
         "in_celsius": bool(lines) and all(log.scenario.grid.lines[line].conductor for line in lines),
         "unit_count": len(grid.units.ids),
+        "other": names[1],
         "drawing": drawing.data,
         "runs": [_plotted(run, lines, units, drawing) for run in runs],
     }
     name = log.scenario.name or Path(log.name).name
+    suffixes = [f": the {each}" for each in names] if other else [""]
     body = [
         *_head(name, accounts),
-        *_findings(accounts, difference),
+        *_findings(accounts, difference, names),
         tag("section", tag("h2", "Timeline"), tag("div", id="chart", class_="figure"), class_="whole"),
-        _diagram(drawing, len(runs)),
-        *(part for run, suffix in zip(runs, _suffixes(runs), strict=True) for part in _details(run, suffix)),
+        _diagram(drawing, names if other else ()),
+        *(part for run, suffix in zip(runs, suffixes, strict=True) for part in _details(run, suffix)),
         _footer(accounts),
     ]
     main = tag("main", *body, class_="document")
@@ -93,10 +102,6 @@ def _read(log: Log, view: View) -> _Run:
     run = _Run()
     run.account = read_account(log, view, run.keep)
     return run
-
-
-def _suffixes(runs: Sequence[_Run]) -> list[str]:
-    return [": original", ": alternative"] if len(runs) > 1 else [""]
 
 
 def _plotted(run: _Run, lines: list[int], units: list[int], drawing: Drawing) -> dict[str, Any]:
@@ -148,15 +153,16 @@ def _head(name: str, accounts: Sequence[Account]) -> list[Html]:
     ]
 
 
-def _findings(accounts: Sequence[Account], difference: str) -> list[Html]:
+def _findings(accounts: Sequence[Account], difference: str, names: tuple[str, str]) -> list[Html]:
     account, summary = accounts[0], accounts[0].summary
     lead, *rest = findings.findings(account)
-    parts = [tag("h2", "Findings"), tag("p", tag("strong", lead), " ", " ".join(rest), id="findings")]
+    told = tag("p", tag("strong", lead)), tag("ul", *(tag("li", sentence) for sentence in rest))
+    parts = [tag("h2", "Findings"), tag("div", *told, id="findings")]
     if len(accounts) > 1:
         other = accounts[1]
         how = difference or f"It is {Path(other.log.name).name}, run by {', then '.join(other.policies[:4])}."
-        verdict = tag("p", tag("strong", findings.verdict(summary, other.summary)), " ", how)
-        return [*parts, verdict, _table(findings.comparison_table(summary, other.summary))]
+        verdict = tag("p", tag("strong", findings.verdict(summary, other.summary, names[1])), " ", how)
+        return [*parts, verdict, _table(findings.comparison_table(summary, other.summary, names))]
     figures = [
         ("Energy not served", findings.energy(summary["energy_not_served_mwh"])),
         ("Most load shed", mw(account.peak_shed_mw)),
@@ -173,13 +179,11 @@ def _findings(accounts: Sequence[Account], difference: str) -> list[Html]:
     return [*parts, tag("dl", *tiles, class_="figures")]
 
 
-def _diagram(drawing: Drawing, runs: int) -> Html:
+def _diagram(drawing: Drawing, names: Sequence[str]) -> Html:
     shown, buses = len(drawing.data["buses"]), drawing.data["buses_in_grid"]
-    choice = tag(
-        "select", tag("option", "Original"), tag("option", "Alternative"), id="run", aria_label="Run"
-    )
+    choice = tag("select", *(tag("option", name.capitalize()) for name in names), id="run", aria_label="Run")
     controls = [
-        *([choice] if runs > 1 else []),
+        *([choice] if names else []),
         tag("button", "◀ Event", id="earlier", type="button", aria_label="Earlier event"),
         tag("input", id="time", type="range", step="any", aria_label="Time"),
         tag("button", "Event ▶", id="later", type="button", aria_label="Later event"),

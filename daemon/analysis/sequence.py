@@ -10,6 +10,8 @@ from calim.model.policy import RUNGS
 _MOST_PHRASES = 8
 _FEW_OVERLOADS = 4  # While there are more, the end of one is routine.
 _ROUTINE = ("profile", "acknowledge")
+# As demand creeps up, each step can push the same line just over CALIM again. That is told once.
+_ECHO_LOADING, _ECHO_S = 1.05, 120.0
 _CALM = {"none", "redispatch"}
 _TURNS = {"start": "Start", "move_ended": "The move ends"}
 _GRAVE = ("line_tripped", "operating_point")
@@ -25,6 +27,7 @@ class Row:
     reasons: list[str] = field(default_factory=list)
     lines: set[str] = field(default_factory=set)
     caused: bool = False  # By an event or a command, not by the grid itself.
+    stepped: bool = False  # By a step of a gradual change, or a row of a profile.
     notable: bool = False
     folded: int = 0  # How many routine rows were left out before this one.
 
@@ -52,6 +55,7 @@ class Sequencer:
         self._row, self._folded = Row(0.0, notable=True), 0
         self._rung, self._reason, self._overloads = "none", "", 0
         self._passed: dict[str, tuple[float, str]] = {}  # Each overload begun in this row: when, its phrase.
+        self._echoes: dict[str, bool] = {}  # Lines that passed CALIM since the last event; whether again.
 
     def __call__(self, record: Record) -> None:
         if round(record["t"]) != round(self._row.t_s) or record["event"] == "run_finished":
@@ -76,10 +80,7 @@ class Sequencer:
             row.phrases[row.phrases.index(began)] = f"{began}; cleared at once"
         elif text:
             row.phrases.append(text)
-            row.caused |= kind in ("disturbance", "command")
-            stepping = kind == "disturbance" and record.get("step", 0) < record.get("steps", 0)
-            one_of_many = kind == "overload_ended" and self._overloads >= _FEW_OVERLOADS
-            row.notable |= not (stepping or one_of_many or record.get("type") in _ROUTINE)
+            row.notable |= self._is_news(record)
             if kind == "overload_started":
                 self._passed[record["line"]] = (record["t"], text)
             elif kind in _GRAVE:
@@ -98,6 +99,27 @@ class Sequencer:
         else:
             self._folded += busy
         self._row, self._passed = Row(row.t_s, row.state), {}
+
+    def _is_news(self, record: Record) -> bool:
+        row, line = self._row, record.get("line", "")
+        match record["event"]:
+            case "disturbance" | "command":
+                step = record.get("step", 0)
+                row.stepped |= bool(step) or record["type"] == "profile"
+                if record["type"] in _ROUTINE or 1 < step < record.get("steps", 0):
+                    return False
+                if step <= 1:
+                    row.caused = True
+                    self._echoes.clear()
+            case "overload_started":
+                self._echoes[line] = (
+                    row.stepped and line in self._echoes and record["loading"] < _ECHO_LOADING
+                )
+                return not self._echoes[line]
+            case "overload_ended":
+                echo = self._echoes.get(line) and record["duration_s"] <= _ECHO_S
+                return not echo and self._overloads < _FEW_OVERLOADS
+        return True
 
     def _decide(self, decision: Record) -> None:
         row, rung = self._row, decision["rung"]

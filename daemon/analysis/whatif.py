@@ -1,5 +1,6 @@
 """Follow a log up to some time, and go on from there with something changed."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -17,11 +18,12 @@ from calim.daemon.journal.records import Record, Summary
 from calim.daemon.journal.writer import Listener, open_log
 from calim.model.allowance import RESOLUTION_S
 from calim.model.policy import PlanError
-from calim.model.wording import clock, counted, listed
+from calim.model.wording import clock, counted, duration, listed
 from calim.scenarios.events import Event
 from calim.scenarios.faults import Fault, InputError, quoted
 from calim.scenarios.schema import PolicyName, PolicySpec
 
+_DURATIONS = ("min_hold", "delay", "window", "horizon")
 _SELF_CONTAINED = ("ladder", "shed-first", "none", "manual")  # They need nothing that the log lacks.
 
 
@@ -78,7 +80,7 @@ class WhatIf:
         was, now = self._was[1].model_dump(), self._settings.model_dump()
         parts = [f"the policy is {self._name} instead of {self._was[0]}"] * (self._name != self._was[0])
         parts += [
-            f"{key} is {_shown(value)} instead of {_shown(was[key])}"
+            f"{key} is {_shown(key, value)} instead of {_shown(key, was[key])}"
             for key, value in now.items()
             if value != was[key]
         ]
@@ -190,8 +192,10 @@ class WhatIf:
         raise InputError(Fault(cause, field="--drop"))
 
 
-def _shown(setting: object) -> str:
-    return f"{setting:g}" if isinstance(setting, float) else str(setting)
+def _shown(key: str, setting: object) -> str:
+    if isinstance(setting, float):
+        return duration(setting) if key in _DURATIONS else f"{setting:g}"
+    return json.dumps(setting)
 
 
 def _told(event: Event) -> str:

@@ -6,6 +6,7 @@ from calim.daemon.journal.records import Record
 from calim.model.wording import counted, duration, listed, mw, percent
 
 LOSS_CAUSES = {"ordered": "ordered", "underfrequency": "under-frequency", "cut_off": "cut off"}
+_JUST_OVER = 1.0005  # A line that drifts over its limit has no loading worth telling.
 _USED_UP = {
     "heat": "reaches its heat limit",
     "clock": "uses up its time above CALIM",
@@ -31,6 +32,8 @@ def phrase(record: Record) -> str | None:
             return f"{record['generator']} is ordered on"
         case "generator_started":
             return f"{record['generator']} arrives"
+        case "overload_started" if record["loading"] < _JUST_OVER:
+            return f"{record['line']} passes CALIM"
         case "overload_started":
             return f"{record['line']} passes CALIM, at {percent(record['loading'])}"
         case "overload_ended" if record["cause"] == "relieved":
@@ -90,15 +93,14 @@ def event_phrase(event: Record) -> str:
         case "profile":
             return "Next row of the profile"
         case "policy":
-            return f"The policy {event['policy']} takes over"
+            who = "The operator" if event["policy"] == "manual" else f"The policy {event['policy']}"
+            return f"{who} takes over"
         case "open_line" | "close_line":
             return f"The operator {'opens' if event['type'] == 'open_line' else 'closes'} {event['line']}"
         case "request_advice":
             return "The operator asks for advice"
         case "accept_advice":
-            return "The operator takes the advice"
-        case "allow_advice":
-            return f"Advice is turned {'on' if event.get('allowed') else 'off'}"
+            return "The operator accepts the advice"
     return _action_phrase(event)
 
 

@@ -19,7 +19,7 @@ from calim.daemon.server.refusals import Forbidden, Refusal
 from calim.daemon.server.run import following
 from calim.daemon.server.snapshot import Role
 
-_OTHER = "The ladder is in charge from the start, on the same events."
+_OTHER = "It is in charge from the start, on the same events."
 
 
 @dataclass
@@ -129,4 +129,5 @@ def _actions(records: list[Record]) -> Iterator[Record]:
 def _report(debrief: _Debrief) -> str:
     from calim.daemon.analysis.html import report_html
 
-    return report_html(Log(debrief.drill, "the drill"), Log(debrief.ladder, "the ladder"), difference=_OTHER)
+    logs = Log(debrief.drill, "the drill"), Log(debrief.ladder, "the ladder")
+    return report_html(*logs, difference=_OTHER, names=("drill", "ladder"))

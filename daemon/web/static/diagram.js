@@ -271,16 +271,18 @@ export class Diagram {
     return { item, tone, texts, spots, urgent: open || over, rank: open ? 1.5 : loading };
   }
 
-  // Each symbol goes into the widest gap between what already leaves the bus.
+  // Each symbol goes into the widest gap between what already leaves the bus, unless another bus is there.
   #drawTaps(bus) {
+    const reach = (angle, far) => [bus.x + Math.cos(angle) * (far + bus.width / 2 - 8), bus.y + Math.sin(angle) * far];
+    const hidden = (angle) => this.#buses.some((other) => overlap(boxAt(...reach(angle, 26), 12, 12), boxAt(other.x, other.y, other.width, 15)));
     const nextAngle = () => {
       const sorted = bus.angles.map((angle) => (angle + 2 * Math.PI) % (2 * Math.PI)).sort((a, b) => a - b);
       const gaps = sorted.map((angle, at) => (sorted[at + 1] ?? sorted[0] + 2 * Math.PI) - angle);
-      const widest = gaps.indexOf(Math.max(...gaps));
+      const worth = gaps.map((gap, at) => (hidden(sorted[at] + gap / 2) ? gap / 4 : gap));
+      const widest = worth.indexOf(Math.max(...worth));
       bus.angles.push(sorted.length ? sorted[widest] + gaps[widest] / 2 : -Math.PI / 2);
       return bus.angles.at(-1);
     };
-    const reach = (angle, far) => [bus.x + Math.cos(angle) * (far + bus.width / 2 - 8), bus.y + Math.sin(angle) * far];
     const wishes = bus.taps.map((item) => {
       const angle = nextAngle();
       const { tone, texts, description } = item.kind === "unit" ? this.#units(item) : this.#loads(item);

@@ -45,7 +45,7 @@ class Timeline {
   #bands() {
     const { runs } = this.data;
     const rows = [["states", "State"], ["rungs", "Rung"]].flatMap(([key, name]) =>
-      runs.map((run, at) => ({ spans: run[key], name: at ? "alternative" : name })));
+      runs.map((run, at) => ({ spans: run[key], name: at ? this.data.other : name })));
     const ticks = { tickvals: rows.map((_, at) => at), ticktext: rows.map((row) => row.name) };
     const panel = this.#panel("", BAND * rows.length, { ...ticks, range: [rows.length - 0.5, -0.5], showgrid: false });
     const gravity = Object.keys(FILLS);
@@ -85,7 +85,7 @@ class Timeline {
       });
       const used = lanes.filter((lane) => lane.length).length;
       const depth = used + placed.some((event) => event.lane < 0);
-      const axis = { range: [depth - 0.5, -0.5], tickvals: [0], ticktext: [number ? "alternative" : "Events"], showgrid: false };
+      const axis = { range: [depth - 0.5, -0.5], tickvals: [0], ticktext: [number ? this.data.other : "Events"], showgrid: false };
       this.#add(this.#panel("", LANE * depth, axis), {
         mode: "markers+text", cliponaxis: false,
         x: placed.map((event) => event.t / this.unit),
@@ -103,7 +103,7 @@ class Timeline {
       if (only !== null && only !== at) return;
       const [times, y] = run.traces[key];
       this.#add(panel, {
-        mode: "lines", x: times.map((t) => t / this.unit), y, name: at ? `${name}, alternative` : name,
+        mode: "lines", x: times.map((t) => t / this.unit), y, name: at ? `${name}, ${this.data.other}` : name,
         showlegend: !at, legendgroup: `${panel.y} ${name}`, yhoverformat: ",.4~r",
         line: { color, width: 1.7, dash: at ? "3px,2px" : "solid", simplify: false, ...line }, ...more,
       });
@@ -165,7 +165,7 @@ class Timeline {
       const domain = [Math.max(0, 1 - (top + height) / total), 1 - top / total];
       layout[`yaxis${suffix}`] = { domain, gridcolor: RULE, zeroline: false, fixedrange: true, nticks: 5, tickformat: ",~r", ticklabelstandoff: 6, ...axis };
       layout[`legend${suffix}`] = { x: 1.01, y: domain[1], yanchor: "top", tracegroupgap: 0, bgcolor: "rgba(0,0,0,0)", font: { size: 11 } };
-      const dotted = this.data.runs.length > 1 ? ". Dotted: the alternative" : "";
+      const dotted = this.data.runs.length > 1 ? `. Dotted: the ${this.data.other}` : "";
       if (title) layout.annotations.push({ text: title + dotted, xref: "paper", yref: "paper", x: 0, y: domain[1], xanchor: "left", yanchor: "bottom", showarrow: false, font: { color: INK } });
     }
     layout.xaxis = {

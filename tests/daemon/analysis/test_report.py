@@ -174,3 +174,13 @@ def test_the_guides_examples_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert [calim_command(*line.split()[1:]).status for line in shell.splitlines()] == [0] * 5
     exec(python, {})
+
+
+def test_a_line_that_each_step_pushes_over_again_is_told_once(tmp_path):
+    """Demand climbs 1 MW a minute from 100 MW. G2 takes each step off the line, at once."""
+    units = [{"id": "G2", "bus": "B", "max_mw": 50, "cost_per_mwh": 99}]
+    scenario = two_bus(100, units=units, events=[demand(60, 120, over="20min"), demand(1500, 140)])
+    log = saved(tmp_path / "run.jsonl", calim.run(scenario).records)
+    text, every = (calim_command("report", log, *flags).stdout for flags in ([], ["--all"]))
+    assert (text.count("L1 passes CALIM"), every.count("L1 passes CALIM")) == (3, 21)
+    assert "18 routine steps" in text and "and 18 more, cleared at once" in text

@@ -142,3 +142,8 @@ def test_the_log_is_never_overwritten(log):
     assert calim_command("whatif", log, "--at", "1min", "--log", log, "--force").status == 2
     assert calim_command("report", log, "--html", log, "--force").status == 2
     assert log.read_bytes() == before
+
+
+def test_changed_settings_are_told_with_their_units(log):
+    text = WhatIf(Log(log), "4min", Changes(settings=["delay=90", "overload_limit=1.1"])).description
+    assert "overload_limit is 1.1 instead of 1.27; delay is 1 min 30 s instead of 0 s" in text
