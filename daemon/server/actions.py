@@ -14,7 +14,7 @@ from calim.model.grid import TOLERANCE_MW
 from calim.model.ladder.policy import Ladder
 from calim.model.policy import Plan
 from calim.model.solvers.highs import HighsSolver
-from calim.model.wording import duration, listed
+from calim.model.wording import duration, listed, mw
 from calim.scenarios.build import build_settings
 from calim.scenarios.faults import InputError, quoted, suggestion
 from calim.scenarios.schema import PolicySpec
@@ -109,7 +109,7 @@ def _shed(action: ChangeLoad, load: int, now: Condition, held: Mask) -> Plan:
 
     first, target = with_shed(now.point), with_shed(_heading(now))
     note = _moved_too(now, held & (target.generation_mw != _heading(now).generation_mw))
-    reason = f"The operator sheds {_mw(amount_mw)} of {action.load}.{note}"
+    reason = f"The operator sheds {_amount(action, amount_mw)} of {action.load}.{note}"
     return Plan(target.generation_mw, target.shed_mw, reason, at_once=first)
 
 
@@ -126,7 +126,9 @@ def _restore(action: ChangeLoad, load: int, now: Condition, held: Mask) -> Plan:
     shed_mw = target.shed_mw.copy()
     shed_mw[load] -= amount_mw
     note = _moved_too(now, held & (generation_mw != target.generation_mw))
-    return Plan(generation_mw, shed_mw, f"The operator restores {_mw(amount_mw)} of {action.load}.{note}")
+    return Plan(
+        generation_mw, shed_mw, f"The operator restores {_amount(action, amount_mw)} of {action.load}.{note}"
+    )
 
 
 def _heading(now: Condition) -> Point:
@@ -160,6 +162,10 @@ def _balanced(
 def _moved_too(now: Condition, moved: Mask) -> str:
     names = [now.grid.units.ids[unit] for unit in np.flatnonzero(moved)]
     return f" No other unit has room, so this changes the set-point of {listed(names)}." if names else ""
+
+
+def _amount(action: ChangeLoad, amount_mw: float) -> str:
+    return mw(amount_mw) if action.mw is None else _mw(amount_mw)
 
 
 def _mw(value: float) -> str:

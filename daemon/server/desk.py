@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from calim.daemon.journal.phrases import phrase
 from calim.daemon.journal.records import Record
-from calim.daemon.server.commands import ACTION_TYPES
 from calim.daemon.server.secrecy import for_trainee
 from calim.scenarios.events import Selector
 
 _ENTRIES_KEPT = 60
 _STORY_KEPT = 500
+_TOLD_BY_THEIR_DECISION = ("set_output", "start_unit", "shed_load", "restore_load")
 _PRIORITY = {
     "line_tripped": "high",
     "allowance_used": "high",
@@ -103,11 +103,4 @@ def _text(record: Record) -> str | None:
         return None if record["rung"] == "none" and record["cause"] != "command" else str(record["reason"])
     if record.get("gradual") or kind in ("profile", "acknowledge"):
         return None
-    if kind in ("open_line", "close_line"):
-        return f"The operator {'opens' if kind == 'open_line' else 'closes'} {record['line']}."
-    if kind in ("request_advice", "accept_advice"):
-        return f"The operator {'asks for' if kind == 'request_advice' else 'accepts the'} advice."
-    if kind == "policy":
-        who = "The operator" if record["policy"] == "manual" else f"The policy {record['policy']}"
-        return f"{who} takes over."
-    return None if kind in ACTION_TYPES else phrase(record)
+    return None if kind in _TOLD_BY_THEIR_DECISION else phrase(record)

@@ -37,6 +37,7 @@ class Drill:
         self.folder, self.label, self.mark = folder, label, mark
         self.scenario, self.start = run.scenario, run.start
         self.on_change: Callable[[], None] = lambda: None
+        self.pause_waits: Callable[[], bool] = lambda: False
         self.closing = False
         self._lines, self._trainee_lines = stored, [seen for _, seen in run.written[: len(stored)]]
         self._clock: Clock | None = None
@@ -127,10 +128,11 @@ class Drill:
             self._wanted["taken_over_s"] = self._run.t_s
 
     def _jump(self, until_s: float) -> None:
+        """A pause that comes meanwhile ends it early."""
         self._check_log_goes_on()
-        while not self._advance(until_s):
+        while not (self._advance(until_s) or self.pause_waits()):
             self._store()
-            self._show()
+            self._show(jumping=True)
             if self.closing:
                 raise Stopping(f"the drill is being closed, and got as far as {self._run.t_s:g} s")
         self._clock = self._clock and Clock(self._run.t_s, self._clock.speed)
@@ -217,11 +219,11 @@ class Drill:
         self._run, self._trainee = run, Trainee(run)
         self._wanted: dict[str, Any] = {}  # Settings that count once they are stored.
 
-    def _show(self) -> None:
+    def _show(self, *, jumping: bool = False) -> None:
         run, label, advice = self._run, self.label, self._trainee.advice if self.mark.advice else None
         view = {
             **label.model_dump(exclude={"format"}),
-            "status": "finished" if run.summary else "running" if self._clock else "paused",
+            "status": "finished" if run.summary else "running" if self._clock or jumping else "paused",
             "trouble": self._trouble,
             "duration_s": self.scenario.duration,
             "start": self.scenario.start,

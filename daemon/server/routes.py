@@ -88,8 +88,9 @@ async def give_command(request: Request, caller: Anyone, runner: Named) -> Respo
     request.state.command = name = commands.type_of(body)
     if name not in commands.TRAINEE_TYPES:
         caller.must_instruct(f"give the command {name}")
+    pauses = name in ("pause", "finish") and len(body) == 1
     with COMMAND_SECONDS.time():
-        return _json(await runner.call(lambda: runner.drill.obey(body).view_json))
+        return _json(await runner.call(lambda: runner.drill.obey(body).view_json, pauses=pauses))
 
 
 @router.post("/drills/{id}/preview", openapi_extra=_takes("Action"))

@@ -23,16 +23,21 @@ class Runner:
         self.drill, self.changed = drill, asyncio.Event()
         self._jobs: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
         self._loop = asyncio.get_running_loop()
+        self._pause: Future[Any] | None = None  # The latest.
         drill.on_change = self._tell_viewers
+        drill.pause_waits = lambda: self._pause is not None and not self._pause.done()
         self._thread = threading.Thread(target=self._work, name=f"drill {drill.label.id}", daemon=True)
         self._thread.start()
 
-    async def call(self, job: Callable[[], T]) -> T:
+    async def call(self, job: Callable[[], T], *, pauses: bool = False) -> T:
+        """A job that `pauses` cuts short any jump ahead of it."""
         if self.drill.closing:
             raise Stopping("the drill is being closed")
         if self._jobs.qsize() >= MAX_WAITING_COMMANDS:
             raise TooMany(f"{MAX_WAITING_COMMANDS} commands already wait for this drill")
         done: Future[T] = Future()
+        if pauses:
+            self._pause = done
         self._jobs.put((job, done))
         return await asyncio.wrap_future(done)
 

@@ -23,6 +23,4 @@ def of(drill: Drill) -> Record:
 
 
 def _text(event: Record) -> str:
-    return event_phrase(event) + (
-        f", after a change over {duration(event['over'])}" if "over" in event else ""
-    )
+    return event_phrase(event) + (f", over {duration(event['over'])}" if "over" in event else "")

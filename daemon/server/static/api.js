@@ -14,13 +14,18 @@ export const drillPath = (id, part = "") => `drills/${encodeURIComponent(id)}${p
 
 const failure = (text, status) => Object.assign(new Error(text.replace(/^the /, "The ")), { status });
 
+let waiting = 0;
+const count = (step) => document.body.classList.toggle("working", (waiting += step) > 0);
+
 export async function request(method, path, body, { headers = {}, signal } = {}) {
   const options = { method, signal, headers: { Authorization: `Bearer ${session.token}`, ...headers } };
   if (body) {
     options.body = JSON.stringify(body);
     options.headers["Content-Type"] = "application/json";
   }
+  count(1);
   const response = await fetch(`api/v1/${path}`, options).catch(() => null);
+  count(-1);
   if (!response) throw failure("The daemon cannot be reached.", 0);
   if (response.ok) return response;
   const answer = await response.json().catch(() => ({}));

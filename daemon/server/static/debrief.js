@@ -49,7 +49,7 @@ export async function debrief({ instructor }, id) {
 
   const steps = (name, run) =>
     h("div", null, h("h2", null, name), h("ul.scroll", { tabindex: 0, "aria-label": name }, run.story.map(({ t, text, priority }) =>
-      h("li", { "data-priority": priority }, h("time", null, clock(t)), h("span.mark", null, { high: "▲", low: "◆" }[priority]), h("span.text", null, unbroken(text))))));
+      h("li", { "data-priority": priority }, h("time", null, clock(Math.round(t))), h("span.mark", null, { high: "▲", low: "◆" }[priority]), h("span.text", null, unbroken(text))))));
   const story = h("section.card.story.alarms", null, steps("What happened", trainee), steps("What the ladder would have done", ladder));
   return h("div.debrief", null, header, h("main", null, figures, charts, story));
 }
@@ -57,7 +57,8 @@ export async function debrief({ instructor }, id) {
 function verdict(trainee, ladder, who) {
   const more = trainee.energy_not_served_mwh - ladder.energy_not_served_mwh;
   const subject = who === "Trainee" ? "The trainee" : who;
-  const energy = Math.abs(more) < 0.005 ? "served as much energy as the ladder" : `left ${mwh(Math.abs(more))} ${more > 0 ? "more" : "less"} unserved than the ladder`;
+  const energy = Math.abs(more) < 0.005 ? "served as much energy as the ladder" : `lost ${mwh(Math.abs(more))} ${more > 0 ? "more" : "less"} than the ladder`;
+  const ending = trainee.summary.final_state === "emergency" ? " The drill ended in an emergency." : "";
   const count = trainee.lines_tripped.length;
-  return `${subject} ${energy}. ${count ? `Protection tripped ${count === 1 ? "one line" : `${count} lines`}.` : "No line tripped."}`;
+  return `${subject} ${energy}. ${count ? `Protection tripped ${count === 1 ? "one line" : `${count} lines`}.` : "No line tripped."}${ending}`;
 }

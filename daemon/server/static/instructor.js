@@ -46,6 +46,7 @@ export function instructorBar(drill) {
     setText(charge, view.replaying ? "Take over…" : "Hand over…");
     for (const control of [run, speed, minute, next, advice, add, charge, end]) control.disabled = view.status === "finished";
     add.disabled ||= view.replaying;
+    coming.hidden = view.status === "finished";
   }
   return { node, update };
 }

@@ -72,7 +72,18 @@ function ownScenario() {
   const files = h("input", { type: "file", multiple: true, required: true, onchange });
   const hint = h("p.muted", null, "Choose the scenario together with the grid and tables that it names.");
   const node = h("div.upload", null, hint, field("Files", files), field("The scenario is", main));
-  return { node, body: async () => ({ scenario: main.value, files: await encoded(files.files) }) };
+  async function body() {
+    const text = await [...files.files].find((file) => file.name === main.value).slice(0, 1e6).text();
+    return { scenario: main.value, files: await encoded(files.files, (name) => (name === main.value ? name : pathIn(text, name))) };
+  }
+  return { node, body };
+}
+
+// A browser gives only a file's name, and the scenario may say grids/case39.m.
+function pathIn(scenario, name) {
+  const paths = scenario.replace(/(^|\s)#.*/g, "").match(/[^\s"',:[\]{}]+/g) ?? [];
+  const below = (path) => !path.startsWith("/") && !path.split("/").includes("..");
+  return paths.includes(name) ? name : paths.find((path) => path.endsWith(`/${name}`) && below(path)) ?? name;
 }
 
 function ownLog() {
@@ -82,14 +93,14 @@ function ownLog() {
   return { node, body: async () => ({ log: file.files[0].name, files: await encoded(file.files) }) };
 }
 
-async function encoded([...files]) {
+async function encoded([...files], pathOf = String) {
   if (files.reduce((sum, file) => sum + file.size, 0) > MOST_UPLOAD_BYTES) {
     throw new Error(`An upload may have at most ${MOST_UPLOAD_BYTES / 1e6} MB.`);
   }
   const read = (file) =>
     new Promise((resolve, reject) => {
       const reader = new FileReader();
-      reader.onload = () => resolve([file.name, reader.result.split(",")[1] ?? ""]);
+      reader.onload = () => resolve([pathOf(file.name), reader.result.split(",")[1] ?? ""]);
       reader.onerror = () => reject(new Error(`${file.name} cannot be read: choose it again.`));
       reader.readAsDataURL(file);
     });

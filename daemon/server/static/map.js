@@ -8,7 +8,7 @@ const STATUS = { stopped: 1, starting: 2, tripped: 3 };
 
 export function mapPanel(drill) {
   const [canvas, caption] = [h("div.canvas"), h("p.caption.muted")];
-  const flag = h("p.flag", { hidden: true }, "Preview: the flows after this action");
+  const flag = h("p.flag", { hidden: true }, "Preview of the flows");
   const node = h("section.map", { "aria-label": "Diagram" }, canvas, caption, flag);
   let [diagram, drawing, asked, loading] = [null, null, null, false];
   drill.signal.addEventListener("abort", () => diagram?.destroy());

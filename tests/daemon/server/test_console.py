@@ -132,7 +132,7 @@ def test_the_keyboard_is_enough_and_names_stay_text(daemon, page, expect):
 
 def test_uploads_a_take_over_and_a_rewind(daemon, page, expect, tmp_path):
     (tmp_path / "a-grid.json").write_text(json.dumps(two_bus()["grid"]))
-    (tmp_path / "mine.yaml").write_text("grid: a-grid.json\nduration: 2min\n")
+    (tmp_path / "mine.yaml").write_text("grid: grids/a-grid.json\nduration: 2min\n")
     page.goto(daemon.address)
     page.get_by_label("Token or link").fill(TOKEN)
     press(page, "Sign in")

@@ -98,13 +98,26 @@ def test_a_viewer_that_never_reads_stalls_nothing(daemon):
         assert next(view for view in views if view["status"] == "finished")["t"] == 120
 
 
-def test_the_api_answers_while_a_drill_computes(daemon):
+def long_drill(daemon):
     times_s = list(range(100_000))
     profile = {"times_s": times_s, "series": [{"kind": "scale", "values": [1 + t % 7 / 10 for t in times_s]}]}
-    busy, other = (
-        daemon.create(two_bus(duration=100_000, profiles=[profile]), policy="ladder"),
-        daemon.create(),
-    )
+    return daemon.create(two_bus(duration=100_000, profiles=[profile]), policy="ladder")
+
+
+def test_a_pause_cuts_a_long_advance_short(daemon):
+    busy = long_drill(daemon)
+    with ThreadPoolExecutor() as pool:
+        advancing = pool.submit(busy.do, "advance", seconds=1e5)
+        until(lambda: busy.view()["status"] == "running")
+        paused = busy.do("pause")
+    assert (paused["status"], advancing.result()["t"]) == ("paused", paused["t"])
+    assert 0 < paused["t"] < 1e5
+    assert busy.do("advance", seconds=2000)["t"] == paused["t"] + 2000
+    assert daemon.http.delete(busy.path).status_code == 204
+
+
+def test_the_api_answers_while_a_drill_computes(daemon):
+    busy, other = long_drill(daemon), daemon.create()
     with ThreadPoolExecutor() as pool:
         advancing = pool.submit(busy.send, "advance", seconds=1e5)
         until(lambda: busy.view()["t"] > 0)
