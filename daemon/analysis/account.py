@@ -1,5 +1,6 @@
 """What happened in a run, from one pass over its log: states, overloads, shedding, and the summary."""
 
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import get_args
@@ -14,7 +15,7 @@ from calim.daemon.journal.phrases import phrase
 from calim.daemon.journal.reader import Log
 from calim.daemon.journal.records import LossCause, Record, Summary
 from calim.model.condition import Condition, Status
-from calim.model.grid import NOISE_MW
+from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.wording import clock
 from calim.scenarios.faults import Fault, InputError
 
@@ -82,6 +83,7 @@ class Account:
     first_trip_s: float | None = None
     switched: dict[int, None] = field(default_factory=dict)  # Lines that opened or closed, in order.
     policies: list[str] = field(default_factory=list)
+    shed_for: Counter[str] = field(default_factory=Counter)  # The MW of excess that forced shedding, by line.
 
 
 def read_account(
@@ -178,6 +180,8 @@ class _Reader:
                 account.policies.append(str(record["policy"]))
         elif kind == "decision":
             self._reason = record["reason"]
+            if inside and record["tried"] and record["total_shed_mw"] > self._shed_mw.sum() + TOLERANCE_MW:
+                account.shed_for.update(record["tried"][-1]["over_mw"])
             if record["rung"] != self._rung[0]:
                 self._end_rung(record["t"])
                 self._rung = (record["rung"], record["t"])

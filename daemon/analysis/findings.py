@@ -46,13 +46,17 @@ def findings(account: Account) -> list[str]:
         sentences.append("The grid was not in its normal state at the start." if t_s == 0 else began)
     sentences.append(_overloads(account))
     if tripped := summary["lines_tripped"]:
-        when = "" if account.view.lines else f", from {clock(account.first_trip_s or 0.0)}"
+        when = f"{' at' if len(tripped) == 1 else ', from'} {clock(account.first_trip_s or 0.0)}"
         named = listed(list(dict.fromkeys(tripped)), 5)
-        sentences.append(f"Protection tripped {named}{when}.")
+        sentences.append(f"Protection tripped {named}{'' if account.view.lines else when}.")
     elif account.episodes:
         sentences.append("No chosen line tripped." if account.view.lines else "No line tripped.")
     if summary["highest_rung"] == "exhausted":
         sentences.append("At some point no rung of the ladder was enough.")
+    if account.shed_for:
+        sentences.append(
+            f"Load was shed to relieve {listed([line for line, _ in account.shed_for.most_common()])}."
+        )
     if account.spells:
         spell = max(account.spells, key=lambda spell: (spell.energy_mwh, spell.peak_mw))
         source = "the reason given was" if spell.cause == "ordered" else "the cause was"
@@ -82,7 +86,7 @@ def _overloads(account: Account) -> str:
     if not totals_s:
         names = list(dict.fromkeys(episode.line for episode in episodes))
         return f"{listed(names)} passed the continuous limit (CALIM) for an instant only."
-    line = max(totals_s, key=totals_s.__getitem__)
+    line = max(episodes, key=lambda episode: (totals_s.get(episode.line, 0.0), episode.peak_loading)).line
     own = [episode for episode in episodes if episode.line == line]
     lines = account.end.grid.lines
     allowed, hottest = lines.max_heat[lines.ids.index(line)], max(own, key=lambda episode: episode.peak_heat)

@@ -12,7 +12,7 @@ _LEAST_LINES = 3
 
 
 def lines_that_mattered(accounts: Sequence[Account], most: int) -> list[int]:
-    """Those asked for. Else by time above CALIM and trips, then by peak loading."""
+    """Those asked for. Else two that forced shedding; then by trips, time above CALIM and loading."""
     ids, view = accounts[0].end.grid.lines.ids, accounts[0].view
     number = {name: line for line, name in enumerate(ids)}
     if view.lines:
@@ -25,7 +25,9 @@ def lines_that_mattered(accounts: Sequence[Account], most: int) -> list[int]:
     ranked = sorted(
         seconds, key=lambda n: (-(seconds[n] > 0) - (n in tripped), -seconds[n], -peak[number[n]])
     )
-    chosen = [number[name] for name in ranked[:most]]
+    shed_for = sum((account.shed_for for account in accounts), Counter[str]())
+    forcing = [name for name, _ in shed_for.most_common(2) if name in number]
+    chosen = [number[name] for name in dict.fromkeys(forcing + ranked)][:most]
     loaded = [
         line for line in np.argsort(-peak, kind="stable")[: 2 * _LEAST_LINES].tolist() if peak[line] > 0
     ]

@@ -45,7 +45,7 @@ def _weight(row: Row) -> int:
     """Which rows keep their place on a full page, and their label on a full chart."""
     if row.grave or row.phrases == ["End"]:
         return 4
-    return 2 * row.caused + (row.rung in ("shed", "exhausted"))
+    return 2 * bool(row.causes) + (row.rung in ("shed", "exhausted"))
 
 
 def report_html(
@@ -53,6 +53,7 @@ def report_html(
     other: Log | None = None,
     view: View = WHOLE,
     *,
+    title: str = "",
     difference: str = "",
     names: tuple[str, str] = findings.NAMES,
 ) -> str:
@@ -76,7 +77,7 @@ def report_html(
         "drawing": drawing.data,
         "runs": [_plotted(run, lines, units, drawing) for run in runs],
     }
-    name = log.scenario.name or Path(log.name).name
+    name = title or log.scenario.name or Path(log.name).name
     suffixes = [f": the {each}" for each in names] if other else [""]
     body = [
         *_head(name, accounts),
@@ -123,8 +124,8 @@ def _plotted(run: _Run, lines: list[int], units: list[int], drawing: Drawing) ->
 
 
 def _label(row: Row) -> str:
-    """The row's first trip or loss of load, else its first phrase; cut short."""
-    text = next((text for text in row.phrases if text in row.grave), row.phrases[0])
+    """The row's first trip or loss of load, else its first event, else its first phrase; cut short."""
+    text = next((text for text in row.phrases if text in row.grave), (row.causes or row.told())[0])
     text = re.split(r", at |; | after ", text)[0]
     return text if len(text) <= 40 else f"{text[:39]}…"
 
@@ -148,7 +149,7 @@ def _head(name: str, accounts: Sequence[Account]) -> list[Html]:
     return [
         tag("p", "Event report", class_="kicker"),
         tag("h1", name),
-        tag("p", f"{setting(account.log.started)} {span}{chosen}", class_="muted"),
+        tag("p", setting(account.log.started), tag("br"), span, chosen, class_="muted"),
         *(tag("p", f"Warning: {text}", class_="warning") for each in accounts for text in each.log.warnings),
     ]
 

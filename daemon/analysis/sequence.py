@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from calim.daemon.journal.phrases import phrase
 from calim.daemon.journal.records import Record
 from calim.model.policy import RUNGS
+from calim.model.wording import listed
 
 _MOST_PHRASES = 8
 _FEW_OVERLOADS = 4  # While there are more, the end of one is routine.
@@ -14,6 +15,11 @@ _ROUTINE = ("profile", "acknowledge")
 _ECHO_LOADING, _ECHO_S = 1.05, 120.0
 _CALM = {"none", "redispatch"}
 _TURNS = {"start": "Start", "move_ended": "The move ends"}
+_PLURALS = {
+    "overload_started": "pass CALIM",
+    "overload_ended": "are back within CALIM",
+    "allowance_used": "use up their allowance",
+}
 _GRAVE = ("line_tripped", "operating_point")
 
 
@@ -26,7 +32,8 @@ class Row:
     decisions: dict[float, Record] = field(default_factory=dict)  # The last of each instant.
     reasons: list[str] = field(default_factory=list)
     lines: set[str] = field(default_factory=set)
-    caused: bool = False  # By an event or a command, not by the grid itself.
+    causes: list[str] = field(default_factory=list)  # The phrases of events and commands.
+    alike: dict[str, tuple[str, str]] = field(default_factory=dict)  # A phrase's plural, and its line.
     stepped: bool = False  # By a step of a gradual change, or a row of a profile.
     notable: bool = False
     folded: int = 0  # How many routine rows were left out before this one.
@@ -36,15 +43,23 @@ class Row:
         return max((str(d["rung"]) for d in self.decisions.values()), key=RUNGS.index, default="")
 
     def told(self, *, every: bool = False) -> list[str]:
-        """Its phrases; of very many, the first few and all the grave ones."""
+        """Its phrases. Of very many, those alike become one; then the first few stay, and the grave ones."""
         if not self.phrases:
             cause = next((decision["cause"] for decision in self.decisions.values()), "start")
             return [_TURNS.get(cause, "The policy acts")]
         if every or len(self.phrases) <= _MOST_PHRASES:
             return self.phrases
-        kept = [text for at, text in enumerate(self.phrases) if at < _MOST_PHRASES - 1 or text in self.grave]
-        more = len(self.phrases) - len(kept)
+        groups: dict[str, list[str]] = {}
+        for text in self.phrases:
+            groups.setdefault(self.alike[text][0] if text in self.alike else text, []).append(text)
+        phrases = [self._as_one(texts) for texts in groups.values()]
+        kept = [text for at, text in enumerate(phrases) if at < _MOST_PHRASES - 1 or text in self.grave]
+        more = len(phrases) - len(kept)
         return [*kept, f"and {more:,} more"] if more else kept
+
+    def _as_one(self, texts: list[str]) -> str:
+        lines = list(dict.fromkeys(self.alike[text][1] for text in texts if text in self.alike))
+        return f"{listed(lines)} {self.alike[texts[0]][0]}" if len(lines) > 1 else texts[0]
 
 
 class Sequencer:
@@ -77,10 +92,13 @@ class Sequencer:
                 row.notable = True
         elif kind == "overload_ended" and text and self._passed.get(record["line"], [-1])[0] == record["t"]:
             began = self._passed.pop(record["line"])[1]
-            row.phrases[row.phrases.index(began)] = f"{began}; cleared at once"
+            row.phrases[row.phrases.index(began)] = cleared = f"{began}; cleared at once"
+            row.alike[cleared] = ("pass CALIM; cleared at once", record["line"])
         elif text:
             row.phrases.append(text)
-            row.notable |= self._is_news(record)
+            row.notable |= self._is_news(record, text)
+            if kind in _PLURALS:
+                row.alike[text] = (_PLURALS[kind], record["line"])
             if kind == "overload_started":
                 self._passed[record["line"]] = (record["t"], text)
             elif kind in _GRAVE:
@@ -100,7 +118,7 @@ class Sequencer:
             self._folded += busy
         self._row, self._passed = Row(row.t_s, row.state), {}
 
-    def _is_news(self, record: Record) -> bool:
+    def _is_news(self, record: Record, text: str) -> bool:
         row, line = self._row, record.get("line", "")
         match record["event"]:
             case "disturbance" | "command":
@@ -109,7 +127,7 @@ class Sequencer:
                 if record["type"] in _ROUTINE or 1 < step < record.get("steps", 0):
                     return False
                 if step <= 1:
-                    row.caused = True
+                    row.causes.append(text)
                     self._echoes.clear()
             case "overload_started":
                 self._echoes[line] = (

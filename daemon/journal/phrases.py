@@ -37,7 +37,8 @@ def phrase(record: Record) -> str | None:
         case "overload_started":
             return f"{record['line']} passes CALIM, at {percent(record['loading'])}"
         case "overload_ended" if record["cause"] == "relieved":
-            return f"{record['line']} is back within CALIM after {duration(record['duration_s'])}"
+            when = f"after {duration(record['duration_s'])}" if record["duration_s"] else "at once"
+            return f"{record['line']} is back within CALIM {when}"
         case "allowance_used" if "rating" in record:
             return f"{record['line']} uses up its rating {record['rating']}"
         case "allowance_used":

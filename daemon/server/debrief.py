@@ -50,7 +50,7 @@ class Debriefs:
 
     async def report(self, drill: Drill, role: Role) -> str:
         _check_over(drill, role)
-        return await asyncio.wrap_future(self._worker.submit(lambda: _report(self._of(drill, role))))
+        return await asyncio.wrap_future(self._worker.submit(lambda: _report(self._of(drill, role), drill)))
 
     def _of(self, drill: Drill, role: Role) -> _Debrief:
         kept = self._kept.setdefault(drill, {})
@@ -126,8 +126,8 @@ def _actions(records: list[Record]) -> Iterator[Record]:
                 yield record
 
 
-def _report(debrief: _Debrief) -> str:
+def _report(debrief: _Debrief, drill: Drill) -> str:
     from calim.daemon.analysis.html import report_html
 
     logs = Log(debrief.drill, "the drill"), Log(debrief.ladder, "the ladder")
-    return report_html(*logs, difference=_OTHER, names=("drill", "ladder"))
+    return report_html(*logs, title=drill.label.title, difference=_OTHER, names=("drill", "ladder"))

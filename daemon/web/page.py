@@ -16,6 +16,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 STATIC = Path(__file__).with_name("static")
+_EMPTY = ("input", "br")
 _READ_DATA = 'const DATA = JSON.parse(document.getElementById("data").textContent);'
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
@@ -31,7 +32,7 @@ def text(content: str) -> Html:
 def tag(name: str, /, *children: str, **attributes: str) -> Html:
     """Write `class_` for class, and `aria_label` for aria-label."""
     given = "".join(f' {key.strip("_").replace("_", "-")}="{text(v)}"' for key, v in attributes.items())
-    return Html(f"<{name}{given}>{''.join(map(text, children))}{'' if name == 'input' else f'</{name}>'}")
+    return Html(f"<{name}{given}>{''.join(map(text, children))}{'' if name in _EMPTY else f'</{name}>'}")
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]], align: str, kind: str = "") -> Html:

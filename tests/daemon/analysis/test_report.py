@@ -184,3 +184,22 @@ def test_a_line_that_each_step_pushes_over_again_is_told_once(tmp_path):
     text, every = (calim_command("report", log, *flags).stdout for flags in ([], ["--all"]))
     assert (text.count("L1 passes CALIM"), every.count("L1 passes CALIM")) == (3, 21)
     assert "18 routine steps" in text and "and 18 more, cleared at once" in text
+
+
+def test_many_lines_at_one_instant_share_a_phrase(tmp_path):
+    scenario = two_bus(events=[demand(60, 132)], policy="none", duration=120)
+    line = scenario["grid"]["lines"][0]
+    scenario["grid"]["lines"] = [{**line, "id": f"L{n}", "calim_mw": 10} for n in range(12)]
+    text = calim_command("report", saved(tmp_path / "run.jsonl", calim.run(scenario).records)).stdout
+    assert "L0, L1, L2 and 9 more pass CALIM" in text
+
+
+def test_the_line_that_forced_the_shedding_is_named_and_followed(tmp_path):
+    """In series, 25 thermal lines are held at 110 %, and only L25 is cleared at once."""
+    lines = [{"id": f"L{n}", "from": n, "to": n + 1, "x_pu": 0.1, "calim_mw": 100} for n in range(26)]
+    lines[-1] |= {"calim_mw": 110, "limit": "stability"}
+    units, loads = [{"id": "G1", "bus": 0, "mw": 80, "max_mw": 300}], [{"id": "D1", "bus": 26, "mw": 80}]
+    grid = {"lines": lines, "generators": units, "loads": loads}
+    result = calim.run({"grid": grid, "duration": 120, "events": [demand(60, 120)]})
+    assert "shed to relieve L25." in calim_command("report", saved(tmp_path / "a", result.records)).stdout
+    assert tables(result)["flows"]["line"][0] == "L25"
