@@ -11,6 +11,7 @@ from calim.scenarios.readers.draft import GridDraft, given
 from calim.scenarios.readers.extras import import_extra, quiet, refusing
 from calim.scenarios.readers.powsybl_files import load_network
 from calim.scenarios.readers.powsybl_limits import Limit, merged_rating
+from calim.scenarios.readers.raw_records import RawRecords
 
 _BASE_MVA = 100.0
 _SIDES = {"ONE": "1", "TWO": "2", "THREE": "3", "NONE": ""}
@@ -23,13 +24,14 @@ def read_powsybl(path: str | Path) -> ReadGrid:
     path = Path(path)
     with quiet("powsybl"), refusing(str(path), "cannot be read by PowSyBl"):
         pypowsybl = import_extra("pypowsybl", "formats", f"Reading {path.name}")
-        return _Reader(load_network(pypowsybl, path), str(path)).read(path.stem)
+        draft = GridDraft(str(path))
+        network, raw = load_network(pypowsybl, path, draft)
+        return _Reader(network, draft, raw).read(path.stem)
 
 
 class _Reader:
-    def __init__(self, network: Any, file: str) -> None:
-        self.network = network
-        self.draft = GridDraft(file)
+    def __init__(self, network: Any, draft: GridDraft, raw: RawRecords | None) -> None:
+        self.network, self.draft, self.raw = network, draft, raw
         self.kv: dict[str, float] = network.get_voltage_levels().nominal_v.to_dict()
         self.buses = self._table("buses")
         self.boundary_lines = self._table("boundary_lines")
@@ -50,6 +52,9 @@ class _Reader:
         self._add_units()
         self._note_omissions()
         self._trim_ids()
+        if self.raw:
+            for line in self.draft.elements["lines"]:
+                line |= self.raw.rates(line["id"])
         slack_buses = set(self.network.get_extensions("slackTerminal").bus_id)
         units = sorted(self.draft.elements["generators"], key=lambda unit: -unit["max_mw"])
         slacks = {unit["bus"]: unit["id"] for unit in reversed(units) if unit["online"]}
@@ -112,13 +117,14 @@ class _Reader:
 
     def _add_three_winding_transformers(self) -> None:
         for name, row in self._table("3_windings_transformers").items():
-            self.draft.star_bus(name)
+            star = name.strip()
+            self.draft.star_bus(star)
             for side in "123":
                 x_ohm = row[f"x{side}_at_current_tap"] / row[f"rho{side}"]
                 self.draft.line(
-                    f"{name}_{side}",
+                    f"{star}_{side}",
                     self._bus(row, side),
-                    name,
+                    star,
                     x_ohm * _BASE_MVA / (self._kv(row, side) * row["rated_u0"]),
                     shift_deg=0.0 - row[f"alpha{side}"],
                     in_service=bool(row[f"bus{side}_id"]),
@@ -189,8 +195,8 @@ class _Reader:
 
     def _note_omissions(self) -> None:
         self.draft.note("assumed", costs.MISSING)
-        if self.network.source_format == "PSS/E":
-            self.draft.note("left out", "Rates B and C, which PowSyBl does not read from RAW files")
+        if self.network.source_format == "PSS/E" and not self.raw:
+            self.draft.note("left out", "Rates B and C, which PowSyBl does not read from this form of RAW")
         for name, row in self._table("shunt_compensators").items():
             if given(row["g"], 0) and row["bus_id"]:
                 self.draft.note("left out", "The losses of shunts, as in PowSyBl's DC flow", name)

@@ -8,31 +8,43 @@ from typing import Any
 
 from calim.scenarios.faults import Fault, InputError
 from calim.scenarios.limits import MAX_ARCHIVE_BYTES, MAX_ARCHIVE_MEMBERS
-from calim.scenarios.text import read_text
+from calim.scenarios.readers.draft import GridDraft
+from calim.scenarios.readers.raw_records import RawRecords
+from calim.scenarios.readers.ucte_records import check_ucte
+from calim.scenarios.text import decode, read_text
 
 _HINTS = {
-    ".raw": "PowSyBl reads RAW versions 32, 33 and 35",
+    ".raw": "look for a cell that is no number, or a record in the wrong section",
     ".uct": "PowSyBl reads UCTE-DEF version 2007.05.01",
 }
 _CGMES_HINT = "CGMES needs its EQ, TP and SSH files and its boundary set, together in one folder or zip"
 _MEMBERS = (".xml", ".xiidm", ".iidm", ".jiidm", ".raw", ".rawx", ".uct")
 
 
-def load_network(pypowsybl: Any, path: Path) -> Any:
+def load_network(pypowsybl: Any, path: Path, draft: GridDraft) -> tuple[Any, RawRecords | None]:
+    """The network, and a RAW file's own records."""
     suffix = ".uct" if path.suffix.lower() == ".ucte" else path.suffix.lower()
     if not path.exists():
         raise InputError(Fault("there is no such file", str(path)))
     try:
         if path.is_dir() or suffix == ".zip":
-            return pypowsybl.network.load_from_binary_buffer(_Bundle(path).zipped())
+            files = _Bundle(path).files()
+            if len(files) > 1 or (suffix := PurePath(min(files)).suffix) not in _HINTS:
+                return pypowsybl.network.load_from_binary_buffer(_zipped(files)), None
+            text = decode(files.popitem()[1], str(path))[0]
+        elif suffix in _HINTS:
+            text = read_text(path)
         if suffix in _HINTS:
             # These declare no encoding, and PowSyBl expects UTF-8 with no byte-order mark.
-            return pypowsybl.network.load_from_string(path.stem + suffix, read_text(path))
+            raw = RawRecords(text, draft) if suffix == ".raw" else None
+            if suffix == ".uct":
+                check_ucte(text, draft)
+            return pypowsybl.network.load_from_string(path.stem + suffix, raw.text if raw else text), raw
         if path.stat().st_size > MAX_ARCHIVE_BYTES:
             raise InputError(Fault(f"is larger than the limit of {MAX_ARCHIVE_BYTES:,} bytes", str(path)))
-        return pypowsybl.network.load(path)
+        return pypowsybl.network.load(path), None
     except pypowsybl.PyPowsyblError as error:
-        hint = _CGMES_HINT if path.is_dir() or suffix in (".zip", ".xml") else _HINTS.get(suffix)
+        hint = _HINTS.get(suffix, _CGMES_HINT if path.is_dir() or suffix in (".zip", ".xml") else None)
         cause = f"cannot be read: {' '.join(str(error).split())[:300]}" + (f" ({hint})" if hint else "")
         raise InputError(Fault(cause, str(path))) from None
 
@@ -45,19 +57,14 @@ class _Bundle:
         self.expanded_bytes = 0
         self.members = 0
 
-    def zipped(self) -> io.BytesIO:
+    def files(self) -> dict[str, bytes]:
         found: dict[str, bytes] = {}
         for name, content in self._files():
             if found.setdefault(name, content) != content:
                 raise InputError(Fault(f"holds two different files named {name}", str(self.path)))
         if not found:
             raise InputError(Fault(f"holds no grid file: {_CGMES_HINT}", str(self.path)))
-        buffer = io.BytesIO()
-        with zipfile.ZipFile(buffer, "w") as archive:
-            for name, content in found.items():
-                archive.writestr(name, content)
-        buffer.seek(0)
-        return buffer
+        return found
 
     def _files(self) -> Iterator[tuple[str, bytes]]:
         for file in sorted(self.path.rglob("*")) if self.path.is_dir() else [self.path]:
@@ -89,6 +96,15 @@ class _Bundle:
             )
         if self.expanded_bytes > MAX_ARCHIVE_BYTES:
             raise InputError(Fault(f"expands past the limit of {MAX_ARCHIVE_BYTES:,} bytes", str(self.path)))
+
+
+def _zipped(files: dict[str, bytes]) -> io.BytesIO:
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, content in files.items():
+            archive.writestr(name, content)
+    buffer.seek(0)
+    return buffer
 
 
 def _is_wanted(file: PurePath) -> bool:

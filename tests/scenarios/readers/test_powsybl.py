@@ -149,6 +149,13 @@ def test_ucte_with_a_phase_shifter_in_latin_1(tmp_path):
     assert grid.lines[0].calim_mw == pytest.approx(math.sqrt(3) * 380)
     assert grid.lines[2].shift_deg
     assert read_powsybl(tmp_path / "grid.UCT").grid == grid
+    for old, new, words in [
+        ("BAAAAA11 BBBBBB12", "BAAAAA11 BBBBBB11", "uct:9: 'BAAAAA11 BBBBBB11 1' is also on line 8"),
+        ("BAAAAA11 BBBBBB12", "BAAAAA11 BBBBBB13", "uct:9: there is no node 'BBBBBB13'"),
+    ]:
+        (tmp_path / "grid.uct").write_text("\n".join(rows).replace(old, new), "utf-8")
+        with pytest.raises(InputError, match=words):
+            read_powsybl(tmp_path / "grid.uct")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -206,7 +213,7 @@ def test_an_archive_past_the_limit_is_refused(tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", ["grid.raw", "grid.uct", "grid.xiidm", "grid.zip"])
 def test_a_damaged_file_is_refused_quietly(tmp_path, capfd, name):
     (tmp_path / name).write_text("0, 100, 29\nnot a grid")
-    with pytest.raises(InputError, match=f"{name}: cannot be read"):
+    with pytest.raises(InputError, match=f"{name}(:1)?: cannot be read"):
         read_powsybl(tmp_path / name)
     assert capfd.readouterr() == ("", "")
 
