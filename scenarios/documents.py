@@ -7,9 +7,9 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
-from calim.scenarios.faults import Fault, Findings, Note, nearest, quoted, suggestion
+from calim.scenarios.faults import Fault, Findings, InputError, Note, nearest, quoted, suggestion
 from calim.scenarios.limits import MAX_FAULTS_SHOWN
-from calim.scenarios.quantities import Unexpected, is_number, plain_key
+from calim.scenarios.quantities import Spec, Unexpected, is_number, plain_key, respelled
 
 Where = tuple[str | int, ...]
 T = TypeVar("T")
@@ -84,14 +84,16 @@ def check_version(document: Document, newest: int = 1) -> None:
     """A newer format may mean anything, so nothing else in it is judged."""
     version = document.part("version").data
     if is_number(version) and version > newest:
-        found = Findings()
-        found.add(
-            document.fault(
-                f"this file has version {version}, and this calim reads up to {newest}: upgrade calim",
-                "version",
-            )
-        )
-        found.stop_if_faulty()
+        cause = f"this file has version {version}, and this calim reads up to {newest}: upgrade calim"
+        raise InputError(document.fault(cause, "version"))
+
+
+def top_keys(document: Document, model: type[Spec], expected: str) -> dict[Any, Any]:
+    """A whole file's mapping, with its keys as the model spells them."""
+    if not isinstance(document.data, Mapping):
+        raise InputError(document.fault(f"{expected}, but this is {described(document.data)}"))
+    check_version(document)
+    return {key: value for key, value in respelled(document.data, model).items() if key != "$schema"}
 
 
 def described(value: object) -> str:

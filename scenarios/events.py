@@ -5,8 +5,9 @@ import re
 from collections.abc import Sequence
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from calim.scenarios.faults import quoted
 from calim.scenarios.limits import MAX_SCALE
 from calim.scenarios.quantities import Id, Megawatts, Seconds, Spec, UnitLimit
 from calim.scenarios.weather import WeatherSpec
@@ -50,6 +51,13 @@ class Demand(Spec):
     scale: Annotated[float, Field(ge=0, le=MAX_SCALE)] | None = None
     mw: Megawatts | None = None
     over: Seconds = 0.0
+
+    @field_validator("mw", "scale", mode="before")
+    @classmethod
+    def _no_change(cls, given: object) -> object:
+        if isinstance(given, str | float) and str(given).startswith("+"):
+            raise ValueError(f"{quoted(given)} looks like a change, but this is the new value: drop the +")
+        return given
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -9,6 +9,8 @@ from typing import Literal
 
 from calim.scenarios.limits import MAX_FAULTS_SHOWN
 
+NoteKind = Literal["warning", "assumed", "approximated", "left out"]
+
 
 @dataclass(frozen=True)
 class Fault:
@@ -41,7 +43,7 @@ class InputError(ValueError):
 class Note:
     """Something about the input that the user should know. Every command shows a `warning`."""
 
-    kind: Literal["warning", "assumed", "approximated", "left out"]
+    kind: NoteKind
     text: str
 
 

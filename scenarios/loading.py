@@ -7,20 +7,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from calim.scenarios.documents import Document, check_version, described, validate
+from calim.scenarios.documents import Document, top_keys, validate
 from calim.scenarios.events import Event
 from calim.scenarios.faults import Fault, Findings, InputError, nearest, quoted
 from calim.scenarios.grid_checks import GridChecks
 from calim.scenarios.grid_spec import GridSpec
-from calim.scenarios.library import Shelf, bundled
+from calim.scenarios.library import Shelf, as_name, bundled, is_grid_name, may_be_name
+from calim.scenarios.limits import LIKELY_PERCENT
 from calim.scenarios.names import Names
 from calim.scenarios.overrides import Overrides
 from calim.scenarios.profiles import read_profiles
-from calim.scenarios.quantities import plain_key, respelled
-from calim.scenarios.readers.dispatch import format_of, read_grid
+from calim.scenarios.quantities import plain_key
+from calim.scenarios.readers.dispatch import REFUSED_SUFFIXES, format_of, read_grid
 from calim.scenarios.schema import RunSettings, Scenario
 from calim.scenarios.sources import Files
-from calim.scenarios.timeline import note_idle_events, read_event, read_events
+from calim.scenarios.timeline import note_odd_events, read_event, read_events
 from calim.scenarios.timestamps import is_timestamp, parse_timestamp
 from calim.scenarios.yaml_reader import read_document
 
@@ -66,12 +67,11 @@ def build_scenario(
 
 def load_grid_or_scenario(source: str | Path) -> Scenario:
     """A scenario; or a grid, which gets a short scenario with no events."""
-    name = source.strip().lower() if isinstance(source, str) else ""
-    if name in bundled("grids") or name.startswith("pglib:"):
+    if is_grid_name(as_name(source)):
         return build_scenario({"grid": source, "duration": _BARE_GRID_S})
     path = _locate(source, "scenarios", "grids")
     kind = format_of(path)
-    if kind == "ours" or (kind is None and path.suffix.lower() not in (".csv", ".p", ".pkl", ".pickle")):
+    if kind == "ours" or (kind is None and path.suffix.lower() not in REFUSED_SUFFIXES):
         document = read_document(path)
         if not _is_grid(document.data):
             return _named(resolve(document, Files(path.parent)), source)
@@ -87,11 +87,7 @@ def check_event(scenario: Scenario, data: Mapping[str, Any]) -> Event:
 
 def resolve(document: Document, files: Files) -> Scenario:
     """A scenario that stands in a file, or in a part of one."""
-    if not isinstance(document.data, Mapping):
-        cause = f"a scenario has keys such as `grid` and `duration`, but this is {described(document.data)}"
-        raise InputError(document.fault(cause))
-    check_version(document)
-    given = {key: value for key, value in respelled(document.data, _Outline).items() if key != "$schema"}
+    given = top_keys(document, _Outline, "a scenario has keys such as `grid` and `duration`")
     found, outline = Findings(), None
     found.notes += document.notes
     document = document.holding(given)
@@ -105,7 +101,9 @@ def resolve(document: Document, files: Files) -> Scenario:
     events = read_events(document.part("events"), files, names, start, found)
     found.stop_if_faulty()
     assert outline and names
-    note_idle_events(events, outline.duration, names, found)
+    note_odd_events(events, outline.duration, names, found)
+    if (limit := outline.policy.overload_limit) > LIKELY_PERCENT:
+        found.warn(f"An `overload_limit` of {limit:g} is that many times CALIM. For 120 %, write 1.2.")
     if outline.weather and not any(line.conductor for line in names.grid.lines):
         found.warn("`weather` has no effect, because no line has a `conductor`.")
     settings = {key: getattr(outline, key) for key in RunSettings.model_fields} | {"start": start}
@@ -142,24 +140,28 @@ def _is_grid(data: object) -> bool:
 
 
 def _locate(source: str | Path, *shelves: Shelf) -> Path:
-    name = source.strip().lower() if isinstance(source, str) else ""
+    name = as_name(source)
     if name in bundled("scenarios"):
         return bundled("scenarios")[name]
-    if name in bundled("grids") or name.startswith("pglib:"):
+    if is_grid_name(name):
         raise InputError(f"{quoted(source)} is a grid; a scenario names its `grid` and gives a `duration`")
     try:
         path = Files().find(source, Document(None))
     except InputError as error:
-        if not name or set(name) & set("./\\") or "did you mean" in str(error):
+        if not may_be_name(name) or "did you mean" in str(error):
             raise
-        meant = nearest(name, (known for shelf in shelves for known in bundled(shelf)))
-        hint = f"did you mean {meant!r}?" if meant else "`calim list` shows the bundled ones"
-        raise InputError(f"there is no file or bundled scenario {quoted(source)}: {hint}") from None
+        raise InputError(no_such_scenario(source, *shelves)) from None
     return path / "scenario.yaml" if os.path.isfile(path / "scenario.yaml") else path  # noqa: PTH113
 
 
+def no_such_scenario(source: object, *shelves: Shelf) -> str:
+    meant = nearest(as_name(source), (known for shelf in shelves for known in bundled(shelf)))
+    hint = f"did you mean {meant!r}?" if meant else "`calim list` shows the bundled ones"
+    return f"there is no file or bundled scenario {quoted(source)}: {hint}"
+
+
 def _named(scenario: Scenario, source: str | Path) -> Scenario:
-    name = source.strip().lower() if isinstance(source, str) else ""
+    name = as_name(source)
     return (
         scenario.model_copy(update={"name": scenario.name or name})
         if name in bundled("scenarios")

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from calim.model.wording import listed
 from calim.scenarios.documents import Document, described, validate
 from calim.scenarios.faults import Findings
 from calim.scenarios.grid_spec import GeneratorSettings, GridSpec, LineSettings, LoadSettings
@@ -49,12 +50,24 @@ class Overrides:
 
     def _changed(self, kind: Kind, names: Names) -> tuple[Spec, ...]:
         merged: dict[int, dict[str, Any]] = {}
+        singled: list[tuple[int, Document, dict[str, Any]]] = []
         for pattern, entry, changes in self._entries[kind]:
             try:
-                for index in [] if self._found.full else names.select(kind, pattern):
-                    merged[index] = merged[index] | changes if index in merged else changes
+                chosen = [] if self._found.full else names.select(kind, pattern)
             except ValueError as error:
                 self._found.add(entry.fault(str(error)))
+                continue
+            singled += [(chosen[0], entry, changes)] if len(chosen) == 1 else []
+            for index in chosen:
+                merged[index] = merged[index] | changes if index in merged else changes
+        lost = [
+            entry.part(key).field
+            for index, entry, changes in singled
+            for key in sorted(changes)
+            if merged[index][key] != changes[key]
+        ]
+        if lost:
+            self._found.warn(f"A later entry replaces {listed(lost)}. List wide patterns first.")
         elements = list(getattr(names.grid, f"{kind}s"))
         for index, changes in merged.items():
             elements[index] = elements[index].model_copy(update=changes)

@@ -8,11 +8,11 @@ from typing import Annotated, Any, Literal, get_args
 from pydantic import Field
 
 from calim.scenarios.contenders import Contender, Entry, contenders, read_entries, read_sweep
-from calim.scenarios.documents import Document, check_version, described, validate
-from calim.scenarios.faults import Findings, InputError, Note, nearest, quoted, suggestion
-from calim.scenarios.library import bundled
-from calim.scenarios.loading import load_scenario, resolve
-from calim.scenarios.quantities import Id, Spec, Text, plain_key, respelled
+from calim.scenarios.documents import Document, top_keys, validate
+from calim.scenarios.faults import Findings, InputError, Note, quoted, suggestion
+from calim.scenarios.library import as_name, bundled, is_grid_name, may_be_name
+from calim.scenarios.loading import load_scenario, no_such_scenario, resolve
+from calim.scenarios.quantities import Id, Spec, Text, plain_key
 from calim.scenarios.randomness import Randomness, read_randomness
 from calim.scenarios.schema import PolicyName, Scenario
 from calim.scenarios.sources import Files
@@ -109,24 +109,20 @@ def _open(source: StudySource) -> tuple[Document, Files, str]:
     else:
         path = _locate(source)
         document, files, name = read_document(path), Files(path.parent), path.stem
-    if not isinstance(document.data, Mapping):
-        cause = f"a study has keys such as `scenario` and `random`, but this is {described(document.data)}"
-        raise InputError(document.fault(cause))
-    check_version(document)
-    given = {key: value for key, value in respelled(document.data, StudyOutline).items() if key != "$schema"}
+    given = top_keys(document, StudyOutline, "a study has keys such as `scenario` and `random`")
     if "scenario" not in given and "grid" in map(plain_key, given):
         raise InputError(document.fault("this is a scenario; a study names one under `scenario`"))
     return replace(document, data=given), files, name
 
 
 def _locate(source: str | Path) -> Path:
-    name, studies = source.strip().lower() if isinstance(source, str) else "", bundled("studies")
+    name, studies = as_name(source), bundled("studies")
     if name in studies:
         return studies[name]
     try:
         return Files().find(source, Document(None))
     except InputError:
-        if not name or set(name) & set("./\\"):
+        if not may_be_name(name):
             raise
     if name in bundled("scenarios"):
         raise InputError(f"{quoted(source)} is a scenario; a study names one under `scenario`")
@@ -138,15 +134,13 @@ def _scenario(given: Document, files: Files) -> Scenario:
         return given.data
     if not isinstance(given.data, str | Path):
         return resolve(given, files)
-    name = str(given.data).strip().lower()
+    name = as_name(given.data)
     if name in bundled("scenarios"):
         return load_scenario(name)
-    if name in bundled("grids") or name.startswith("pglib:"):
+    if is_grid_name(name):
         raise InputError(given.fault(f"this is a grid: write {{grid: {name}, duration: 1h}}"))
-    if not (files.folder or Path()).joinpath(given.data).exists() and not set(name) & set("./\\"):
-        meant = nearest(name, bundled("scenarios"))
-        hint = f"did you mean {meant!r}?" if meant else "`calim list` shows the bundled ones"
-        raise InputError(given.fault(f"there is no file or bundled scenario {quoted(given.data)}: {hint}"))
+    if not (files.folder or Path()).joinpath(given.data).exists() and may_be_name(name):
+        raise InputError(given.fault(no_such_scenario(given.data, "scenarios")))
     return load_scenario(files.find(given.data, given))
 
 

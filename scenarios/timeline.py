@@ -11,7 +11,7 @@ from calim.model.wording import counted, duration
 from calim.scenarios.documents import Document, described, validate
 from calim.scenarios.events import Demand, Event, GeneratorLimits, GeneratorSwitch, WeatherChange
 from calim.scenarios.faults import Findings, InputError, quoted
-from calim.scenarios.limits import MAX_DURATION_S, MAX_EVENTS
+from calim.scenarios.limits import LIKELY_PERCENT, MAX_DURATION_S, MAX_EVENTS
 from calim.scenarios.names import Kind, Names
 from calim.scenarios.quantities import Spec, plain_key
 from calim.scenarios.sources import Files, TimelineSource
@@ -58,12 +58,14 @@ def read_event(entry: Document, names: Names | None, start: datetime | None) -> 
     return event
 
 
-def note_idle_events(events: list[Event], duration_s: float, names: Names, found: Findings) -> None:
+def note_odd_events(events: list[Event], duration_s: float, names: Names, found: Findings) -> None:
     if late := [event for event in events if event.at > duration_s]:
         found.warn(
             f"The run ends at {duration(duration_s)}, before {counted(len(late), 'event')}, "
             f"from {late[0].type} at {duration(late[0].at)} on."
         )
+    if large := [e.scale for e in events if isinstance(e, Demand) and (e.scale or 0) > LIKELY_PERCENT]:
+        found.warn(f"A `scale` of {large[0]:g} multiplies demand by that. For 110 %, write 1.1.")
     for pattern in dict.fromkeys(e.load for e in events if isinstance(e, Demand) and e.scale is not None):
         loads = (
             (names.grid.loads[index] for index in names.select("load", pattern))

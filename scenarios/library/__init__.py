@@ -17,3 +17,16 @@ def descriptions(shelf: Shelf) -> dict[str, str]:
 
     found = {name: read_document(path).part("description").data for name, path in bundled(shelf).items()}
     return {name: " ".join(str(text or "").split()) for name, text in found.items()}
+
+
+def as_name(source: object) -> str:
+    """What the user typed, as bundled names are spelled. A `Path` is never a name."""
+    return source.strip().lower() if isinstance(source, str) else ""
+
+
+def is_grid_name(name: str) -> bool:
+    return name in bundled("grids") or name.startswith("pglib:")
+
+
+def may_be_name(name: str) -> bool:
+    return bool(name) and not set(name) & set("./\\")

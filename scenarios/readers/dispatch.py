@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 from calim.scenarios.documents import Document, check_version, described, validate
 from calim.scenarios.faults import Fault, InputError, nearest, quoted
 from calim.scenarios.grid_spec import GridSpec, ReadGrid
-from calim.scenarios.library import bundled
+from calim.scenarios.library import as_name, bundled
 from calim.scenarios.quantities import plain_key
 from calim.scenarios.sources import Files, GridTables
 from calim.scenarios.text import read_text
@@ -20,10 +20,19 @@ _SUFFIXES: dict[Format, str] = {
     "ours": ".yaml .yml .json",
     "matpower": ".m .mat",
     "powsybl": ".raw .rawx .uct .ucte .xiidm .iidm .jiidm .xml .zip",
-    "pypsa": ".nc .h5 .hdf5",
+    "pypsa": ".nc",
     "tables": ".xlsx .xlsm .xls .ods",
 }
 _FORMAT_OF = {suffix: name for name, suffixes in _SUFFIXES.items() for suffix in suffixes.split()}
+REFUSED_SUFFIXES = {
+    **dict.fromkeys(
+        (".h5", ".hdf5"), "HDF5 can hold pickled code, so it is not opened: use PyPSA's `export_to_netcdf`"
+    ),
+    **dict.fromkeys(
+        (".p", ".pkl", ".pickle"), "a pickle can run code, so it is not opened: use pandapower's `to_json`"
+    ),
+    ".csv": "one table is not a grid: give the folder that holds its lines, generators and loads",
+}
 _PANDAPOWER = re.compile(r'"_class"\s*:\s*"pandapowerNet"|"bus"\s*:\s*\{\s*"_module"')
 
 
@@ -69,7 +78,7 @@ def format_of(path: Path) -> Format | None:
 
 def _named(given: Document, files: Files) -> FoundGrid:
     name, grids = str(given.data).strip(), bundled("grids")
-    if isinstance(given.data, str) and name.lower() in grids:
+    if as_name(given.data) in grids:
         found = read_grid(read_document(grids[name.lower()]), Files())
         return FoundGrid(
             ReadGrid(found.read.grid.model_copy(update={"name": found.read.grid.name or name.lower()}))
@@ -97,7 +106,10 @@ def _named(given: Document, files: Files) -> FoundGrid:
 def _from_path(path: Path, files: Files) -> FoundGrid:
     kind = format_of(path)
     if kind is None:
-        cause = f"this is no known grid format: use a folder of tables, or one of {' '.join(_FORMAT_OF)}"
+        cause = REFUSED_SUFFIXES.get(
+            path.suffix.lower(),
+            f"this is no known grid format: use a folder of tables, or one of {' '.join(_FORMAT_OF)}",
+        )
         raise InputError(Fault(cause, str(path)))
     if files.confined and kind in ("pandapower", "pypsa"):
         raise InputError(Fault(f"{kind} files are not accepted here, as loading one can run code", str(path)))

@@ -33,16 +33,11 @@ def read_pypsa(source: object) -> ReadGrid:
 def _load(pypsa: Any, path: Path) -> Any:
     if not path.exists():
         raise InputError(Fault("there is no such file", str(path)))
-    if path.suffix.lower() in (".h5", ".hdf5"):
-        cause = "HDF5 tables may hold pickled code, so they are not opened: save it with `export_to_netcdf`"
-        raise InputError(Fault(cause, str(path)))
     network = pypsa.Network()
     # Otherwise PyPSA asks the internet for its newest version.
     with pypsa.option_context("general.allow_network_requests", False):
         if path.is_dir():
             network.import_from_csv_folder(path)
-        elif path.suffix.lower() == ".xlsx":
-            network.import_from_excel(path)
         else:
             network.import_from_netcdf(path)
     return network

@@ -49,7 +49,7 @@ def numbers(part, path=()):
         yield path
 
 
-@pytest.mark.parametrize("path", numbers(full_scenario()), ids=lambda path: ".".join(map(str, path)))
+@pytest.mark.parametrize("path", list(numbers(full_scenario())), ids=lambda path: ".".join(map(str, path)))
 @pytest.mark.parametrize("value", [1e300, 1e12, 9e6, 1e-7, 1e-300, 0, -1e300])
 def test_an_extreme_number(path, value):
     document = part = copy.deepcopy(full_scenario())

@@ -224,8 +224,8 @@ def test_a_confined_scenario_stays_in_its_folder(tmp_path):
         assert "outside the scenario's folder" in refusal(load, grid=name)
     for key in ("events", "profiles"):
         assert "outside the scenario's folder" in refusal(load, grid="own.json", **{key: "../grid.json"})
-    for name in ("net.json", "net.h5"):
-        assert refusal(load, grid=name).startswith(f"{name}: p")
+    assert refusal(load, grid="net.json").startswith("net.json: pandapower files are not accepted")
+    assert refusal(load, grid="net.h5").startswith("net.h5: HDF5 can hold pickled code")
     assert "save it as .xlsx" in refusal(load, grid="own.json", events="t.ods")
     assert "outside" in refusal(build_scenario, {"duration": 1, "grid": "README.md"}, confined=True)
 
@@ -254,3 +254,23 @@ def test_any_value_anywhere_gives_a_scenario_or_a_plain_fault(where, value):
         assert error.faults and not any(word in str(error) for word in ("Input", "valid ", "Spec", "tuple"))
     else:
         assert build_scenario(scenario.document()).document() == scenario.document()
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        (
+            {"lines": {"L1": {"calim_mw": 9}, "*": {"calim_mw": 99}}},
+            "A later entry replaces lines.L1.calim_mw",
+        ),
+        ({"events": [{"at": 60, "type": "demand", "scale": 110}]}, "For 110 %, write 1.1"),
+        ({"policy": {"overload_limit": 120}}, "For 120 %, write 1.2"),
+    ],
+)
+def test_a_likely_slip_gets_a_warning(keys, words):
+    assert words in notes(built(**keys))
+
+
+def test_a_signed_demand_is_not_taken_for_the_new_value(tmp_path):
+    text = "grid: thesis10\nduration: 1h\nevents:\n- {at: 5min, type: demand, load: D7, mw: +50}\n"
+    assert "s.yaml:4: events[0].mw: '+50' looks" in refusal(load_scenario, write(tmp_path / "s.yaml", text))

@@ -132,11 +132,10 @@ def test_fault_names_the_element(network):
         read_pypsa(network)
 
 
-@pytest.mark.parametrize("name", ["grid.nc", "grid.h5"])
-def test_a_damaged_file_is_refused(tmp_path, name):
-    (tmp_path / name).write_text("not a grid")
-    with pytest.raises(InputError, match=name):
-        read_pypsa(tmp_path / name)
+def test_a_damaged_file_is_refused(tmp_path):
+    (tmp_path / "grid.nc").write_text("not a grid")
+    with pytest.raises(InputError, match=r"grid\.nc"):
+        read_pypsa(tmp_path / "grid.nc")
 
 
 def test_reading_prints_nothing_and_leaves_logging_alone(network, tmp_path):
