@@ -8,12 +8,12 @@ from typing import Any, Literal
 
 from pydantic import ValidationError
 
-from calim.scenarios.faults import Fault, InputError, Note
+from calim.model.wording import listed
+from calim.scenarios.faults import Fault, InputError, Note, NoteKind
 from calim.scenarios.grid_spec import UNLIMITED_MW, GridSpec, ReadGrid
 from calim.scenarios.limits import MAX_FAULTS_SHOWN
 
 Kind = Literal["buses", "lines", "generators", "loads"]
-NoteKind = Literal["warning", "assumed", "approximated", "left out"]
 Element = dict[str, Any]
 
 _NO_LIMIT_MW = 1e10
@@ -50,6 +50,28 @@ class Groups:
             self._parent[one] = other
 
 
+class Notes:
+    """Notes with the same text become one, which lists the first few names."""
+
+    def __init__(self) -> None:
+        self._names: dict[tuple[NoteKind, str], list[str]] = defaultdict(list)
+
+    def add(self, kind: NoteKind, text: str, *names: str) -> None:
+        self._names[kind, text].extend(names)
+
+    def merged(self) -> list[Note]:
+        return [
+            Note(kind, f"{text}: {listed(names, 5)}." if names else f"{text}.")
+            for (kind, text), names in self._names.items()
+        ]
+
+    def bounded(self, unit: str, min_mw: float, max_mw: float) -> tuple[float, float]:
+        """A unit's limits, with a finite one where it has none."""
+        if max_mw > UNLIMITED_MW or min_mw < -UNLIMITED_MW:
+            self.add("assumed", f"Units with an unbounded output are limited to {UNLIMITED_MW:,.0f} MW", unit)
+        return max(min_mw, -UNLIMITED_MW), min(max_mw, UNLIMITED_MW)
+
+
 class GridDraft:
     """Collects elements by the schema's field names. `finish` checks them and makes the grid."""
 
@@ -59,11 +81,8 @@ class GridDraft:
         self.faults: list[Fault] = []
         # Where an element stands in the file, for formats that have lines.
         self.line_of: Callable[[Kind, str], int | None] = lambda kind, name: None
-        self._notes: dict[tuple[NoteKind, str], list[str]] = defaultdict(list)
-
-    def note(self, kind: NoteKind, text: str, *names: str) -> None:
-        """Notes with the same text become one, which lists the first few names."""
-        self._notes[kind, text].extend(names)
+        self._notes = Notes()
+        self.note = self._notes.add
 
     def refuse(self, kind: Kind, name: str, cause: str) -> None:
         self.faults.append(Fault(cause, self.file, self.line_of(kind, name), f"{kind}.{name}"))
@@ -89,11 +108,7 @@ class GridDraft:
     def generator(
         self, name: str, bus: str, mw: float, min_mw: float, max_mw: float, online: bool, **fields: object
     ) -> None:
-        if max_mw > UNLIMITED_MW or min_mw < -UNLIMITED_MW:
-            self.note(
-                "assumed", f"Units with an unbounded output are limited to {UNLIMITED_MW:,.0f} MW", name
-            )
-            min_mw, max_mw = max(min_mw, -UNLIMITED_MW), min(max_mw, UNLIMITED_MW)
+        min_mw, max_mw = self._notes.bounded(name, min_mw, max_mw)
         if min_mw > max_mw and online:
             self.refuse(
                 "generators", name, f"its minimum, {min_mw:g} MW, is above its maximum, {max_mw:g} MW"
@@ -131,7 +146,7 @@ class GridDraft:
             self.faults.append(Fault("the grid has no generator", self.file))
         grid = self._validated(dict([("name", name), ("base_mva", base_mva), *self.elements.items()]))
         grid = grid.model_copy(update={"reference": self._references(list(slacks), list(others))})
-        return ReadGrid(grid, [Note(kind, _listing(text, ids)) for (kind, text), ids in self._notes.items()])
+        return ReadGrid(grid, self._notes.merged())
 
     def _check_ids(self) -> None:
         buses = {bus["id"] for bus in self.elements["buses"]}
@@ -170,10 +185,3 @@ class GridDraft:
         for name in filter(bus_of.__contains__, others):
             chosen.setdefault(island_of(bus_of[name]), name)
         return tuple(chosen.values())
-
-
-def _listing(text: str, names: list[str]) -> str:
-    if not names:
-        return f"{text}."
-    more = f" and {len(names) - 5:,} more" if len(names) > 5 else ""
-    return f"{text}: {', '.join(names[:5])}{more}."

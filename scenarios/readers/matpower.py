@@ -186,6 +186,13 @@ class _Reader:
                 self.draft.dc_end(f"{name}_to", to_bus, loss_mw + loss_share * sent_mw - sent_mw)
 
     def _note_unused_fields(self) -> None:
+        for name in self.case.strays:
+            self.draft.note(
+                "warning", "These are set, but are no table of the case; check their spelling", name
+            )
+        ramps = self.case.table("gen")[:, 16:19]
+        if ramps.shape[1] == 3 and np.any((ramps[:, 0] == 0) & (ramps[:, 1:] > 0).any(axis=1)):
+            self.draft.note("left out", "RAMP_10 and RAMP_30: a unit with no RAMP_AGC moves at once")
         for name, value in self.case.fields.items():
             if isinstance(value, np.ndarray) and not value.size:
                 continue

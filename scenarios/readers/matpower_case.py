@@ -3,7 +3,7 @@
 import io
 import struct
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,6 +22,7 @@ _REQUIRED = ("baseMVA", "bus", "gen", "branch")
 _OUTPUTS = {4: _REQUIRED, 5: (*_REQUIRED, "gencost"), 6: (*_REQUIRED, "areas", "gencost")}
 _COMPRESSED = 15
 _LEAST_COLUMNS = {"baseMVA": 1, "bus": 7, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17}
+_NEAR_TABLES = {name.lower() + end for name in _LEAST_COLUMNS for end in ("", "s", "es")}
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,9 @@ class Case:
     file: str
     fields: Mapping[str, object]
     row_lines: Mapping[str, list[int]] = field(default_factory=dict)
+    strays: Sequence[
+        str
+    ] = ()  # Such as `mpc.Branch` or `mcp.branch`, which MATLAB accepts and MATPOWER ignores.
 
     def table(self, name: str) -> NDArray[np.float64]:
         """A table of numbers, with no rows if the case lacks it."""
@@ -67,13 +71,22 @@ def _read_m(path: Path) -> Case:
         names = dict(zip(_OUTPUTS[len(outputs)], outputs, strict=True))
         fields = {table: variables[name] for table, name in names.items() if name in variables}
         lines = {table: workspace.row_lines.get(name, []) for table, name in names.items()}
-        return Case(str(path), {**fields, "version": "1"}, lines)
+        return Case(str(path), fields, lines)
     name = outputs[0] if outputs else _struct_name(variables, path)
     case = variables.get(name) if name else variables
     if not isinstance(case, dict):
         raise InputError(Fault(f"not a MATPOWER case: it returns {name}, which is no struct", str(path)))
     prefix = f"{name}." if name else ""
-    return Case(str(path), case, {table: workspace.row_lines.get(prefix + table, []) for table in case})
+    lines = {table: workspace.row_lines.get(prefix + table, []) for table in case}
+    return Case(str(path), case, lines, list(_strays(variables, case)))
+
+
+def _strays(variables: Mapping[str, object], case: Mapping[str, object]) -> Iterator[str]:
+    for name, owner in variables.items():
+        if isinstance(owner, dict) and (owner is case or not owner.keys() >= set(_REQUIRED)):
+            for key in owner:
+                if key.lower() in _NEAR_TABLES and not (owner is case and key in _LEAST_COLUMNS):
+                    yield f"{name}.{key}"
 
 
 def _struct_name(variables: Mapping[str, object], path: Path) -> str | None:

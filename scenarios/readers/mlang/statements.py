@@ -11,6 +11,7 @@ from calim.scenarios.readers.mlang.tokens import MAX_NESTING, MError, Tokens
 from calim.scenarios.readers.mlang.values import CellArray, Value, matrix
 
 _SEPARATORS = (";", ",", "\n")
+_COMMANDS = ("clear", "clc", "close", "format")
 _OTHER_BLOCKS = ("for", "parfor", "while", "switch", "try")
 _ENDS = ("end", "endif", "endfor", "endwhile", "endswitch", "end_try_catch")
 
@@ -107,12 +108,24 @@ class _Interpreter:
                 self.tokens.expect(")")
             for columns in INDEX_FUNCTIONS.values():
                 self.workspace.variables.update({name: values.scalar(n) for name, n in columns.items()})
+        elif self.tokens.next.text in _COMMANDS and not self.tokens.comes_before("=", *_SEPARATORS):
+            self._command()
         elif self.tokens.next.text == "[":
             self._index_names()
         elif self.tokens.next.kind == "name":
             self._assignment()
         else:
             raise MError(f"a statement cannot begin with {self.tokens.take()}")
+
+    def _command(self) -> None:
+        """As scripts begin: `clear all; close all; clc`. Only `clear` has any effect."""
+        command, words = self.tokens.name(), []
+        while self.tokens.next.kind == "name":
+            words.append(self.tokens.name())
+        if command == "clear":
+            everything = words in ([], ["all"], ["variables"])
+            for name in list(self.workspace.variables) if everything else words:
+                self.workspace.variables.pop(name, None)
 
     def _if(self) -> None:
         """Move to the start of the branch that holds, or past the `end`."""

@@ -120,7 +120,7 @@ def test_an_isolated_bus_takes_its_elements_along(read):
         "G1",
         "D7",
     ]
-    assert "bus 205, L1, L2, G2" in notes(result)
+    assert "bus 205, L1, L2 and G2" in notes(result)
 
 
 def test_odd_branches(read):
@@ -263,3 +263,19 @@ def test_a_mat_file_that_expands_past_the_limit_is_refused(tmp_path, monkeypatch
     savemat(tmp_path / "case.mat", {"a": np.zeros(900), "b": np.zeros(900)}, do_compression=True)
     with pytest.raises(InputError, match="expands past the limit of 10,000 bytes"):
         read_matpower(tmp_path / "case.mat")
+
+
+@pytest.mark.parametrize("name", ["mpc.Branch", "mpc.branches", "mcp.branch"])
+def test_a_misspelt_table_gets_a_warning(tmp_path, name):
+    (tmp_path / "ring.m").write_text(f"{RING}{name}(2, 11) = 0;\n")
+    (warning,) = (note.text for note in read_matpower(tmp_path / "ring.m").notes if note.kind == "warning")
+    assert warning.endswith(f"spelling: {name}.")
+
+
+def test_a_script_may_begin_by_clearing_up(tmp_path):
+    path, body = tmp_path / "ring.m", RING.partition("\n")[2]
+    path.write_text(f"clear all; close all; clc\nformat long\n{body}")
+    assert [load.mw for load in read_matpower(path).grid.loads] == [90, 60]
+    path.write_text(f"{body}clear mpc\n")
+    with pytest.raises(InputError, match="not a MATPOWER case"):
+        read_matpower(path)
