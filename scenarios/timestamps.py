@@ -23,6 +23,7 @@ _STAMP = re.compile(
     rf" ?(?P<half>[ap])?(?(half)\.?m\.?) ?(?P<offset>{_OFFSET})?)?"
 )
 _ISO = re.compile(r"\d{4}-\d\d-\d\d|\d{8}T")
+_DOTTED_HOUR = re.compile(r".\d\d[.,]")  # Python takes 16.30 for 16:00:00.3.
 _USUAL_ORDERS: tuple[DateOrder, ...] = ("day-first", "month-first")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
@@ -37,7 +38,7 @@ def parse_timestamp(value: object, order: DateOrder | None = None) -> datetime:
         return value if isinstance(value, datetime) else datetime.combine(value, time())
     text = str(value).strip()
     try:
-        if _ISO.match(text):
+        if _ISO.match(text) and not _DOTTED_HOUR.match(text, 10):
             return datetime.fromisoformat(text)
     except ValueError:
         pass  # Such as 24:00, or a named zone.

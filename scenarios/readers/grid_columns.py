@@ -3,6 +3,7 @@
 from typing import Literal
 
 from calim.scenarios.readers.table import folded
+from calim.scenarios.readers.table_units import Quantity
 
 Part = Literal["buses", "lines", "generators", "loads", "dc_lines"]
 CellKind = Literal["text", "number", "flag", "duration"]
@@ -68,9 +69,9 @@ _COLUMNS: dict[Part, dict[str, tuple[CellKind, str]]] = {
         "mw": ("number", "mwinj pg pgmw p pmw pset output outputmw dispatch dispatchmw"),
         "min_mw": ("number", "pmin pminmw minpmw mwmin min minimum"),
         "max_mw": ("number", "pmax pmaxmw maxpmw mwmax max maximum pnom capacity capacitymw"),
-        "cost_per_mwh": ("number", "cost costmwh marginalcost marginalcostmwh price pricemwh"),
+        "cost_per_mwh": ("number", "cost costmwh marginalcost marginalcostmwh variablecost price pricemwh"),
         "online": ("flag", "status genstatus inservice active"),
-        "ramp_mw_per_min": ("number", "rampmwmin rampratemwmin rampratemwpermin rampagc"),
+        "ramp_mw_per_min": ("number", "rampmwmin rampratemwmin rampratemwpermin rampagc ramp ramprate"),
         "start_time": ("duration", ""),
         "start_time_h": ("number", "starttimehr starttimecoldhr"),
         "fuel_price": ("number", "fuelpricemmbtu"),
@@ -79,7 +80,7 @@ _COLUMNS: dict[Part, dict[str, tuple[CellKind, str]]] = {
         **{f"hr_incr_{step}": ("number", "") for step in HEAT_RATE_STEPS},
     },
     "loads": {
-        "id": ("text", "uid loadid name"),
+        "id": ("text", "uid loadid name load"),
         "bus": ("text", _AT_BUS),
         "mw": ("number", "mwload loadmw pd pdmw p pmw pset demand demandmw load"),
         **dict.fromkeys(("weight", "max_shed_mw"), ("number", "")),
@@ -92,6 +93,24 @@ _COLUMNS: dict[Part, dict[str, tuple[CellKind, str]]] = {
         "mw": ("number", "mwload pf pmw flowmw"),
         "in_service": ("flag", "status brstatus online active"),
     },
+}
+
+
+# The numbers that may have a unit in their column's name.
+QUANTITIES: dict[str, Quantity] = {
+    **{key: "power" for keys in _COLUMNS.values() for key in keys if key.endswith("mw")},
+    **{key: "time" for keys in _COLUMNS.values() for key in keys if keys[key][0] == "duration"},
+    "ramp_mw_per_min": "ramp",
+    **dict.fromkeys(("shift_deg", "x", "y"), "angle"),
+    "x_ohm": "impedance",
+    "kv": "voltage",
+    **dict.fromkeys(("x_pu", "tap", "max_heat", "trip_loading", "weight"), "ratio"),
+}
+# Columns that are not read, but would change the answer if they mean what they seem to.
+TELLING: dict[Part, frozenset[str]] = {
+    "lines": frozenset(("circuits", "parallel", "numparallel", "state")),
+    "generators": frozenset(("available", "availability", "committed", "generation")),
+    "loads": frozenset(("scaling",)),
 }
 
 

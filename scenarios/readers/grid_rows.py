@@ -1,9 +1,11 @@
 """One of a grid's tables as rows of values, under the schema's keys."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache
+from itertools import compress
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +13,10 @@ from calim.model.wording import listed
 from calim.scenarios.documents import Document, validate
 from calim.scenarios.faults import Fault, Findings, InputError, Note, quoted
 from calim.scenarios.quantities import Spec
-from calim.scenarios.readers.grid_columns import REQUIRED, Part, cell_kind, spellings
+from calim.scenarios.readers.grid_columns import QUANTITIES, REQUIRED, TELLING, Part, cell_kind, spellings
 from calim.scenarios.readers.table import Column, Table, folded, read_table
 from calim.scenarios.readers.table_numbers import BLANKS, Numbers, is_numeric
+from calim.scenarios.readers.table_units import factor, split_unit
 from calim.scenarios.sources import TableFormat
 
 _FLAGS = {
@@ -23,7 +26,13 @@ _FLAGS = {
     **dict.fromkeys(("0", "false", "no", "n", "off", "out", "open", "outofservice", "falsch", "faux"), False),
     **{"verdadeiro": True, "verdadero": True, "falso": False, "não": False},
 }
-_USUAL_UNIT = re.compile(r"[(\[](mw|mva|deg|mw/min)[)\]]$", re.IGNORECASE)
+_PER_MWH = re.compile(r"[(\[].{1,3}/mwh[)\]]$", re.IGNORECASE)
+_IF_BLANK = {
+    "calim_mw": "no limit",
+    "in_service": "in service",
+    "online": "running",
+    "cost_per_mwh": "no cost",
+}
 _MAY_BE_INFINITE = ("calim_mw", "rate_b_mw", "rate_c_mw", "ramp_mw_per_min", "max_mw", "min_mw")
 
 
@@ -54,13 +63,11 @@ def read_rows(part: Part, path: Path, settings: TableFormat, found: Findings) ->
     for key, column in columns.items():
         kind = cell_kind(part, key)
         if kind == "number":
-            cells[key] = numbers.read(column, infinite=key in _MAY_BE_INFINITE)
+            cells[key] = numbers.read(column, QUANTITIES.get(key), infinite=key in _MAY_BE_INFINITE)
         elif kind == "flag":
             cells[key] = _flags(table, column, own)
         elif kind == "duration":
-            cells[key] = [
-                None if t.lower() in BLANKS else f"{t}:00" if t.count(":") == 1 else t for t in column.texts
-            ]
+            cells[key] = numbers.durations(column)
         else:
             cells[key] = [text or None for text in column.texts]
     for key in columns.keys() & {*REQUIRED[part], "id"}:
@@ -69,6 +76,8 @@ def read_rows(part: Part, path: Path, settings: TableFormat, found: Findings) ->
             own.add(*(table.fault("this cell is empty", columns[key], row) for row in empty[:10]))
     if own.faults:
         raise InputError(sorted(own.faults, key=str))
+    found.notes += own.notes
+    _note_odd_cells(table, columns, cells, found)
     rows = zip(*cells.values(), strict=True)
     return Rows(
         table, columns, [{k: v for k, v in zip(cells, row, strict=True) if v is not None} for row in rows]
@@ -76,15 +85,23 @@ def read_rows(part: Part, path: Path, settings: TableFormat, found: Findings) ->
 
 
 @cache
-def _known(part: Part) -> frozenset[str]:
-    return frozenset(name for names in spellings(part).values() for name in names)
+def _known(part: Part) -> dict[str, str]:
+    """The key that each name stands for."""
+    return {name: key for key, names in spellings(part).items() for name in names}
 
 
 def _name(part: Part, title: str) -> str:
-    """Folded. The units that are assumed anyway may follow in brackets; any other makes it another name."""
-    name = folded(title) + "percent" * ("%" in title)
-    bare = folded(_USUAL_UNIT.sub("", title))
-    return bare if name not in _known(part) and bare in _known(part) and "%" not in title else name
+    """Folded. A unit that fits the key may follow in brackets; any other makes it another name."""
+    bare, unit = split_unit(_PER_MWH.sub("", title))
+    name, known = folded(bare), _known(part)
+    if name in ("ramp", "ramprate") and not unit:
+        return f"{name}mw"  # A minute, or an hour?
+    if "%" in title:  # A transformer's percent is on its own base, unless the scenario says it is `x_pu`.
+        return name if name in ("xpu", "maxheat", "triploading") else f"{name}percent"
+    for each in (name, f"{name}mw", f"{name}{unit}", f"{name}mva") if unit else ():
+        if each in known and factor(unit, QUANTITIES.get(known[each])):
+            return each
+    return f"{name}in{unit}" if unit else name
 
 
 def _flags(table: Table, column: Column, found: Findings) -> list[bool | None]:
@@ -100,12 +117,17 @@ def _recognised(part: Part, table: Table) -> dict[str, Column]:
     named: dict[str, list[Column]] = {}
     for column in table.columns:
         name = _name(part, column.name)
+        if column.mapped and name not in _known(part):  # So that its unit is refused by name.
+            name = folded(split_unit(column.name)[0])
         if name == "limit" and any(map(is_numeric, column.cells)):
             name = "limitmw"
         named.setdefault(name, []).append(column)
     columns, faults = {}, []
     for key, names in spellings(part).items():
         candidates = [named[name] for name in names if name in named]
+        if key == "id":  # `Unit` may only count the units of a plant, and `Load` be an id or MW.
+            candidates = [alike for alike in candidates if alike[0].mapped or not _is_demand(alike[0])]
+            candidates.sort(key=lambda alike: len(set(alike[0].cells)) < len(table.lines))
         mapped = [[c] for alike in candidates for c in alike if c.mapped]
         if best := next(iter(mapped or candidates), None):
             columns[key] = best[0]
@@ -116,10 +138,38 @@ def _recognised(part: Part, table: Table) -> dict[str, Column]:
             cause = (
                 f"the {part} need a column `{key}`; if it is one of {titles}, map it under `{part}.columns`"
             )
+            if key == "from" and "bus0" in named:
+                cause += ". PyPSA's `x` is in ohms: for its networks, use `export_to_netcdf`"
             faults.append(table.fault(cause))
     if faults:
         raise InputError(faults)
     return columns
+
+
+def _is_demand(column: Column) -> bool:
+    return folded(split_unit(column.name)[0]) == "load" and any(map(is_numeric, column.cells))
+
+
+def _note_odd_cells(
+    table: Table, columns: dict[str, Column], cells: dict[str, list[Any]], found: Findings
+) -> None:
+    """A blank may be a failed formula or a row cut short, and a `#` an attempt to leave a row out."""
+
+    def lines(rows: Iterable[bool]) -> str:
+        return listed([str(line) for line in compress(table.lines, rows)])
+
+    for key, meaning in _IF_BLANK.items():
+        if None in cells.get(key, ()):
+            blank = lines(value is None for value in cells[key])
+            found.warn(f"In {table.name}, {quoted(columns[key].title)} is blank on line {blank}: {meaning}.")
+    marked = [text.startswith(("#", "%", "//")) for text in table.columns[0].texts]
+    if any(marked) and not all(marked):
+        found.warn(f"In {table.name}, line {lines(marked)} is read. To leave a row out, start it with '# '.")
+    if any(odd := [bool(tap) and not 0.7 <= tap <= 1.4 for tap in cells.get("tap", ())]):
+        found.warn(
+            f"In {table.name}, {quoted(columns['tap'].title)} multiplies the reactance, but is far from 1 on "
+            f"line {lines(odd)}. If it is a tap's position or a ratio of voltages, map it to `ignore`."
+        )
 
 
 def _note_unused(part: Part, table: Table, columns: dict[str, Column], found: Findings) -> None:
@@ -137,13 +187,17 @@ def _note_unused(part: Part, table: Table, columns: dict[str, Column], found: Fi
                 f"`columns` maps this to {quoted(column.name)}, but the {part} have only {', '.join(names)}"
             )
             raise InputError(table.fault(cause, column))
-        close = (
-            get_close_matches(name, wanted, n=1, cutoff=0.8) if len(name) > 3 and name not in known else []
-        )
-        if close and not name.startswith(("q", "mvar")):
+        bare, unit = split_unit(column.name)
+        unread, like = f"The column {quoted(column.title)} of {table.name} is not read.", folded(bare)[:60]
+        if name in known or name.startswith(("q", "mvar")) or unit == "mvar":
+            continue
+        if name in TELLING.get(part, ()):
+            found.warn(f"{unread} If that is right, map it to `ignore` under `{part}.columns`.")
+        elif len(name) > 3 and (close := get_close_matches(like, wanted, n=1, cutoff=0.8)):
+            key = wanted[close[0]]
+            fix = "map it to that" if factor(unit, QUANTITIES.get(key)) else "convert it to that key's unit"
             found.warn(
-                f"The column {quoted(column.title)} of {table.name} is not read. If it holds "
-                f"`{wanted[close[0]]}`, map it to that under `{part}.columns`; if not, to `ignore`."
+                f"{unread} If it holds `{key}`, {fix}; if not, map it to `ignore` under `{part}.columns`."
             )
     if unused:
         found.notes.append(

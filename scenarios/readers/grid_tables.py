@@ -8,18 +8,10 @@ from typing import Any
 from calim.model.wording import listed
 from calim.scenarios.documents import Document
 from calim.scenarios.faults import Fault, Findings, InputError, Note, quoted, suggestion
-from calim.scenarios.grid_spec import (
-    UNLIMITED_MW,
-    BusSpec,
-    GeneratorSpec,
-    GridSpec,
-    LineSpec,
-    LoadSpec,
-    ReadGrid,
-)
+from calim.scenarios.grid_spec import BusSpec, GeneratorSpec, GridSpec, LineSpec, LoadSpec, ReadGrid
 from calim.scenarios.quantities import Spec
 from calim.scenarios.readers import costs
-from calim.scenarios.readers.draft import rating_mw
+from calim.scenarios.readers.draft import Notes, rating_mw
 from calim.scenarios.readers.grid_columns import HEAT_RATE_STEPS, TABLE_NAMES, Part
 from calim.scenarios.readers.grid_rows import Rows, read_rows
 from calim.scenarios.readers.table import WORKBOOKS, folded
@@ -104,7 +96,7 @@ class _Assembly:
         self._isolated = {
             bus for bus, fields in self._buses.items() if _bus_type(fields) in ("4", "isolated")
         }
-        self._notes: dict[tuple[Any, str], list[str]] = {}
+        self._notes = Notes()
 
     def grid(self, name: str) -> GridSpec:
         self._add("buses", "", self._bus)
@@ -114,13 +106,14 @@ class _Assembly:
         self._add("dc_lines", "HVDC", self._dc_line)
         self._found.stop_if_faulty()
         self._note_missing_columns()
-        self._found.notes += [
-            Note(kind, f"{text}: {listed(ids, 5)}.") for (kind, text), ids in self._notes.items()
-        ]
+        self._found.notes += self._notes.merged()
         buses, lines, units, loads = (tuple(made.values()) for made in self._made.values())
         slack = {
             bus for bus, fields in self._buses.items() if _bus_type(fields) in ("3", "ref", "slack", "swing")
         }
+        reached = {bus for line in lines for bus in (line.from_bus, line.to_bus)} | {u.bus for u in units}
+        if cut_off := [load.bus for load in loads if self._buses and load.mw and load.bus not in reached]:
+            self._found.warn(f"Bus {listed(cut_off)} has demand, but no line or unit. Is it a row of totals?")
         reference = tuple(unit.id for unit in units if unit.online and unit.bus in slack)
         return GridSpec.model_construct(
             name=name,
@@ -132,9 +125,6 @@ class _Assembly:
             reference=reference,
         )
 
-    def _note(self, kind: str, text: str, name: str) -> None:
-        self._notes.setdefault((kind, text), []).append(name)
-
     def _add(self, part: Part, prefix: str, make: Callable[[Fields], Made]) -> None:
         numbered = ((rows, row) for rows in self._tables[part] for row in range(len(rows.values)))
         for number, (rows, row) in enumerate(numbered, 1):
@@ -145,7 +135,7 @@ class _Assembly:
             if self._found.full:
                 return
             if self._isolated.intersection(ends.values() or [fields["id"]]):
-                self._note("left out", "Isolated buses, and all that hangs on them", fields["id"])
+                self._notes.add("left out", "Isolated buses, and all that hangs on them", fields["id"])
                 continue
             for key, bus in ends.items():
                 if self._buses and bus not in self._buses:
@@ -158,7 +148,9 @@ class _Assembly:
                         key: made[key] for key in made if key in model.model_fields or key in ("from", "to")
                     }
                     if made["id"] in self._made[model]:
-                        raise ValueError(f"the id {quoted(made['id'])} is used twice")
+                        raise ValueError(
+                            f"the id {quoted(made['id'])} is used twice; `ignore` the ids to number rows"
+                        )
                     self._made[model][made["id"]] = rows.as_spec(model, row, known)
             except InputError as error:
                 self._found.add(*error.faults)
@@ -176,7 +168,7 @@ class _Assembly:
         bus = fields["id"]
         yield BusSpec, fields
         if fields.get("load_mw") and self._tables["loads"]:
-            self._note(
+            self._notes.add(
                 "warning", "There is a table of loads, so the demand listed with these buses is not read", bus
             )
         elif fields.get("load_mw"):
@@ -206,13 +198,8 @@ class _Assembly:
         low, high = fields.get("min_mw", 0.0), fields["max_mw"]
         if low > high:
             raise ValueError(f"the minimum, {low:g} MW, is above the maximum, {high:g} MW")
-        if high > UNLIMITED_MW or low < -UNLIMITED_MW:
-            self._note(
-                "assumed",
-                f"Units with an unbounded output are limited to {UNLIMITED_MW:,.0f} MW",
-                fields["id"],
-            )
-        made = {**fields, "min_mw": max(low, -UNLIMITED_MW), "max_mw": min(high, UNLIMITED_MW)}
+        low, high = self._notes.bounded(fields["id"], low, high)
+        made = {**fields, "min_mw": low, "max_mw": high}
         made["ramp_mw_per_min"] = rating_mw(fields.get("ramp_mw_per_min", 0))
         if not fields.get("online", True):
             made["mw"] = 0.0
@@ -233,9 +220,11 @@ class _Assembly:
         if not any(rate for _, rate in rising) and "hr_avg_0" in fields:
             rising = [(1.0, fields["hr_avg_0"])]
         if len({rate for _, rate in rising}) > 1 and fields["fuel_price"]:
-            self._note("approximated", costs.CURVED, fields["id"])
+            self._notes.add("approximated", costs.CURVED, fields["id"])
         if not rising and fields["fuel_price"]:
-            self._note("warning", "Units with a fuel price and no heat rate have no fuel cost", fields["id"])
+            self._notes.add(
+                "warning", "Units with a fuel price and no heat rate have no fuel cost", fields["id"]
+            )
         width = sum(share for share, _ in rising) or 1.0
         return float(fields["fuel_price"] * sum(share * rate for share, rate in rising) / width / 1000)
 
@@ -243,14 +232,14 @@ class _Assembly:
         if fields.get("in_service", True):
             yield LoadSpec, fields
         else:
-            self._note("left out", "Loads that are out of service", fields["id"])
+            self._notes.add("left out", "Loads that are out of service", fields["id"])
 
     def _dc_line(self, fields: Fields) -> Made:
         name = fields["id"]
         if not fields.get("in_service", True):
-            self._note("left out", "DC lines that are out of service", name)
+            self._notes.add("left out", "DC lines that are out of service", name)
             return
-        self._note(
+        self._notes.add(
             "approximated", "DC lines hold their flow without losses, as a fixed load at each end", name
         )
         for end, sign in (("from", 1), ("to", -1)):

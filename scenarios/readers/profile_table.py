@@ -2,18 +2,21 @@
 
 import re
 from collections import defaultdict
+from dataclasses import replace
 from datetime import datetime
-from itertools import islice, pairwise
+from itertools import pairwise
+from math import isnan
 from pathlib import Path
 from typing import Literal
 
 from calim.model.wording import counted, listed
 from calim.scenarios.faults import Findings, InputError, quoted, suggestion
-from calim.scenarios.limits import MAX_MW, MAX_SCALE
+from calim.scenarios.limits import LIKELY_PERCENT, MAX_MW, MAX_SCALE
 from calim.scenarios.names import Names
 from calim.scenarios.readers.table import HOW_TO_MAP, REMARKS, Column, Table, read_table
 from calim.scenarios.readers.table_numbers import Numbers
 from calim.scenarios.readers.table_times import TimeReader, Times, time_columns, time_role
+from calim.scenarios.readers.table_units import factor, split_unit
 from calim.scenarios.schema import Profile, Series
 from calim.scenarios.sources import ProfileSource
 
@@ -27,7 +30,7 @@ _PREFIXES: dict[str, SeriesKind] = {
     "unit": "available",
 }
 _PREFIXED = re.compile(rf"({'|'.join(_PREFIXES)})[ :_]+(.+)", re.IGNORECASE)
-_IN_MW = re.compile(r"(.+?)(?: ?[(\[]mw[)\]]|[ _]mw)", re.IGNORECASE)
+_IN_MW = re.compile(r"(.+?)[ _]mw", re.IGNORECASE)
 
 
 def read_profile(
@@ -46,21 +49,10 @@ def read_profile(
     own = Findings()
     columns = _series_columns(table, targets, own)
     numbers = Numbers(table, columns.values(), own)
-    values = {
-        target: numbers.read(column, percent=target[0] == "scale") for target, column in columns.items()
-    }
-    for target, column in columns.items():
-        most = MAX_SCALE if target[0] == "scale" else MAX_MW
-        least = -most if target[0] == "load" else 0
-        wrong = (
-            (row, value) for row, value in enumerate(values[target]) if value and not least <= value <= most
-        )
-        for row, value in islice(wrong, 1):
-            rule = "not be negative" if value < 0 == least else f"be at most {most:,.0f} in size"
-            own.add(table.fault(f"must {rule}, but is {value:g}", column, row))
+    values = _values(table, columns, numbers, _grid_values(names), own)
     with own.gathering():
         times = TimeReader(table, source, numbers, own).read(start, series=True)
-        order = _in_order(table, times)
+        order = _in_order(table, times, own)
         kept = _within_run(table, [times.seconds[row] for row in order], duration_s, own)
         _fill_gaps(table, columns, values, order[: kept.stop], kept.start, own)
     found.notes += own.notes
@@ -91,14 +83,14 @@ class _Targets:
                 self._by_folded[_spaced(name)].append((kind, name))
 
     def candidates(self, title: str) -> list[Target]:
-        in_mw = _IN_MW.fullmatch(title[:200])
-        for name in (title, *(in_mw.groups() if in_mw else ())):
+        bare, in_mw = split_unit(title)[0], _IN_MW.fullmatch(title[:200])
+        for name in (title, bare, *(in_mw.groups() if in_mw else ())):
             prefixed = _PREFIXED.fullmatch(name)
             if chosen := self._named(name, self._only) or (
                 prefixed and self._named(prefixed[2], _PREFIXES[prefixed[1].lower()])
             ):
                 return chosen
-        return [("scale", None)] if title.casefold() == "scale" else []
+        return [("scale", None)] if bare.casefold() == "scale" else []
 
     def _named(self, name: str, kind: SeriesKind | None) -> list[Target]:
         alike = [target for target in self._by_folded.get(_spaced(name), []) if kind in (None, target[0])]
@@ -144,7 +136,53 @@ def _series_columns(table: Table, targets: _Targets, found: Findings) -> dict[Ta
     )
 
 
-def _in_order(table: Table, times: Times) -> list[int]:
+def _grid_values(names: Names) -> dict[Target, float]:
+    """What each series replaces."""
+    grid, sizes = names.grid, defaultdict[Target, float](float)
+    area_of = {bus.id: bus.area for bus in grid.buses}
+    for load in grid.loads:
+        sizes["load", load.id] = load.mw
+        sizes["area", area_of.get(load.bus)] += 0 if load.fixed else max(load.mw, 0)
+    return sizes | {("available", unit.id): unit.max_mw for unit in grid.generators} | {("scale", None): 1.0}
+
+
+def _values(
+    table: Table, columns: dict[Target, Column], numbers: Numbers, sizes: dict[Target, float], found: Findings
+) -> dict[Target, list[float | None]]:
+    """In MW, or as a scale. A column in (pu) or (%) is a share of the grid's own value."""
+    values, odd = {}, []
+    for target, column in columns.items():
+        kind, size, unit = target[0], sizes[target], split_unit(column.name)[1]
+        if unit and column.name == target[1]:  # An id such as `Mill (A)`.
+            column, unit = replace(column, name=""), None
+        if kind == "scale" or (unit and factor(unit, "ratio")):
+            read = [value and value * size for value in numbers.read(column, "ratio")]
+        else:
+            read = numbers.read(column, "power")
+        values[target] = read
+        most = MAX_SCALE if kind == "scale" else MAX_MW
+        least = -most if kind == "load" else 0
+        filled = [value for value in read if value and not isnan(value)]  # A NaN has been reported.
+        low, high = min(filled, default=0), max(filled, default=0)
+        if low < least or high > most:
+            value = low if low < least else high
+            rule = "not be negative" if value < 0 == least else f"be at most {most:,.0f} in size"
+            found.add(table.fault(f"must {rule}, but is {value:g}", column, read.index(value)))
+        peak, size = max(high, -low), abs(size)
+        stated = unit or _IN_MW.fullmatch(column.name[:200])
+        if not stated and (
+            peak > LIKELY_PERCENT * size > 0 or (0 < peak <= 2 and size >= 20 and any(v % 1 for v in filled))
+        ):
+            odd.append(column.title)
+    if odd:
+        found.warn(
+            f"In {table.name}, the values of {listed(odd)} are far from the grid's own. "
+            "Put their unit after the column's name: (MW), (kW), (pu) or (%)."
+        )
+    return values
+
+
+def _in_order(table: Table, times: Times, found: Findings) -> list[int]:
     order = sorted(range(len(times.seconds)), key=times.seconds.__getitem__)
     for earlier, later in pairwise(order):
         if times.seconds[later] - times.seconds[earlier] < 1e-6:
@@ -152,6 +190,10 @@ def _in_order(table: Table, times: Times) -> list[int]:
             raise InputError(
                 table.fault(f"this time occurs twice, also on line {table.lines[earlier]}{hint}", row=later)
             )
+    rising = [later > earlier for earlier, later in pairwise(times.seconds)]
+    if len(set(rising)) > 1:
+        line = table.lines[rising.index(not rising[0]) + 1]
+        found.warn(f"The times in {table.name} turn back on line {line}. Its rows are put in order.")
     return order
 
 

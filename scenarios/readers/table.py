@@ -3,15 +3,18 @@
 import csv
 import io
 import re
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice, zip_longest
 from pathlib import Path
 from typing import Any
 
-from calim.scenarios.faults import Fault, Findings, InputError, Note, quoted, suggestion
+from calim.scenarios.faults import Fault, InputError, Note, quoted, suggestion
 from calim.scenarios.limits import MAX_TABLE_CELLS, MAX_TITLE_ROWS
+from calim.scenarios.readers.table_units import as_unit, split_unit
 from calim.scenarios.sources import TableFormat
 from calim.scenarios.text import decode, read_bytes
 
@@ -22,9 +25,7 @@ HOW_TO_MAP = "(`columns` can rename it, or map it to `ignore`)"
 
 REMARKS = frozenset(("note", "notes", "comment", "comments", "description", "remark", "remarks"))
 
-_UNIT = re.compile(
-    r"[(\[]?([kmg]w|mva|kv|p\.?u\.?|ohms?|deg|%|s|min|h|mw/min|hh:mm(?::ss)?|-?)[)\]]?", re.IGNORECASE
-)
+_PRICE_OR_NO_UNIT = re.compile(r"[(\[]?(.{1,3}/mwh|-?)[)\]]?", re.IGNORECASE)
 _DELIMITERS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 
@@ -101,8 +102,7 @@ def read_table(
         if guessed:
             notes.append(Note("assumed", f"{path.name} is read as {guessed}; `encoding` sets another."))
         delimiter, rows = _split(text, file, known)
-    rows = _filled(rows)
-    top = list(islice(rows, MAX_TITLE_ROWS + 1))
+    top, rows = _top(rows, known)
     if not top:
         raise InputError(Fault("the table is empty", file))
     at = _header_at(top, known)[1]
@@ -123,10 +123,13 @@ def _split(text: str, file: str, known: Callable[[str], bool]) -> tuple[str, Ite
 
 
 def _header_score(text: str, delimiter: str, known: Callable[[str], bool]) -> tuple[int, int]:
-    top: list[Row] = []
-    with Findings().gathering():  # The rows before a fault still count.
-        top.extend(islice(_filled(_parsed(text, delimiter, "")), MAX_TITLE_ROWS + 1))
+    top = _top(_until_faulty(_parsed(text, delimiter, "")), known)[0]
     return _header_at(top, known)[0] if top else (0, 0)
+
+
+def _until_faulty(rows: Iterator[Row]) -> Iterator[Row]:
+    with suppress(InputError):
+        yield from rows
 
 
 def _parsed(text: str, delimiter: str, file: str) -> Iterator[Row]:
@@ -144,12 +147,29 @@ def _parsed(text: str, delimiter: str, file: str) -> Iterator[Row]:
         raise InputError(Fault("a cell here is too long: is a quotation mark missing?", file, line)) from None
 
 
-def _filled(rows: Iterable[Row]) -> Iterator[Row]:
+def _top(rows: Iterator[Row], known: Callable[[str], bool]) -> tuple[list[Row], Iterator[Row]]:
+    """The rows that may be the header, and the rest. NumPy writes its header as a comment."""
+    comments: deque[Row] = deque(maxlen=MAX_TITLE_ROWS)
+    rows = _filled(rows, comments)
+    top = list(islice(rows, MAX_TITLE_ROWS + 1))
+    above: list[Row] = [
+        (line, [str(cells[0]).lstrip("# "), *cells[1:]])
+        for line, cells in comments
+        if top and line < top[0][0]
+    ]
+    if above and _header_at(above[-1:], known)[0][0] > _header_at(top, known)[0][0] == 0:
+        top.insert(0, above[-1])
+    return top, rows
+
+
+def _filled(rows: Iterable[Row], comments: deque[Row]) -> Iterator[Row]:
     """Without empty rows and `#` comments."""
     for line, cells in rows:
         if cells.count("") < len(cells):
             first = cells[0]
-            if not (isinstance(first, str) and first.startswith("#") and _is_comment(first, cells)):
+            if isinstance(first, str) and first.startswith("#") and _is_comment(first, cells):
+                comments.append((line, cells))
+            else:
                 yield line, cells
 
 
@@ -174,8 +194,18 @@ def _columns(
     names = titles = [" ".join(as_text(cell).split()) for cell in header[1]]
     width = max(at + 1 for at, title in enumerate(titles) if title)
     first = list(islice(body, 1))
-    if first and all(isinstance(cell, str) and _UNIT.fullmatch(cell) for cell in first[0][1]):
-        names = [_with_unit(*pair) for pair in zip_longest(titles, map(str, first.pop()[1]), fillvalue="")]
+    # A title that is merged over two rows stands in both.
+    under = (
+        [
+            "" if cell == above else str(cell)
+            for above, cell in zip_longest(header[1], first[0][1], fillvalue="")
+        ]
+        if first
+        else []
+    )
+    if first and _are_units(under):
+        first.clear()
+        names = [_with_unit(*pair) for pair in zip_longest(titles, under, fillvalue="")]
     rows = (
         row for row in chain(first, body) if row[1] != header[1]
     )  # Files that were joined repeat the header.
@@ -201,6 +231,13 @@ def _fitted(row: Row, width: int, file: str) -> Sequence[Any]:
     return cells if len(cells) == width else [*cells[:width], *[""] * (width - len(cells))]
 
 
+def _are_units(cells: list[str]) -> bool:
+    """Bare letters such as A and D are more likely ids."""
+    return all(as_unit(cell) or _PRICE_OR_NO_UNIT.fullmatch(cell) for cell in cells) and not all(
+        cell in ("", "A", "D", "H", "S") for cell in cells
+    )
+
+
 def _with_unit(title: str, unit: str) -> str:
     """A row of units under the header belongs to the names, where a wrong unit will be noticed."""
     unit = unit.strip("()[]-")
@@ -215,16 +252,12 @@ def _renamed(table: Table, renamed: dict[str, str]) -> list[Column]:
         )
     columns = []
     for number, column in enumerate(table.columns, 1):
-        name = renamed.get(column.title.casefold(), column.name)
-        if name != "ignore":
-            columns.append(
-                Column(
-                    column.title or f"column {number}",
-                    name,
-                    column.content,
-                    column.title.casefold() in renamed,
-                )
-            )
+        name, mapped = renamed.get(column.title.casefold(), column.name), column.title.casefold() in renamed
+        if name == "ignore":
+            continue
+        if (unit := split_unit(column.name)[1]) and not split_unit(name)[1]:
+            name = f"{name} ({unit})"  # A new name does not change what the cells are in.
+        columns.append(Column(column.title or f"column {number}", name, column.content, mapped))
     return columns
 
 

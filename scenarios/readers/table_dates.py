@@ -1,7 +1,7 @@
 """A table's timestamps on the run's clock: offsets, time zones, and the days when clocks change."""
 
 from collections import defaultdict
-from datetime import UTC, date, datetime, timedelta, tzinfo
+from datetime import date, datetime, timedelta, tzinfo
 from itertools import pairwise
 
 from calim.scenarios.faults import Findings, InputError, Note
@@ -11,21 +11,24 @@ from calim.scenarios.timestamps import instants, seconds_since, time_zone
 
 
 class Placing:
-    """`series` is true of a profile, whose rows follow each other and may supply the run's start."""
+    """`series` is true of a profile, whose rows follow each other and may supply the run's start.
+
+    `named_zone` is one that a column's name gives, as in `Time (UTC+2)`.
+    """
 
     def __init__(
         self,
         table: Table,
         column: Column,
         source: TimelineSource,
-        in_utc: bool,
+        named_zone: tzinfo | None,
         series: bool,
         found: Findings,
     ) -> None:
         self._table, self._column, self._source = table, column, source
         self._series, self._found = series, found
         self._zone = time_zone(source.timezone) if source.timezone else None
-        self._in_utc = in_utc
+        self._named_zone = named_zone
 
     def place(
         self, moments: list[datetime], start: datetime | None, after_s: list[float]
@@ -34,7 +37,7 @@ class Placing:
         for row, moment in enumerate(moments):
             if not 1800 < moment.year < 9900:
                 raise self._refusal(f"the year {moment.year} is out of range", row)
-        if zone := UTC if self._in_utc else self._zone:
+        if zone := self._named_zone or self._zone:
             moments = self._in_zone(moments, zone)
         self._check_offsets(moments, start)
         if start is None and self._series:

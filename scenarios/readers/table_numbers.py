@@ -6,8 +6,9 @@ from collections.abc import Iterable
 from contextlib import suppress
 from functools import cached_property
 
-from calim.scenarios.faults import Findings, quoted
+from calim.scenarios.faults import Findings, InputError, quoted
 from calim.scenarios.readers.table import Cell, Column, Table
+from calim.scenarios.readers.table_units import Quantity, factor, split_unit, wrong_unit
 
 BLANKS = frozenset(("", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "null", "none"))
 
@@ -24,8 +25,52 @@ class Numbers:
     def __init__(self, table: Table, columns: Iterable[Column], found: Findings) -> None:
         self._table, self._columns, self._found = table, list(columns), found
 
-    def read(self, column: Column, *, percent: bool = False, infinite: bool = False) -> list[float | None]:
-        """None where a cell is blank. A bad cell is reported, and is NaN."""
+    def read(
+        self, column: Column, quantity: Quantity | None, *, infinite: bool = False
+    ) -> list[float | None]:
+        """In our unit of that quantity. None where a cell is blank. A bad cell is reported, and is NaN."""
+        unit = split_unit(column.name)[1]
+        if (size := factor(unit, quantity)) is None:
+            self._found.add(self._table.fault(wrong_unit(unit, quantity), column))
+            return [math.nan] * len(column.cells)
+        values = self._as_written(column, quantity == "ratio", infinite)
+        if size == 1:
+            return values
+        if unit == "%" and 0 < max((c for c in column.cells if isinstance(c, float)), default=0) <= 2:
+            # A workbook holds a cell that shows 110% as 1.1.
+            cause = "these may be percentages or shares: rename the column, with (pu) for shares"
+            self._found.add(self._table.fault(cause, column))
+        own = (str(cell).lower().endswith(("%", "mw")) for cell in column.cells)
+        return [
+            v if v is None or done else float(f"{v * size:.15g}") for v, done in zip(values, own, strict=True)
+        ]
+
+    def durations(self, column: Column) -> list[str | float | None]:
+        """Text for the schema to read; or seconds, for numbers under a unit. 01:30 is hours and minutes."""
+        unit = split_unit(column.name)[1]
+        if (size := factor(None if unit and ":" in unit else unit, "time")) is None:
+            raise InputError(self._table.fault(wrong_unit(unit, "time"), column))
+        values: list[str | float | None] = []
+        for row, (cell, text) in enumerate(zip(column.cells, column.texts, strict=True)):
+            try:
+                blank = text.lower() in BLANKS
+                values.append(
+                    None
+                    if blank
+                    else (self.number(cell) or 0) * size
+                    if is_numeric(cell)
+                    else with_seconds(text, unit)
+                )
+            except ValueError as error:
+                raise InputError(self._table.fault(str(error), column, row)) from None
+        if not unit and any(isinstance(value, float) and 0 < value < 60 for value in values):
+            self._found.warn(
+                f"The numbers under {quoted(column.title)} in {self._table.name} are taken as seconds. "
+                "Give their unit, as in 10min, or after the column's name, as in (min)."
+            )
+        return values
+
+    def _as_written(self, column: Column, percent: bool, infinite: bool) -> list[float | None]:
         with suppress(ValueError):
             if isinstance(column.content, str) and (values := self._all_plain(column.content)):
                 return values
@@ -53,6 +98,8 @@ class Numbers:
         elif (text := _tidy(cell)) in BLANKS:
             return None
         elif percent and text.endswith("%"):
+            if text.startswith("+"):
+                raise ValueError(f"{quoted(cell)} looks like a change: for a tenth more, write 110%")
             value = self._value(text[:-1].strip(), cell) / 100
         elif re.fullmatch("[-+]?(inf|infinity|nan)", text):
             value = float(text)
@@ -93,6 +140,13 @@ class Numbers:
                 readings = (_readings(_tidy(cell[1])) for cell in re.finditer(telling, f"\0{text}\0"))
                 seen.update(next((each for each in readings if len(each) == 1), ()))
         return seen
+
+
+def with_seconds(text: str, unit: str | None) -> str:
+    """01:30 is hours and minutes, as spreadsheets show them, unless the column says otherwise."""
+    if text.count(":") != 1:
+        return text
+    return f"0:{text.zfill(5)}" if unit == "mm:ss" else f"{text}:00"
 
 
 def is_numeric(cell: Cell) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable
 from datetime import UTC, datetime, timedelta
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple, TypeVar
 
 from calim.model.wording import duration
@@ -11,9 +12,10 @@ from calim.scenarios.limits import MAX_DURATION_S
 from calim.scenarios.quantities import UNIT_S, parse_duration_s
 from calim.scenarios.readers.table import Column, Table, as_text
 from calim.scenarios.readers.table_dates import Placing
-from calim.scenarios.readers.table_numbers import Numbers, is_numeric
+from calim.scenarios.readers.table_numbers import Numbers, is_numeric, with_seconds
+from calim.scenarios.readers.table_units import split_unit
 from calim.scenarios.sources import TimelineSource
-from calim.scenarios.timestamps import is_timestamp, parse_timestamp, possible_orders
+from calim.scenarios.timestamps import is_timestamp, parse_timestamp, possible_orders, time_zone
 
 T = TypeVar("T")
 
@@ -29,7 +31,9 @@ _ROLES = {
     "second": "second",
 }
 _ROLE_OF = {name: role for role, names in _ROLES.items() for name in names.split()}
-_QUALIFIERS = {*UNIT_S, "utc", "gmt", "local", "hh", "mm", "ss", "in"}
+_QUALIFIERS = {*UNIT_S, "local", "hh", "mm", "ss", "in"}
+_ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?[-+] ?(?:1[0-4]|0?\d)(?::?[0-5]\d)?)?", re.IGNORECASE)
+_HALF_DAY = re.compile(r"[\d:.]+ ?[ap]\.?m\.?", re.IGNORECASE)
 _CLOCK = re.compile(r"\d+:[0-5]\d(:[0-5]\d(?:[.,]\d+)?)?")
 # By the most periods in one day, which has 23 or 25 hours when clocks change.
 _PERIODS_A_DAY = {hours * each: 24 * each for each in (1, 2, 4, 6, 12, 60) for hours in (23, 24, 25)}
@@ -44,7 +48,7 @@ class Times(NamedTuple):
 
 def time_role(name: str) -> str | None:
     """What a column of this name gives of a time: `Time (min)` and `utc_timestamp` are known too."""
-    words = _words(name)
+    words = _words(_ZONE.sub("", name))
     return _ROLE_OF.get("".join(words)) or _ROLE_OF.get("".join(w for w in words if w not in _QUALIFIERS))
 
 
@@ -89,13 +93,14 @@ class TimeReader:
             return Times(elapsed, start, False)
         else:
             assert start
-            days = [datetime.combine(start.date(), datetime.min.time())] * len(self._table.lines)
-        in_utc = any({"utc", "gmt"} & set(_words(column.name)) for column in self._roles.values())
-        placing = Placing(self._table, first, self._source, in_utc, series, self._found)
+            roles = {"time": roles.get("time") or roles["date"]}
+            days = self._days_from(start, roles["time"])
+        named = _ZONE.search(" ".join(f"{column.name} {column.title}" for column in self._roles.values()))
+        zone = time_zone(named[0].replace(" ", "")) if named else None
+        placing = Placing(self._table, first, self._source, zone, series, self._found)
         since_midnight = self._since_midnight(roles, days)
-        if (
-            "period" in roles and "time" not in roles
-        ):  # Periods count real time, also on a day of 23 or 25 hours.
+        # Periods count real time, also on a day of 23 or 25 hours.
+        if "period" in roles and "time" not in roles:
             seconds, start = placing.place(days, start, since_midnight)
         else:
             moments = self._each(first, zip(days, since_midnight, strict=True), _later)
@@ -135,6 +140,15 @@ class TimeReader:
             return int(value)
 
         return self._each(column, column.cells, read)
+
+    def _days_from(self, start: datetime, clock: Column) -> list[datetime]:
+        """For times of day, which begin a new day wherever they pass midnight."""
+        seconds = self._each(clock, clock.texts, _time_of_day_s)
+        passed = list(accumulate(map(_passes_midnight, seconds, seconds[1:]), initial=0))
+        if passed[-1]:
+            self._assume(f"the times pass midnight on line {self._table.lines[passed.index(1)]}")
+        midnight = datetime.combine(start.date(), datetime.min.time())
+        return [midnight + timedelta(days=days) for days in passed]
 
     def _days_from_parts(self) -> list[datetime]:
         ranges = {"year": (1801, 9899), "month": (1, 12), "day": (1, 31)}
@@ -180,6 +194,8 @@ class TimeReader:
         clock = roles.get("time")
         if clock is None and "hour" in roles and ":" in as_text(roles["hour"].cells[0]):
             clock = roles["hour"]
+        if clock and self._unit_s(clock) and all(map(is_numeric, clock.cells)):
+            return self._durations(clock)
         if clock:
             return self._each(clock, clock.texts, _time_of_day_s)
         if "period" in roles:
@@ -234,24 +250,36 @@ class TimeReader:
         return [sum(each) for each in zip(*parts, strict=True)]
 
     def _is_time_of_day(self, column: Column, start: datetime | None) -> bool:
-        if self._source.time_unit == "time-of-day" and start is None:
-            raise InputError(self._table.fault("times of day need the scenario's `start`", column))
-        if self._source.time_unit or start is None or not all(map(_CLOCK.fullmatch, column.texts)):
-            return self._source.time_unit == "time-of-day"
-        seconds = self._each(column, column.texts, _clock_s)
-        if 0 < start.hour * 3600 + start.minute * 60 <= max(seconds) < 86400:
+        if self._source.time_unit == "time-of-day" or _HALF_DAY.fullmatch(column.texts[0]):
+            if start is None:
+                raise InputError(self._table.fault("times of day need the scenario's `start`", column))
+            return True
+        if self._source.time_unit or not all(map(_CLOCK.fullmatch, column.texts)):
+            return False
+        seconds = self._durations(column)
+        if max(seconds) < 86400 and any(map(_passes_midnight, seconds, seconds[1:])):
+            cause = (
+                "these times may pass midnight, or be out of order: set `time_unit` to time-of-day or elapsed"
+            )
+            raise InputError(self._table.fault(cause, column))
+        if start and 0 < start.hour * 3600 + start.minute * 60 <= max(seconds) < 86400:
             doubt = "may count from the start, or be times of day: set `time_unit` to elapsed or time-of-day"
             if min(seconds) > 0:
                 raise InputError(self._table.fault(f"these times {doubt}", column))
             self._found.warn(f"The times in {self._table.name} are taken as elapsed, but {doubt}.")
         return False
 
+    def _unit_s(self, column: Column) -> float | None:
+        words = (self._source.time_unit, *reversed(_words(column.name)))
+        return next((UNIT_S[word] for word in words if word in UNIT_S), None)
+
     def _durations(self, column: Column) -> list[float]:
-        stated = self._source.time_unit
-        unit_s = next((UNIT_S[word] for word in (stated, *_words(column.name)) if word in UNIT_S), None)
+        stated, unit_s, form = self._source.time_unit, self._unit_s(column), split_unit(column.name)[1]
 
         def read(cell: str | float) -> float:
-            seconds = self._number(cell) * (unit_s or 1) if is_numeric(cell) else _clock_s(as_text(cell))
+            seconds = (
+                self._number(cell) * (unit_s or 1) if is_numeric(cell) else _clock_s(as_text(cell), form)
+            )
             if not 0 <= seconds <= MAX_DURATION_S:
                 hint = (
                     "negative" if seconds < 0 else "too long; for seconds since 1970, set `time_unit: unix`"
@@ -266,16 +294,18 @@ class TimeReader:
             ):
                 cause = "these may be seconds or a spreadsheet's dates: set `time_unit` to s or excel"
                 raise InputError(self._table.fault(cause, column))
-            self._assume("times are in seconds; `time_unit` sets another unit")
+            close = any(later - earlier < 60 for earlier, later in pairwise(sorted({0, *seconds})))
+            text = f"In {self._table.name}, times are in seconds; `time_unit` sets another unit."
+            self._found.notes.append(Note("warning" if close else "assumed", text))
         return seconds
 
 
-def _clock_s(text: str) -> float:
-    """A duration; in a table, 01:30 is hours and minutes, as spreadsheets show them."""
-    clock = _CLOCK.fullmatch(text)
-    if clock:
-        text = text.replace(",", ".") if clock[1] else f"{text}:00"
-    return parse_duration_s(text)
+def _clock_s(text: str, form: str | None) -> float:
+    return parse_duration_s(with_seconds(text.replace(",", "."), form) if _CLOCK.fullmatch(text) else text)
+
+
+def _passes_midnight(earlier_s: float, later_s: float) -> bool:
+    return earlier_s - later_s > 43200
 
 
 def _time_of_day_s(text: str) -> float:

@@ -10,12 +10,18 @@ from calim.scenarios.documents import Document
 from calim.scenarios.faults import Fault, Findings, InputError, suggestion
 from calim.scenarios.limits import MAX_EVENTS, MAX_FAULTS_SHOWN
 from calim.scenarios.readers.table import HOW_TO_MAP, REMARKS, Column, Table, folded, read_table
-from calim.scenarios.readers.table_numbers import BLANKS, Numbers
+from calim.scenarios.readers.table_numbers import Numbers
 from calim.scenarios.readers.table_times import TimeReader, time_columns, time_role
+from calim.scenarios.readers.table_units import Quantity, split_unit
 from calim.scenarios.sources import TimelineSource
 from calim.scenarios.weather import WeatherSpec
 
-_NUMERIC = ("mw", "scale", "min_mw", "max_mw", *WeatherSpec.model_fields)
+_NUMERIC: dict[str, Quantity | None] = {
+    **dict.fromkeys(("mw", "min_mw", "max_mw"), "power"),
+    "scale": "ratio",
+    **dict.fromkeys(WeatherSpec.model_fields),
+    "wind_angle_deg": "angle",
+}
 _KEYS = ("type", "generator", "line", "load", "area", "over", *_NUMERIC)
 _KEY_OF = {folded(key): key for key in _KEYS} | {"event": "type", "unit": "generator", "branch": "line"}
 
@@ -25,7 +31,7 @@ def read_timeline(
 ) -> Iterator[Document]:
     """Each row as an event's data, at its line."""
     table = read_table(
-        path, source, lambda name: folded(name) in _KEY_OF or bool(time_role(name)), found.notes
+        path, source, lambda name: _key(name) is not None or bool(time_role(name)), found.notes
     )
     if len(table.lines) > MAX_EVENTS:
         raise InputError(table.fault(f"there are more than the limit of {MAX_EVENTS:,} events"))
@@ -34,11 +40,16 @@ def read_timeline(
     columns = _event_columns(table)
     numbers = Numbers(table, [column for key, column in columns.items() if key in _NUMERIC], found)
     cells: dict[str, list[Any]] = {
-        key: numbers.read(column, percent=key == "scale") if key in _NUMERIC else column.texts
+        key: numbers.read(column, _NUMERIC[key]) if key in _NUMERIC else column.texts
         for key, column in columns.items()
     }
     if "over" in cells:
-        cells["over"] = [_as_duration(text) for text in cells["over"]]
+        cells["over"] = numbers.durations(columns["over"])
+    for key in columns.keys() & {"mw", "scale"}:  # The schema refuses +50, which looks like a change.
+        cells[key] = [
+            t if t.startswith("+") and t[-1] != "%" else v
+            for t, v in zip(columns[key].texts, cells[key], strict=True)
+        ]
     times = TimeReader(table, source, numbers, found).read(start, series=False)
     for row, (at, line) in enumerate(zip(times.seconds, table.lines, strict=True)):
         event = {key: column[row] for key, column in cells.items() if column[row] not in (None, "", "-")}
@@ -48,14 +59,14 @@ def read_timeline(
             yield Document({"at": at, **event}, table.file, lambda _, line=line: line)  # type: ignore[misc]
 
 
-def _as_duration(text: str) -> str:
-    return "" if text.lower() in BLANKS else f"{text}:00" if text.count(":") == 1 else text
+def _key(name: str) -> str | None:
+    return _KEY_OF.get(folded(split_unit(name)[0])) or _KEY_OF.get(folded(name))
 
 
 def _event_columns(table: Table) -> dict[str, Column]:
     times, columns, faults = time_columns(table).values(), dict[str, Column](), list[Fault]()
     for column in table.columns:
-        name = folded(column.name.replace("(MW)", "")) or folded(column.name)
+        name, key = folded(column.name), _key(column.name)
         if (
             any(column is other for other in times)
             or name in REMARKS
@@ -64,11 +75,11 @@ def _event_columns(table: Table) -> dict[str, Column]:
             continue
         if len(faults) > MAX_FAULTS_SHOWN:
             break
-        if name not in _KEY_OF:
+        if key is None:
             faults.append(
                 table.fault(f"this column is unknown {HOW_TO_MAP}: {suggestion(column.name, _KEYS)}", column)
             )
-        elif columns.setdefault(_KEY_OF[name], column) is not column:
+        elif columns.setdefault(key, column) is not column:
             faults.append(table.fault("this column is repeated", column))
     if "type" not in columns and not faults:
         faults.append(table.fault("there is no `type` column; values over time go under `profiles`"))

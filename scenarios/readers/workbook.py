@@ -1,11 +1,11 @@
 """A workbook's sheets as rows of text and numbers."""
 
 import re
-import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 from pathlib import Path
+from typing import Any
 
 from python_calamine import CalamineWorkbook, SheetVisibleEnum
 
@@ -13,12 +13,10 @@ from calim.scenarios.faults import Fault, InputError, quoted, suggestion
 from calim.scenarios.limits import MAX_FILE_BYTES, MAX_TABLE_CELLS
 from calim.scenarios.readers.archives import check_archive
 from calim.scenarios.readers.table import Cell, Row, too_large
+from calim.scenarios.readers.xlsx_cells import check_extent, unreadable_cells
 from calim.scenarios.text import normalised
 
-# A cell with content: one that is only formatted closes at once.
-_FILLED_CELL = re.compile(
-    rb"""[<:]c\s[^<>]{0,200}?\br=["']([A-Za-z]{1,7})(\d{1,10})["'][^<>]{0,200}+(?<!/)>"""
-)
+_LONG_TIME = re.compile(r"PT(\d{1,6})H(\d\d?)M(\d\d?(?:\.\d+)?)S")  # How .ods holds 24 hours or more.
 _DAY_ZERO = datetime(1899, 12, 31)
 
 
@@ -31,7 +29,7 @@ def sheet_names(path: Path) -> list[str]:
 def read_sheet(path: Path, name: str | None) -> tuple[str, Iterator[Row]]:
     """A sheet's name and rows. With no name, the only visible sheet that holds anything."""
     with _opened(path) as book:
-        _check_extent(path)
+        check_extent(path)
         if name is None:
             filled = [each for each in _visible(book) if book.get_sheet_by_name(each).height]
             if len(filled) > 1:
@@ -47,7 +45,21 @@ def read_sheet(path: Path, name: str | None) -> tuple[str, Iterator[Row]]:
         if sheet.end and (sheet.end[0] + 1) * (sheet.end[1] + 1) > MAX_TABLE_CELLS:
             raise too_large(str(path))
         rows = sheet.to_python(skip_empty_area=False)
+        _fill_merged(rows, getattr(sheet, "merged_cell_ranges", None) or ())  # Not in calamine 0.3.
+        for row, column, text in unreadable_cells(path, spelled):
+            rows += [[] for _ in range(row + 1 - len(rows))]
+            rows[row] += [""] * (column + 1 - len(rows[row]))
+            rows[row][column] = text
     return spelled, ((line, list(map(_cell, cells))) for line, cells in enumerate(rows, 1))
+
+
+def _fill_merged(rows: list[list[Any]], ranges: Iterable[tuple[tuple[int, int], tuple[int, int]]]) -> None:
+    """A cell that is merged down over several rows belongs to each."""
+    for (top, column), (bottom, _) in ranges:
+        for row in range(top + 1, min(bottom + 1, len(rows))):
+            if column >= len(rows[row]) or rows[row][column] != "" or rows[top][column] == "":
+                break
+            rows[row][column] = rows[top][column]
 
 
 def _visible(book: CalamineWorkbook) -> list[str]:
@@ -70,27 +82,11 @@ def _opened(path: Path) -> Iterator[CalamineWorkbook]:
         raise InputError(Fault(f"the workbook cannot be read: {quoted(error)[1:-1]}", str(path))) from None
 
 
-def _check_extent(path: Path) -> None:
-    """The library holds a sheet as a full rectangle, so one far cell would exhaust the memory."""
-    if not zipfile.is_zipfile(path):
-        return
-    with zipfile.ZipFile(path) as archive:
-        for member in archive.namelist():
-            rows, letters, tail = 0, {b"A"}, b""
-            with archive.open(member) as stream:
-                while chunk := stream.read(4_000_000):
-                    if cells := _FILLED_CELL.findall(tail + chunk):
-                        letters.update(column.upper() for column, _ in cells)
-                        rows = max(rows, *(int(row) for _, row in cells))
-                    tail = chunk[-500:]
-            columns = max(sum((c - 64) * 26**at for at, c in enumerate(reversed(each))) for each in letters)
-            if rows * columns > MAX_TABLE_CELLS:
-                raise too_large(str(path))
-
-
 def _cell(value: object) -> Cell:
     if type(value) is float:
         return value
+    if isinstance(value, str) and (long := _LONG_TIME.fullmatch(value)):
+        value = timedelta(hours=int(long[1]), minutes=int(long[2]), seconds=float(long[3]))
     if isinstance(value, time):
         value = datetime.combine(_DAY_ZERO, value)
     elif isinstance(value, date) and not isinstance(value, datetime):

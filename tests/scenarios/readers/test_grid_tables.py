@@ -1,3 +1,5 @@
+import math
+
 import openpyxl
 import pytest
 from hypothesis import given, settings
@@ -80,9 +82,42 @@ def test_mapped_columns_ohms_and_the_schemas_own_keys(tmp_path):
     assert (line.x_pu, line.conductor.name) == (pytest.approx(0.2), "Drake")
 
 
-def test_a_column_that_is_nearly_known_gets_a_warning(tmp_path):
-    scenario = built(grid=folder_of(tmp_path, {**PLAIN, "units": "bus,Pmax,Pmin (kW)\nA,50,9000\n"}))
-    assert "'Pmin (kW)' of units.csv is not read" in notes(scenario)
+def test_units_in_the_columns_names_are_applied(tmp_path):
+    units = "Name,Unit,Bus,Pmax (GW),Floor [kW],Ramp (MW/h),Start time (min),Cost (EUR/MWh)\n"
+    units += "Ash,1,A,0.5,9000,90,10,20\nElm,1,A,1,0,0,0,30\n"
+    lines = "from,to,X (%),rating,angle,Time constant\n,,,kVA,rad,min\nA,B,10,50000,0.5,6\n"
+    folder_of(tmp_path, {"units": units, "lines": lines, "loads": "Load,Bus,MW\nTown,B,5\n"})
+    mapped = {"generators": {"columns": {"Floor [kW]": "min_mw"}}, "lines": {"columns": {"X (%)": "x_pu"}}}
+    scenario = built(grid={"tables": tmp_path, **mapped})
+    unit, (line,), (load,) = scenario.grid.generators[0], scenario.grid.lines, scenario.grid.loads
+    assert (unit.id, unit.max_mw, unit.min_mw, unit.ramp_mw_per_min) == ("Ash", 500, 9, 1.5)
+    assert (unit.start_time, unit.cost_per_mwh, load.id, load.mw) == (600, 20, "Town", 5)
+    assert (line.x_pu, line.calim_mw, line.time_constant) == (0.1, 50, 360)
+    assert (line.shift_deg, notes(scenario)) == (pytest.approx(90 / math.pi), "")
+
+
+def test_a_new_name_does_not_make_amperes_megawatts(tmp_path):
+    folder_of(tmp_path, {**PLAIN, "lines": "from,to,x,Imax (kA)\nA,B,0.1,2\n"})
+    settings = {"tables": tmp_path, "lines": {"columns": {"Imax (kA)": "calim_mw"}}}
+    assert "Imax (kA): this column is in 'ka'" in refusal(built, grid=settings)
+
+
+@pytest.mark.parametrize(
+    ("tables", "words"),
+    [
+        ({"units": "bus,Pmax,Ramp\nA,50,9"}, "'Ramp' of units.csv is not read"),
+        ({"lines": "from,to,x,Rate (A)\nA,B,1,900"}, "'Rate (A)' of lines.csv is not read"),
+        ({"lines": "from,to,x,Circuits\nA,B,1,2"}, "'Circuits' of lines.csv is not read"),
+        ({"lines": "from,to,x,rating\nA,B,1,9\nA,B,1"}, "'rating' is blank on line 3: no limit"),
+        ({"lines": "id,from,to,x\nL1,A,B,1\n#L2,A,B,1"}, "line 3 is read"),
+        ({"lines": "from,to,x,tap\nA,B,1,-2"}, "far from 1 on line 2"),
+        ({"lines": "from,to,x,time constant\nA,B,1,10"}, "are taken as seconds"),
+        ({"buses": "bus,load\nA,1\nB,2\nTotal,3", "loads": None}, "Bus Total has demand, but no line"),
+    ],
+)
+def test_a_likely_slip_gets_a_warning(tmp_path, tables, words):
+    given = {name: text for name, text in {**PLAIN, **tables}.items() if text}
+    assert words in notes(built(grid=folder_of(tmp_path, given)))
 
 
 @pytest.mark.parametrize(

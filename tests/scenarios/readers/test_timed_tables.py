@@ -169,8 +169,8 @@ def test_an_empty_cell_holds_with_a_warning(profile):
         ("time,D1", "at least one row"),
         ("when,D1\n0,1", "there is no time column"),
         ("time,D11\n0,1", "did you mean 'D1'?"),
-        ("time,D1 (kW)\n0,1", "D1 (kW): this names no load"),
-        ("time,D1\ns,kW\n0,1", "D1: this names no load"),
+        ("time,D1 (kA)\n0,1", "D1 (kA): this column is in 'ka'"),
+        ("time,D1\ns,kA\n0,1", "D1: this column is in 'ka'"),
         ("time,D1,d1\n0,1,2", "this column is repeated"),
         ("time,D1\n0,112,5", "t.csv:2: this row goes on past"),
         ('time,D1\n0,"1\n5,2', "t.csv:2: a quotation mark here is never closed"),
@@ -341,3 +341,67 @@ def test_any_table_gives_a_result_or_a_clear_error(tmp_path_factory, content, so
         assert all(fault.cause and (fault.file == str(path) or fault.field) for fault in error.faults)
     else:
         assert build_scenario(scenario.document()).document() == scenario.document()
+
+
+@pytest.mark.parametrize(
+    ("content", "keys", "expected"),
+    [
+        ("# time,D1\n0,80\n900,90", {}, [(0, 80), (900, 90)]),
+        ("time (mm:ss),D1\n0:00,80\n05:30,90", {}, [(0, 80), (330, 90)]),
+        ("time,D1 (kW)\n0,80500", {}, [(0, 80.5)]),
+        ("Lag (min),Mill (kW)\n15,900", {"columns": {"Lag (min)": "time", "Mill (kW)": "D1"}}, [(900, 0.9)]),
+        ("time,G1 (pu),D1 (%),scale (%)\n0,0.5,25,110", {}, [(0, 1.1, 20, 150)]),
+        ("date,time,D1\n14.7.2026,16.00,80\n14.7.2026,16.30,90", {}, [(0, 80), (1800, 90)]),
+        ("time,D1\n2026-07-14 16.00,80\n2026-07-14 16.30,90", {}, [(0, 80), (1800, 90)]),
+        ("date,time (min),D1\n2026-07-14,0,80\n2026-07-14,15,90", {}, [(0, 80), (900, 90)]),
+        ("time,D1\n4:00 PM,80\n4:30 PM,90", {"start": START}, [(0, 80), (1800, 90)]),
+        ("Time (UTC+2),D1\n2026-07-14 18:30,90", {"start": f"{START}Z"}, [(1800, 90)]),
+        (
+            "time,D1\n23:30,80\n00:00,90",
+            {"start": "2026-07-14T23:30", "time_unit": "time-of-day"},
+            [(0, 80), (1800, 90)],
+        ),
+    ],
+)
+def test_what_a_header_or_clock_says_is_applied(profile, content, keys, expected):
+    scenario = profile(content, **keys)
+    assert (rows(scenario), notes(scenario)) == (expected, "")
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("time,D1\n0,80\n1,85\n2,90", "times are in seconds"),
+        ("time,G1\n0,0.3\n900,0.45", "values of G1 are far from the grid's own"),
+        ("time,D1\n0,80000", "values of D1 are far from the grid's own"),
+        ("time,scale\n0,110", "values of scale are far from the grid's own"),
+        ("time,D1\n11:00,80\n12:00,85\n1:00,90", "turn back on line 4"),
+    ],
+)
+def test_a_likely_slip_in_a_profile_gets_a_warning(profile, content, words):
+    assert words in notes(profile(content))
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        ("time,D1\n23:00,80\n00:00,90", "may pass midnight"),
+        ("time,scale\n0,+10%", "looks like a change"),
+        ("time,D1 (MWh)\n0,80", "this column is in 'mwh'"),
+    ],
+)
+def test_a_profile_that_could_mean_two_things_is_refused(profile, content, words):
+    assert words in refusal(profile, content)
+
+
+def test_a_bad_cell_is_one_fault(profile):
+    assert refusal(profile, "time,D1\n0,about 80").endswith("t.csv:2: D1: 'about 80' is not a number")
+    assert "\n" not in refusal(profile, "time,D1\n0,about 80\n900,80")
+
+
+def test_a_timelines_units_and_signs(tmp_path):
+    path = write(tmp_path / "t.csv", "Time (min),Event,Load,MW (kW),Over (min)\n5,demand,D1,9000,10\n")
+    (event,) = built(events=path).events
+    assert (event.at, event.mw, event.over) == (300, 9, 600)
+    write(path, "at,type,load,mw\n5min,demand,D1,+50\n")
+    assert "t.csv:2: mw: '+50' looks like a change" in refusal(built, events=path)
