@@ -12,6 +12,7 @@ const SVG = "http://www.w3.org/2000/svg";
 const TOLERANCE_MW = 0.001;
 const [RUNNING, STARTING, TRIPPED] = [0, 2, 3];
 const [MARGIN, CIRCUIT_GAP, MOST_STRETCH, CHARACTER] = [52, 13, 3.5, 6.6];
+const ROOM_PER_BUS = 7000; // Square pixels. With less, only what is abnormal gets a symbol or a label.
 const SYMBOLS = {
   unit: "M-8 0a8 8 0 1 0 16 0a8 8 0 1 0-16 0M-4.5 0q2.25-5 4.5 0t4.5 0",
   out: "M-8 0a8 8 0 1 0 16 0a8 8 0 1 0-16 0M-4-4l8 8M4-4l-8 8",
@@ -42,12 +43,13 @@ function crosses([a, b], box) {
 }
 
 export class Diagram {
-  #svg; #drawing; #onSelect; #buses; #lines; #taps; #labels; #observer;
+  #svg; #drawing; #onSelect; #buses; #lines; #taps; #labels; #hint; #observer;
   #readings = {};
   #view = { zoom: 1, x: 0, y: 0 };
   #size = { width: 800, height: 500 };
   #selected = null;
   #dragged = false;
+  #crowded = false;
 
   constructor(element, drawing, { onSelect = null } = {}) {
     this.#drawing = drawing;
@@ -93,6 +95,7 @@ export class Diagram {
     const { buses, lines } = this.#drawing;
     const [wires, taps, bars] = [0, 1, 2].map(() => add(this.#svg, "g"));
     this.#labels = add(this.#svg, "g", { "aria-hidden": "true" });
+    this.#hint = add(this.#svg, "text", { class: "label hint" });
     this.#buses = buses.map((bus) => {
       const node = add(bars, "g", { class: "bus" });
       const name = short(bus.id, 10);
@@ -178,7 +181,7 @@ export class Diagram {
   }
 
   #focusNext(item, step) {
-    const items = this.#items;
+    const items = this.#items.filter((each) => !each.hidden);
     const next = items.at((items.indexOf(item) + step) % items.length);
     for (const other of items) other.node.setAttribute("tabindex", other === next ? 0 : -1);
     const { width, height } = this.#size;
@@ -206,10 +209,13 @@ export class Diagram {
   }
 
   #draw() {
+    const { width, height } = this.#size;
+    this.#crowded = width * height * this.#view.zoom ** 2 < ROOM_PER_BUS * this.#buses.length;
+    set(this.#hint, { x: width - 10, y: height - 12 }).textContent = this.#crowded ? "Zoom in for units, loads and figures" : "";
     this.#placeBuses();
     const wishes = this.#lines.map((line) => this.#drawLine(line));
     for (const bus of this.#buses) wishes.push(...this.#drawTaps(bus));
-    this.#placeLabels(wishes);
+    this.#placeLabels(wishes.filter(({ tone, item }) => !this.#crowded || tone || item === this.#selected));
   }
 
   #placeBuses() {
@@ -217,7 +223,7 @@ export class Diagram {
     const [across, up] = [["x", width], ["y", height]].map(([axis, room]) => {
       const values = this.#buses.map((bus) => bus.given[axis]);
       const [low, high] = [Math.min(...values), Math.max(...values)];
-      const margin = axis === "x" ? 1.5 * MARGIN : MARGIN;
+      const margin = (axis === "x" ? 1.5 * MARGIN : MARGIN) * (width * height < ROOM_PER_BUS * values.length ? 0.5 : 1);
       return { middle: (low + high) / 2, scale: Math.max(room - 2 * margin, 50) / Math.max(high - low, 1e-6) };
     });
     const most = MOST_STRETCH * Math.min(across.scale, up.scale);
@@ -226,7 +232,7 @@ export class Diagram {
       bus.x = view.x + view.zoom * (width / 2 + (bus.given.x - across.middle) * Math.min(across.scale, most));
       bus.y = view.y + view.zoom * (height / 2 - (bus.given.y - up.middle) * Math.min(up.scale, most));
       bus.angles = [];
-      set(bus.node, { transform: `translate(${bus.x} ${bus.y})` });
+      set(bus.node, { transform: `translate(${bus.x} ${bus.y}) scale(${this.#crowded ? 0.8 : 1})` });
     }
   }
 
@@ -256,7 +262,7 @@ export class Diagram {
     set(item.mark, {
       class: open ? "symbol" : "mark",
       d: open ? SYMBOLS.open : Math.abs(flow) > 0.05 ? SYMBOLS.arrow : "",
-      transform: `translate(${item.x} ${item.y}) rotate(${(angle * 180) / Math.PI + (flow < 0 ? 180 : 0)}) scale(${over ? 1.6 : 1})`,
+      transform: `translate(${item.x} ${item.y}) rotate(${(angle * 180) / Math.PI + (flow < 0 ? 180 : 0)}) scale(${over ? 1.6 : this.#crowded && !open ? 0.7 : 1})`,
     });
     const [source, sink] = (flow < 0 ? [to, from] : [from, to]).map((bus) => bus.given.id);
     const limit = calim ? `, ${amount} of CALIM${over ? ", overloaded" : ""}` : "";
@@ -283,16 +289,18 @@ export class Diagram {
       bus.angles.push(sorted.length ? sorted[widest] + gaps[widest] / 2 : -Math.PI / 2);
       return bus.angles.at(-1);
     };
-    const wishes = bus.taps.map((item) => {
-      const angle = nextAngle();
+    const wishes = bus.taps.flatMap((item) => {
       const { tone, texts, description } = item.kind === "unit" ? this.#units(item) : this.#loads(item);
+      item.hidden = this.#crowded && ["", "idle"].includes(tone) && item !== this.#selected;
+      this.#describe(item, item.hidden ? "hidden" : tone, description);
+      if (item.hidden) return [];
+      const angle = nextAngle();
       [item.x, item.y] = reach(angle, 26);
       const d = `M${bus.x} ${bus.y}L${item.x} ${item.y}`;
       const turn = item.kind === "load" ? (angle * 180) / Math.PI : 0;
       set(item.hit, { d: `${d}L${reach(angle, 31)}` });
       set(item.wire, { d });
       set(item.mark, { d: SYMBOLS[tone === "out" ? tone : item.kind], transform: `translate(${item.x} ${item.y}) rotate(${turn})` });
-      this.#describe(item, tone, description);
       const spots = (width, height) =>
         [0, 0.8, -0.8, 1.6, -1.6, 2.3, -2.3].map((by) => {
           const [x, y] = [Math.cos(angle + by), Math.sin(angle + by)];
@@ -345,7 +353,7 @@ export class Diagram {
   #placeLabels(wishes) {
     const { width, height } = this.#size;
     const taken = this.#buses.map((bus) => boxAt(bus.x, bus.y, bus.width, 15));
-    taken.push(...this.#taps.map((tap) => boxAt(tap.x, tap.y, 16, 16)));
+    taken.push(...this.#taps.filter((tap) => !tap.hidden).map((tap) => boxAt(tap.x, tap.y, 16, 16)));
     const marks = this.#lines.map((line) => boxAt(line.x, line.y, 8, 8));
     const fits = (box) => Math.abs(2 * box.x - width) < width - box.width && Math.abs(2 * box.y - height) < height - box.height;
     const weight = (wish) => wish.rank + 100 * wish.urgent + 1000 * (wish.item === this.#selected);

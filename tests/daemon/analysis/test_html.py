@@ -103,3 +103,22 @@ def test_names_stay_text(page, tmp_path, name):
 def test_a_log_of_one_record_still_makes_a_page(page, tmp_path):
     report(page, tmp_path, bundled_run("unit-loss").records[:1])
     assert "no `run_finished`" in page.inner_text(".warning")
+
+
+def test_a_crowded_diagram_keeps_its_trouble_and_shows_the_rest_on_zooming_in(page, tmp_path):
+    lines = [
+        {"id": f"L{n}", "from": n, "to": (n + 1) % 110, "x_pu": 0.1, "calim_mw": 200} for n in range(110)
+    ]
+    units = [{"id": f"G{n}", "bus": n, "mw": 55, "max_mw": 300} for n in (0, 50)]
+    grid = {
+        "lines": lines,
+        "generators": units,
+        "loads": [{"id": f"D{n}", "bus": n, "mw": 1} for n in range(110)],
+    }
+    events = [{"at": 0, "type": "generator_trip", "generator": "G50"}]
+    report(page, tmp_path, calim.run({"grid": grid, "duration": 60, "events": events}).records)
+    slide(page, 60)
+    taps = page.locator('#diagram :is([data-kind="unit"], [data-kind="load"]):visible')
+    assert [tap.get_attribute("data-id") for tap in taps.all()] == ["G50"]
+    page.get_by_role("button", name="Zoom in").click()
+    assert taps.count() == 112
