@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints, clip, indices
+from calim.model.arrays import Floats, Ints, clip, indices, some
 from calim.model.condition import Condition, Point
 from calim.model.grid import NOISE_MW
 
@@ -18,14 +18,46 @@ def respond(condition: Condition) -> Condition:
         np.where(dead, customers_mw, np.minimum(condition.shed_mw, customers_mw)),
     )
     # Curtailment is worked out anew each time, so it ends as soon as it can.
-    balanced = replace(condition, curtailed_mw=np.where(dead, condition.demand_mw - customers_mw, 0.0))
-    surplus_mw = balanced.surplus_mw(point)
+    limited = replace(condition, curtailed_mw=np.where(dead, condition.demand_mw - customers_mw, 0.0))
+    if some(point.shed_mw) and condition.grid.units.has_ramps:
+        point = _picked_up(limited, point)
+    return _balanced(limited, point)
+
+
+def _balanced(condition: Condition, point: Point) -> Condition:
+    surplus_mw = condition.surplus_mw(point)
     for island in indices(np.abs(surplus_mw) > NOISE_MW):
-        units = indices(fleet.running & (condition.island_of_unit == island))
+        units = indices(condition.fleet.running & (condition.island_of_unit == island))
         loads = indices(condition.island_of_load == island)
         settle = _absorb if surplus_mw[island] > 0 else _cover
-        settle(balanced, point, units, loads, abs(surplus_mw[island]))
-    return balanced.at(point)
+        settle(condition, point, units, loads, abs(surplus_mw[island]))
+    return condition.at(point)
+
+
+def _picked_up(condition: Condition, point: Point) -> Point:
+    """A unit that comes on gives its minimum to shed load, if every line of its island is then within CALIM.
+
+    Otherwise units with ramps would back down for it, and keep the load waiting while they climbed again.
+    """
+    fleet, grid, islands = condition.fleet, condition.grid, condition.network.islands
+    rise_mw = np.maximum(point.generation_mw - condition.generation_mw, 0.0) * fleet.running
+    spare_mw = np.minimum(
+        np.bincount(condition.island_of_unit, rise_mw, islands), condition.surplus_mw(point)
+    )
+    slow = np.bincount(
+        condition.island_of_unit, fleet.running & np.isfinite(grid.units.ramp_mw_per_s), islands
+    )
+    for island in indices((spare_mw > NOISE_MW) & (slow > 0)):
+        loads, shed_mw, left_mw = condition.island_of_load == island, point.shed_mw.copy(), spare_mw[island]
+        for floor_mw in (grid.loads.max_shed_mw[loads], 0.0):
+            room_mw = np.maximum(shed_mw[loads] - floor_mw, 0.0)
+            back_mw = _lowest_weight_first(left_mw, room_mw, -grid.loads.weight[loads])
+            shed_mw[loads], left_mw = shed_mw[loads] - back_mw, left_mw - back_mw.sum()
+        trial = replace(condition, curtailed_mw=condition.curtailed_mw.copy())
+        above = _balanced(trial, Point(point.generation_mw.copy(), shed_mw.copy())).above_calim
+        if island not in condition.network.island_of_bus[grid.lines.from_bus[above]]:
+            point = Point(point.generation_mw, shed_mw)
+    return point
 
 
 def share(amount_mw: float, room_mw: Floats, weight: Floats) -> Floats:

@@ -50,7 +50,7 @@ class Network:
             shift = np.concatenate([shift, tie_flow.T @ lines.shift_rad])
             self._flow_of_state = sparse.csr_array(sparse.hstack([self._flow_of_state, tie_flow]))
         try:
-            self._lu = splu(
+            self._lu: Any = splu(
                 sparse.csc_array(matrix),
                 permc_spec="MMD_AT_PLUS_A",
                 diag_pivot_thresh=0.001,

@@ -11,7 +11,7 @@ from calim.model.grid import TOLERANCE_MW
 
 Rung = Literal["none", "redispatch", "overload", "shed", "exhausted"]
 RUNGS: tuple[Rung, ...] = ("none", "redispatch", "overload", "shed", "exhausted")
-_SOONEST_REVIEW_S = 1.0  # So that every run ends.
+SOONEST_REVIEW_S = 1.0  # So that every run ends.
 
 
 @dataclass(frozen=True)
@@ -64,8 +64,8 @@ def check_plan(condition: Condition, plan: Plan) -> None:
     if plan.at_once is not None:
         _check_point(condition, plan.at_once)
         _check_instant(condition, plan.at_once, plan.point)
-    if plan.review_s is not None and not _SOONEST_REVIEW_S <= plan.review_s < np.inf:
-        raise PlanError(f"review_s must be finite and at least {_SOONEST_REVIEW_S:g}, not {plan.review_s:g}")
+    if plan.review_s is not None and not SOONEST_REVIEW_S <= plan.review_s < np.inf:
+        raise PlanError(f"review_s must be finite and at least {SOONEST_REVIEW_S:g}, not {plan.review_s:g}")
     if plan.rung not in (None, *RUNGS):
         raise PlanError(f"there is no rung {plan.rung!r}")
     units = condition.grid.units

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from calim.model import governors
+from calim.model import governors, protection
 from calim.model.allowance import above_calim
 from calim.model.arrays import Floats, Ints
 from calim.model.condition import Condition, Status
@@ -25,6 +25,7 @@ class Outage:
     id: str
     overloaded: Ints  # In the grid's order.
     loading: Floats  # Of those lines.
+    trips_at_once: Ints  # Those of them at their relay's loading.
     islands: int
     lost_mw: float  # Load that is cut off, or shed on under-frequency.
 
@@ -82,4 +83,5 @@ def _outage(before: Condition, after: Condition, kind: Kind, index: int) -> Outa
     loading = np.abs(after.flow_mw[over]) / lines.calim_mw[over]
     name = (lines if kind == "line" else before.grid.units).ids[index]
     lost_mw = float(after.shed_mw.sum() - before.shed_mw.sum())
-    return Outage(kind, index, name, over, loading, after.network.islands, lost_mw)
+    trips = over[lines.protected[over] & protection.at_trip_loading(after)[over]] if len(over) else over
+    return Outage(kind, index, name, over, loading, trips, after.network.islands, lost_mw)

@@ -19,7 +19,7 @@ def test_inertia_carries_the_short_peak_but_not_the_long_one():
 def test_inertia_buys_a_start():
     summary = calim.run("inertia-buys-a-start").summary
     assert (summary["seconds_above_calim"], summary["energy_not_served_mwh"]) == ({"L10": 600}, 0)
-    assert calim.run("inertia-buys-a-start", policy="shed-first").summary["energy_not_served_mwh"] > 1
+    assert calim.run("inertia-buys-a-start", policy="shed-first").summary["energy_not_served_mwh"] > 0
 
 
 def test_the_ladder_stops_the_cascade():

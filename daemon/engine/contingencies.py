@@ -20,6 +20,7 @@ class Contingency(TypedDict):
     kind: Literal["line", "generator"]
     overloaded: list[str]
     highest_loading: float | None  # Of those lines.
+    trips_at_once: list[str]  # Those of them that a relay would trip before anyone could act.
     lost_mw: float
     islands: int
     rung: Rung | None  # None where it was not asked for.
@@ -36,6 +37,7 @@ def contingencies(condition: Condition, policy: PolicySpec, *, rungs: bool = Tru
             "kind": outage.kind,
             "overloaded": [line_ids[line] for line in outage.overloaded.tolist()],
             "highest_loading": rounded(outage.loading.max()) if len(outage.loading) else None,
+            "trips_at_once": [line_ids[line] for line in outage.trips_at_once.tolist()],
             "lost_mw": rounded(outage.lost_mw),
             "islands": outage.islands,
             "rung": rung,

@@ -114,7 +114,9 @@ class _Cluster:
         try:
             import distributed
         except ImportError:
-            raise InputError("a scheduler needs Dask: pip install 'calim[cluster]'") from None
+            raise InputError(
+                'a scheduler needs Dask: pip install "dask[distributed]" threadpoolctl'
+            ) from None
         if not address.strip():  # Dask would start a cluster of its own.
             raise InputError("the scheduler's address is empty: write it as tcp://HOST:8786")
         try:

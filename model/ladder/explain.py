@@ -18,7 +18,6 @@ from calim.model.wording import duration, listed, mw, percent
 
 @dataclass(frozen=True)
 class Outlook:
-    horizon_s: float  # The time that the units had to move in.
     lasts_s: float  # Until the first allowance runs out.
     start: tuple[int, ...]
     then_shed_mw: float | None = None  # Infinite if no shedding will be enough; None if not worked out.
@@ -29,7 +28,7 @@ def explain(
 ) -> tuple[str, tuple[Tried, ...]]:
     """The plan's reason, and each lower rung with why it failed."""
     lower = [name for name in RUNGS[1 : RUNGS.index(rung)] if name != "overload" or settings.overload_rung]
-    tried = tuple(_why_not(name, plan, found, outlook) for name in lower)
+    tried = tuple(_why_not(name, plan, found) for name in lower)
     causes = [entry.why for entry in tried if entry is tried[0] or entry.over_mw or entry.rung == "shed"]
     sentences = [
         *causes,
@@ -42,7 +41,7 @@ def explain(
     return " ".join(f"{sentence}." for sentence in sentences), tried
 
 
-def _why_not(rung: Rung, plan: Course, found: Findings, outlook: Outlook) -> Tried:
+def _why_not(rung: Rung, plan: Course, found: Findings) -> Tried:
     before = plan.before
     ids = before.grid.lines.ids
     cut_off_mw = float(before.shed_mw[~before.live_islands[before.island_of_load]].sum())
@@ -50,7 +49,7 @@ def _why_not(rung: Rung, plan: Course, found: Findings, outlook: Outlook) -> Tri
     if rung in found.over_mw:
         worst = sorted(found.over_mw[rung].items(), key=lambda item: -round(item[1], 6))
         over_mw = {ids[line]: round(value, 6) for line, value in worst}
-        return Tried(rung, _leaves(rung, over_mw, before, outlook), short_mw, over_mw)
+        return Tried(rung, _leaves(rung, over_mw, before, found.horizon_s), short_mw, over_mw)
     if rung == "shed":
         return Tried(
             rung, f"{mw(found.forced_mw)} is shed past the loads' limits", round(float(found.forced_mw), 6)
@@ -69,16 +68,18 @@ def _why_not(rung: Rung, plan: Course, found: Findings, outlook: Outlook) -> Tri
     )
 
 
-def _leaves(rung: Rung, over_mw: dict[str, float], before: Condition, outlook: Outlook) -> str:
+def _leaves(rung: Rung, over_mw: dict[str, float], before: Condition, horizon_s: float) -> str:
     names, total = list(over_mw), mw(sum(over_mw.values()))
     lines = f"{names[0]} {total}" if len(names) == 1 else f"{listed(names)} a total of {total}"
     if rung == "redispatch":
         if np.isinf(before.grid.units.ramp_mw_per_s[before.fleet.running]).all():
             return f"Redispatch leaves {lines} over CALIM"
-        time = f"within {duration(outlook.horizon_s)}" if outlook.horizon_s else "with no time to ramp"
+        time = f"within {duration(horizon_s)}" if horizon_s else "with no time to ramp"
         return f"Redispatch {time} leaves {lines} over CALIM"
-    spent = [name for name in names if before.wear.spent[before.grid.lines.ids.index(name)]]
-    if rung == "overload" and spent == names:
+    chosen = [before.grid.lines.ids.index(name) for name in names]
+    if rung == "overload" and before.grid.lines.stability[chosen].all():
+        return f"{listed(names)} {'has a stability limit' if len(names) == 1 else 'have stability limits'}"
+    if rung == "overload" and before.wear.spent[chosen].all():
         return f"{listed(names)} {'has used up its' if len(names) == 1 else 'have used up their'} allowance"
     subject = "Overload" if rung == "overload" else "Shedding"
     return f"{subject} leaves {lines} over {'its cap' if len(names) == 1 else 'their caps'}"
@@ -96,17 +97,21 @@ def shedding(plan: Course) -> Iterator[str]:
     """The sentences on load that is shed, restored or left off."""
     before_mw, now_mw, end_mw = plan.before.shed_mw, plan.first.shed_mw, plan.end_shed_mw
     more_mw, back_mw = now_mw.sum() - before_mw.sum(), max(before_mw.sum(), now_mw.sum()) - end_mw.sum()
-    if more_mw > TOLERANCE_MW:
+    ids, sheds = plan.before.grid.loads.ids, more_mw > TOLERANCE_MW
+    if sheds:
         more = " more" if before_mw.sum() > TOLERANCE_MW else ""
         # Shed may pass to other loads along the move: name those that it stays with.
         stays_mw = now_mw if back_mw > TOLERANCE_MW else end_mw
-        where = largest(plan.before.grid.loads.ids, stays_mw - before_mw, "+" if more else "")
-        yield f"Shedding {mw(more_mw)}{more}: {where}"
+        yield f"Shedding {mw(more_mw)}{more}: {largest(ids, stays_mw - before_mw, '+' if more else '')}"
     if back_mw > TOLERANCE_MW:
         rest = f"; {mw(end_mw.sum())} stays shed" if end_mw.sum() > TOLERANCE_MW else ""
-        yield f"Restoring {mw(back_mw)}{rest}"
-    elif more_mw <= TOLERANCE_MW < end_mw.sum():
+        when = " at once" if plan.begun.move and now_mw.sum() - end_mw.sum() <= TOLERANCE_MW else ""
+        yield f"{'Then restoring' if sheds else 'Restoring'} {mw(back_mw)}{when}{rest}"
+    elif not sheds and end_mw.sum() > TOLERANCE_MW:
         yield f"{mw(end_mw.sum())} stays shed"
+    taken_mw = np.maximum(end_mw - (now_mw if sheds else before_mw), 0.0)
+    if (back_mw > TOLERANCE_MW or not sheds) and (others := largest(ids, taken_mw)):
+        yield f"In place of other loads, shedding {others}"
 
 
 def _units(plan: Course, outlook: Outlook, *, say_moves: bool) -> Iterator[str]:

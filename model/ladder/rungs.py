@@ -23,6 +23,7 @@ _WITHIN_MW = 0.9 * TOLERANCE_MW  # Leaves room for the solver's own tolerance.
 class Findings:
     """What a climb met on the way, for its explanation. Lines are by index."""
 
+    horizon_s: float = 0.0  # The time that the units had to move in.
     over_mw: dict[Rung, dict[int, float]] = field(default_factory=dict)  # The least that a rung leaves.
     short_mw: float = 0.0  # Demand that the running units cannot reach in time.
     forced_mw: float = 0.0  # Shed past max_shed_mw.
@@ -137,11 +138,11 @@ class Island:
             return None
         return float(reach.point(self._program.x).shed_mw.sum() - condition.shed_mw.sum())
 
-    def units_to_start(self, condition: Condition, horizon_s: float) -> Ints:
-        """The stopped units that would lessen the shed needed to come within CALIM; quickest first."""
+    def units_to_start(self, condition: Condition, horizon_s: float, within_s: float) -> Ints:
+        """The units ready within `within_s` that would lessen the shed needed to come within CALIM."""
         v, program = self.variables, self._program
         status, start_s = condition.fleet.status[v.units], condition.grid.units.start_time_s[v.units]
-        idle: Mask = (status == Status.STOPPED) & np.isfinite(start_s)
+        idle: Mask = (status == Status.STOPPED) & (start_s < within_s)
         if not some(idle):
             return v.units[idle]
         # A start is of no help if the running units would get there before it.

@@ -133,5 +133,10 @@ def _lines(plan: Course, schedule: Schedule) -> Iterator[str]:
 def _outlook(plan: Course, schedule: Schedule) -> Iterator[str]:
     shed_mw = schedule.shed_mw.sum(axis=1)
     at = 2 + int(shed_mw[2:].round(6).argmax())
-    if shed_mw[at] > max(shed_mw[0], plan.end_shed_mw.sum()) + TOLERANCE_MW:
-        yield f"{mw(shed_mw[at])} is expected to be shed {_when(schedule, at)}"
+    more = shed_mw[2:] > max(shed_mw[0], plan.end_shed_mw.sum()) + TOLERANCE_MW
+    if more.any():
+        begins = 2 + int(more.argmax())
+        if schedule.periods.start_s[begins] < schedule.periods.start_s[at]:
+            yield f"Shedding is expected {_when(schedule, begins)}, rising to {mw(shed_mw[at])}"
+        else:
+            yield f"{mw(shed_mw[at])} is expected to be shed {_when(schedule, at)}"

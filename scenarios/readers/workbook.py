@@ -45,7 +45,7 @@ def read_sheet(path: Path, name: str | None) -> tuple[str, Iterator[Row]]:
         if sheet.end and (sheet.end[0] + 1) * (sheet.end[1] + 1) > MAX_TABLE_CELLS:
             raise too_large(str(path))
         rows = sheet.to_python(skip_empty_area=False)
-        _fill_merged(rows, getattr(sheet, "merged_cell_ranges", None) or ())  # Not in calamine 0.3.
+        _fill_merged(rows, sheet.merged_cell_ranges or ())
         for row, column, text in unreadable_cells(path, spelled):
             rows += [[] for _ in range(row + 1 - len(rows))]
             rows[row] += [""] * (column + 1 - len(rows[row]))

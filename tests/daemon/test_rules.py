@@ -310,3 +310,40 @@ def test_weights_far_apart_keep_their_order():
         "D2": 8,
         "D4": 8,
     }
+
+
+@pytest.mark.parametrize("ramp_mw_per_min", [3, 7, 11])
+def test_load_comes_back_in_the_least_time_that_the_ramps_allow(ramp_mw_per_min):
+    """G2 and G3 can give 30 MW in 30 / (ramp + 1) minutes. G2 alone is the schedule, and would be slower."""
+    units = [local(100, mw=0, ramp_mw_per_min=ramp_mw_per_min), local(100, id="G3", ramp_mw_per_min=1)]
+    events = [{"at": 0, "type": "generator_trip", "generator": unit} for unit in ("G2", "G3")]
+    events += [{"at": 30, "type": "generator_limits", "generator": "G1", "max_mw": 50}]
+    events += [{"at": 60, "type": "generator_restore", "generator": unit} for unit in ("G2", "G3")]
+    result = calim.run(two_bus(units=units, events=events))
+    back_s = 60 * 30 / (ramp_mw_per_min + 1)
+    assert result.summary["seconds_in_state"]["restorative"] == pytest.approx(30 + back_s, abs=1e-3)
+    assert result.summary["energy_not_served_mwh"] == pytest.approx(30 * (30 + back_s / 2) / 3600, abs=1e-5)
+
+
+def test_a_unit_that_comes_on_picks_up_no_load_that_would_overload_a_line():
+    units = [{"id": "G2", "bus": "A", "min_mw": 30, "max_mw": 50, "online": False, "ramp_mw_per_min": 1}]
+    events = [demand(60, 120), {"at": 600, "type": "generator_restore", "generator": "G2"}]
+    result = calim.run(two_bus(units=units, events=events, policy="shed-first"))
+    assert [r["t"] for r in of_kind(result.records, "overload_started")] == [60]
+    assert result.summary["energy_not_served_mwh"] == pytest.approx(20 * 3540 / 3600)
+
+
+def test_a_reason_names_a_load_that_takes_another_s_place_in_the_shed():
+    document = two_bus(events=[demand(60, 105), demand(1200, 105, load="D2"), demand(1500, 90)])
+    document["grid"]["lines"].append({"id": "L2", "from": "A", "to": "C", "x_pu": 0.1, "calim_mw": 100})
+    document["grid"]["loads"].append({"id": "D2", "bus": "C", "mw": 80})
+    assert "In place of other loads, shedding D2 5 MW" in decisions(calim.run(document))[1500]["reason"]
+
+
+def test_a_reason_gives_the_time_that_the_failed_redispatch_had():
+    units = [local(ramp_mw_per_min=2)]
+    result = calim.run(two_bus(line={"limit": "stability"}, units=units, events=[demand(60, 120)]))
+    assert decisions(result)[60]["reason"].startswith(
+        "Redispatch with no time to ramp leaves L1 10 MW over CALIM. L1 has a stability limit. "
+        "Shedding 10 MW: D1 10 MW. Then restoring 10 MW. Moving over 5 min"
+    )

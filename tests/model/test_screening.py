@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from scipy.sparse.csgraph import connected_components
@@ -90,3 +92,13 @@ def test_changes_of_security_are_logged_and_leave_the_state_alone():
     changes = [(r["t"], r["secure"], r["outages"]) for r in of_kind(result.records, "security_changed")]
     assert changes == [(0, True, []), (120, False, ["L1", "L2"]), (180, True, [])]
     assert result.summary["seconds_in_state"]["normal"] == 3600
+
+
+def test_screen_names_the_lines_that_a_relay_would_trip_first(tmp_path):
+    document = two_bus(100, units=[{"id": "G2", "bus": "B", "max_mw": 90}])
+    document["grid"]["lines"].append({"id": "L2", "from": "A", "to": "B", "x_pu": 0.9, "calim_mw": 20})
+    (file := tmp_path / "two.json").write_text(json.dumps(document))
+    found = {c["id"]: c for c in calim_command("screen", file, "--json").json()["contingencies"]}
+    assert (found["L1"]["highest_loading"], found["L1"]["trips_at_once"]) == (5, ["L2"])
+    assert found["L2"]["trips_at_once"] == []
+    assert "L2 (trips at once)" in calim_command("screen", file).stdout

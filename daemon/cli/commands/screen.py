@@ -67,7 +67,12 @@ def _print_worst(harmful: "list[Contingency]", every: bool) -> None:
             percent(c["highest_loading"]) if c["highest_loading"] else "",
             mw(c["lost_mw"]) if c["lost_mw"] > 0 else "",
             str(c["islands"]),
-            listed(c["overloaded"]),
+            listed(
+                [
+                    f"{line} (trips at once)" if line in c["trips_at_once"] else line
+                    for line in c["overloaded"]
+                ]
+            ),
         )
         for c in harmful[: None if every else _MOST_ROWS]
     ]
