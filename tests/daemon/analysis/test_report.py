@@ -38,8 +38,12 @@ def test_the_terminal_tells_what_happened_and_why(log):
 
 
 def test_the_end_of_a_restoration_is_no_routine_step(tmp_path):
-    text = squeezed(calim_command("report", saved(tmp_path / "drill.jsonl", drill())).stdout)
-    assert re.search(r"All load is served again (redispatch )?normal", text)
+    """All 80 MW is lost with the only unit, which comes back at 2 min and climbs 10 MW a minute."""
+    kinds = {60: "generator_trip", 120: "generator_restore"}
+    scenario = two_bus(events=[{"at": at, "type": kind, "generator": "G1"} for at, kind in kinds.items()])
+    scenario["grid"]["generators"][0]["ramp_mw_per_min"] = 10
+    text = squeezed(calim_command("report", saved(tmp_path / "a.jsonl", calim.run(scenario).records)).stdout)
+    assert re.search(r"00:10:00 All load is served again (\w+ )?normal", text)
 
 
 def test_the_summary_is_rebuilt_not_copied(tmp_path):
