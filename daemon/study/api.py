@@ -12,7 +12,7 @@ from typing import Any
 from calim.daemon.engine.batch import run_to_end
 from calim.daemon.engine.own_policy import find
 from calim.daemon.engine.policies import choose
-from calim.daemon.study.manifest import MANIFEST, check_manifest, manifest_of, write_text
+from calim.daemon.study.manifest import MANIFEST, check_manifest, check_version, manifest_of, write_text
 from calim.daemon.study.pools import open_pool
 from calim.daemon.study.report import report_html
 from calim.daemon.study.results import write_results
@@ -116,6 +116,7 @@ def carry_out(
     packed, total = job.packed(), study.runs * len(job.slots)
     with open_store(folder, study, overwrite=overwrite) as store:
         if (done := store.count(job.slots)) < total:
+            check_version(folder, store.made_by)
             with open_pool(packed, workers, scheduler, warn, total - done) as pool:
                 for rows in completed(pool, store.missing(job.slots)):
                     store.add(rows)
@@ -130,7 +131,7 @@ def carry_out(
 def write_run(study: Study, run: int, folder: Path, *, overwrite: bool = False) -> dict[str, dict[str, Any]]:
     """Write one run's scenario and log under each policy. Gives each one's files, and summary or error."""
     if (folder / MANIFEST).exists():
-        check_manifest(folder, manifest_of(study))
+        check_version(folder, check_manifest(folder, manifest_of(study)))
     job, folder = Job(study), folder / f"run-{run}"
     stems = [re.sub(r"[^\w.=-]+", "_", each.label)[:80].lstrip(".-") for each in study.contenders]
     if len({stem.casefold() for stem in stems if stem}) < len(stems):

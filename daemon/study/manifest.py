@@ -22,7 +22,6 @@ MANIFEST = "study.json"
 
 _AFRESH = "choose another folder, or use --force to start afresh"
 _INPUTS = {
-    "calim": "the version of calim",
     "seed": "the seed",
     "policies": "the list of policies",
     "settings": "the policies' settings",
@@ -51,7 +50,8 @@ def manifest_of(study: Study) -> dict[str, Any]:
     }
 
 
-def check_manifest(folder: Path, wanted: dict[str, Any]) -> None:
+def check_manifest(folder: Path, wanted: dict[str, Any]) -> str:
+    """Refuse a folder whose runs had other inputs. Gives the version of calim that made them."""
     path = folder / MANIFEST
     try:
         found = json.loads(path.read_bytes())
@@ -65,6 +65,14 @@ def check_manifest(folder: Path, wanted: dict[str, Any]) -> None:
     if changed := [key for key in _INPUTS if found.get(key) != wanted[key]]:
         what = listed([_INPUTS[key] for key in (["policies"] if "policies" in changed else changed)], 7)
         raise InputError(Fault(f"{what} changed since the runs here were made: {_AFRESH}", str(folder)))
+    return str(found["calim"])
+
+
+def check_version(folder: Path, made_by: str) -> None:
+    """Any version may report on a folder's runs, but only the one that made them may add to them."""
+    if made_by != VERSION:
+        cause = f"calim {made_by} made the runs here, and calim {VERSION} cannot add to them"
+        raise InputError(Fault(f"{cause}: {_AFRESH}", str(folder)))
 
 
 @contextmanager

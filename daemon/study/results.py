@@ -6,7 +6,6 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from calim.daemon import VERSION
 from calim.daemon.study.figures import OUTCOME
 from calim.daemon.study.manifest import FORMAT, replacing
 from calim.daemon.study.sampling import drawn_columns
@@ -31,7 +30,7 @@ def write_results(path: Path, job: Job, store: Store) -> None:
         **drawn_columns(study.randomness),
     }
     types = {int: pa.int64(), float: pa.float64(), bool: pa.bool_(), str: pa.string()}
-    about = {"version": FORMAT, "calim": VERSION, "name": study.name, "seed": study.seed}
+    about = {"version": FORMAT, "calim": store.made_by, "name": study.name, "seed": study.seed}
     schema = pa.schema(
         [(name, types.get(kind, pa.list_(pa.string()))) for name, kind in columns.items()],
         {"calim": json.dumps(about)},

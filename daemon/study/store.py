@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from calim.daemon import VERSION
 from calim.daemon.study.figures import OUTCOME
 from calim.daemon.study.manifest import MANIFEST, check_manifest, manifest_of, write_text
 from calim.daemon.study.schedule import WORKER_DIED
@@ -24,8 +25,8 @@ COLUMNS = ("run", "slot", "error", "failures", "drawn", *OUTCOME)
 class Store:
     """It shows only the first `runs` runs, though it may hold more."""
 
-    def __init__(self, connection: sqlite3.Connection, runs: int) -> None:
-        self._db, self.runs = connection, runs
+    def __init__(self, connection: sqlite3.Connection, runs: int, made_by: str) -> None:
+        self._db, self.runs, self.made_by = connection, runs, made_by
 
     def add(self, rows: Sequence[Row]) -> None:
         records = (
@@ -82,22 +83,22 @@ def open_store(folder: Path, study: Study, *, overwrite: bool) -> Iterator[Store
     manifest = manifest_of(study)
     make_folder(folder)
     resumes = not overwrite and (folder / MANIFEST).exists()
-    if resumes:
-        check_manifest(folder, manifest)
-    elif not overwrite:
+    made_by = check_manifest(folder, manifest) if resumes else VERSION
+    if not (resumes or overwrite):
         for name in (PROGRESS, RESULTS, SUMMARY, REPORT):
             if (folder / name).exists() and (folder / name).stat().st_size:
                 cause = "already exists, and belongs to no study: choose another folder, or use --force"
                 raise InputError(Fault(cause, str(folder / name)))
     try:
         with closing(_connect(folder / PROGRESS, afresh=not resumes)) as connection:
-            with connection:
-                connection.execute("DELETE FROM rows WHERE error = ?", [WORKER_DIED])
+            if made_by == VERSION:
+                with connection:
+                    connection.execute("DELETE FROM rows WHERE error = ?", [WORKER_DIED])
             if not resumes:
                 for name in (RESULTS, SUMMARY, REPORT):
                     (folder / name).unlink(missing_ok=True)
                 write_text(folder / MANIFEST, json.dumps(manifest, indent=2) + "\n")
-            yield Store(connection, study.runs)
+            yield Store(connection, study.runs, made_by)
     except sqlite3.Error as error:
         raise InputError(Fault(_cause(error), str(folder / PROGRESS))) from error
 
