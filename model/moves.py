@@ -11,6 +11,12 @@ from calim.model.course import Course
 from calim.model.grid import NOISE_MW
 
 
+def has_ramps(condition: Condition) -> bool:
+    """Whether any running unit needs time to move."""
+    units = condition.grid.units
+    return units.has_ramps and some(np.isfinite(units.ramp_mw_per_s) & condition.fleet.running)
+
+
 def instant_part(condition: Condition, target: Point) -> Point:
     """The point after the shedding that `target` calls for, with the run-back that matches it.
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from calim.model import allowance
 from calim.model.allowance import NO_TIME_S
-from calim.model.arrays import Mask
+from calim.model.arrays import Mask, some
 from calim.model.condition import Condition
 from calim.model.course import Course
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
@@ -16,6 +16,8 @@ from calim.model.ladder.rungs import Findings
 SAME_INSTANT_S = 1e-4  # A move may end this long after an allowance, by rounding; it is then cut short.
 _BISECTIONS = 4
 _PROBES = 12
+_NO_SOONER_S = 0.1
+_SAME_SHED_MW = 10 * NOISE_MW
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,10 @@ class Leg:
         return self.begun.move is not None and self.seconds >= self.horizon_s - SAME_INSTANT_S
 
     @property
+    def is_instant_redispatch(self) -> bool:
+        return not (self.horizon_s or self.found.over_mw)
+
+    @property
     def restores(self) -> bool:
         """Whether load comes back along the move."""
         return bool(self.course.end_shed_mw.sum() < self.begun.shed_mw.sum() - TOLERANCE_MW)
@@ -56,6 +62,18 @@ class Leg:
         expiry_s[self.begun.loading >= np.maximum(lines.trip_loading, before.loading + 1e-9)] = 0.0
         first_s = float(expiry_s[~has_no_time(before)].min(initial=np.inf))
         return first_s if first_s <= NO_TIME_S or first_s < path.seconds - SAME_INSTANT_S else np.inf
+
+    def has_settled(self, now: Condition) -> bool:
+        """Whether the grid has come, unchanged, to the end of a redispatch that no ramp held back.
+
+        No other point can then be better, so there is nothing to solve.
+        """
+        then = self.begun
+        if then.move is None or self.found.over_mw or self.takes_all_its_time or some(then.shed_mw):
+            return False
+        parts = ("grid", "network", "fleet", "demand_mw", "curtailed_mw")
+        unchanged = all(getattr(now, part) is getattr(then, part) for part in parts)
+        return unchanged and not now.point.differs_from(then.move.target)
 
 
 def has_no_time(condition: Condition) -> Mask:
@@ -88,11 +106,13 @@ def sooner(leg: Leg, redispatch_within: Callable[[float], Leg]) -> Leg:
 
 def _quickest_restoring(leg: Leg, redispatch_within: Callable[[float], Leg]) -> Leg:
     """The least shed is convex and piecewise linear in the time allowed, so secants find the time exactly."""
+    if _more_shed(redispatch_within(max(leg.seconds - _NO_SOONER_S, 0.0)), leg) > _SAME_SHED_MW:
+        return leg
     best, probe_s, on_secant = leg, 0.0, False
     short_s, short_mw = 0.0, np.inf  # The longest time found too short, and the shed that it leaves.
     for _ in range(_PROBES):
         quicker = redispatch_within(probe_s)
-        if (more_mw := _more_shed(quicker, leg)) <= 10 * NOISE_MW:
+        if (more_mw := _more_shed(quicker, leg)) <= _SAME_SHED_MW:
             best = quicker
             if on_secant:
                 break

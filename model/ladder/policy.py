@@ -9,6 +9,7 @@ from calim.model import allowance, moves
 from calim.model.allowance import NO_TIME_S
 from calim.model.arrays import Floats, Mask, indices, some
 from calim.model.condition import Condition, Point
+from calim.model.course import Course
 from calim.model.grid import TOLERANCE_MW
 from calim.model.ladder.explain import Outlook, explain
 from calim.model.ladder.legs import SAME_INSTANT_S, Leg, has_no_time, sooner
@@ -19,6 +20,7 @@ from calim.model.policy import SOONEST_REVIEW_S, Plan
 from calim.model.solvers.interface import Solver
 
 _SHORTER_TRIES = 6
+_SHORTEST_MOVE_S = 1.0  # Each move buys a little more time, so ever shorter ones must stop somewhere.
 
 
 class Ladder:
@@ -29,13 +31,18 @@ class Ladder:
         self._settings, self._solver, self._explained = settings, solver, explained
         self._network: Network | None = None
         self._islands: dict[int, Island] = {}
+        self._last: Leg | None = None
 
     def decide(self, condition: Condition) -> Plan:
-        if has_ramps := _has_ramps(condition):
+        has_ramps = moves.has_ramps(condition)
+        if self._last and self._last.has_settled(condition):
+            legs = [Leg(Course(condition, condition, condition), Findings(self._settings.window_s))]
+        elif has_ramps:
             legs = self._legs(condition)
         else:
             legs = [self._climb(condition, self._settings.window_s, lambda: self._cap_mw(condition))]
         last, found = legs[-1], _most_telling(legs)
+        self._last = last
         course = last.course if len(legs) == 1 else replace(last.course, before=condition)
         if len(legs) > 1 and not course.begun.move:
             course = moves.begin(
@@ -51,7 +58,7 @@ class Ladder:
         )
         at_once = course.first.point if has_ramps else None
         # Where load was shed and brought back within this instant, the move towards the schedule follows.
-        review_s = SOONEST_REVIEW_S if len(legs) > 1 and not last.horizon_s else None
+        review_s = SOONEST_REVIEW_S if len(legs) > 1 and last.is_instant_redispatch else None
         return Plan(course.generation_mw, course.end_shed_mw, reason, start, at_once, rung, tried, review_s)
 
     def least_cost(self, condition: Condition) -> Point:
@@ -69,7 +76,7 @@ class Ladder:
         if (move := self._safe_move(now)) is None:
             legs = [self._climb(condition, 0.0, lambda: self._cap_mw(condition))]
             move = self._safe_move(legs[0].begun)
-        if move is not None and not move.horizon_s and not legs:
+        if move is not None and move.is_instant_redispatch and not legs:
             # Load came back at once. The units still have their way to go towards the schedule.
             legs.append(move)
             move = self._safe_move(move.begun)
@@ -86,6 +93,8 @@ class Ladder:
                 return sooner(leg, lambda within_s: self._climb(condition, within_s, None))
             if horizon_s <= NO_TIME_S:
                 break
+            if horizon_s < _SHORTEST_MOVE_S and condition.undisturbed:
+                horizon_s = 0.0
         return None
 
     def _climb(self, condition: Condition, horizon_s: float, cap_mw: Callable[[], Floats] | None) -> Leg:
@@ -147,7 +156,7 @@ class Ladder:
         then = end.later(end.t_s + left_s)
         used_up = then.time_left_s <= SAME_INSTANT_S
         then = replace(then, wear=allowance.mark_spent(then.grid.lines, then.wear, used_up))
-        cap_mw = self._cap_mw(then, hold=_has_ramps(then))
+        cap_mw = self._cap_mw(then, hold=moves.has_ramps(then))
         places = np.zeros(then.network.islands, dtype=bool)
         places[then.network.island_of_bus[then.grid.lines.from_bus[then.above_calim]]] = True
         more_mw = [island.more_shed_mw(then, cap_mw) for island in self._each_island(then, places)]
@@ -161,11 +170,6 @@ class Ladder:
             if number not in self._islands:
                 self._islands[number] = Island(condition, number, self._settings, self._solver)
         return [self._islands[number] for number in numbers]
-
-
-def _has_ramps(condition: Condition) -> bool:
-    units = condition.grid.units
-    return units.has_ramps and bool(some(np.isfinite(units.ramp_mw_per_s[condition.fleet.running])))
 
 
 def _most_telling(legs: list[Leg]) -> Findings:

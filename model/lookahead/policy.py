@@ -68,7 +68,7 @@ class Lookahead:
 
         if not due and _is_trifling(condition, schedule):
             schedule = replace(schedule, first=condition.point, target=condition.point)
-        at_once = schedule.first if _has_ramps(condition) else None
+        at_once = schedule.first if moves.has_ramps(condition) else None
         plan = Plan(schedule.target.generation_mw, schedule.target.shed_mw, start=start, at_once=at_once)
         course = moves.begin(condition, plan.point, at_once)
         if trouble := _unsafe(plan, course, periods):
@@ -126,10 +126,6 @@ def _ordered(condition: Condition, units: tuple[int, ...]) -> Condition:
     status = condition.fleet.status.copy()
     status[list(units)] = Status.STARTING
     return replace(condition, fleet=replace(condition.fleet, status=status))
-
-
-def _has_ramps(condition: Condition) -> bool:
-    return bool(np.isfinite(condition.grid.units.ramp_mw_per_s[condition.fleet.running]).any())
 
 
 def _has_surplus(condition: Condition) -> bool:

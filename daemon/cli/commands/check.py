@@ -3,7 +3,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from calim.daemon.cli import options, output
+from calim.daemon.cli import files, options, output
 from calim.model.wording import counted, duration, listed, mw
 
 if TYPE_CHECKING:
@@ -12,10 +12,7 @@ if TYPE_CHECKING:
 
 def command(source: options.GridArgument, json: options.Json = False) -> None:
     """Read a scenario or grid, and say what was read, assumed and left out."""
-    from calim.scenarios.loading import load_grid_or_scenario
-
-    scenario = load_grid_or_scenario(source)
-    output.warn(scenario.notes)
+    scenario = files.read_scenario(source, or_grid=True)
     facts = _facts(scenario)
     if json:
         output.print_json(facts)

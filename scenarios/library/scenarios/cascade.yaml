@@ -1,7 +1,7 @@
 version: 1
 name: cascade
 description: >-
-  Two outages leave line 23 overloaded. The ladder moves units in time. With --policy none it overheats and
+  Two outages leave line 23 overloaded. The ladder moves units in time. Under the policy none it overheats and
   trips, others follow, and the south loses load.
 grid: rts24
 duration: 1h

@@ -2,7 +2,7 @@ version: 1
 name: inertia-buys-a-start
 description: >-
   With line 2 out, the coal units at buses 1 and 2 trip. Cable L10 carries an overload for the ten minutes
-  that a combustion turbine needs, and nothing is shed. Compare --policy shed-first.
+  that a combustion turbine needs, and nothing is shed. The policy shed-first would shed meanwhile.
 grid: rts24
 duration: 40min
 events:
