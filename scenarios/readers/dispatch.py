@@ -19,7 +19,7 @@ Format = Literal["ours", "matpower", "powsybl", "pandapower", "pypsa", "tables"]
 _SUFFIXES: dict[Format, str] = {
     "ours": ".yaml .yml .json",
     "matpower": ".m .mat",
-    "powsybl": ".raw .rawx .uct .ucte .xiidm .iidm .jiidm .xml .zip",
+    "powsybl": ".raw .rawx .uct .ucte .xiidm .iidm .jiidm .biidm .xml .zip",
     "pypsa": ".nc",
     "tables": ".xlsx .xlsm .xls .ods",
 }

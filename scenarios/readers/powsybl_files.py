@@ -18,7 +18,7 @@ _HINTS = {
     ".uct": "PowSyBl reads UCTE-DEF version 2007.05.01",
 }
 _CGMES_HINT = "CGMES needs its EQ, TP and SSH files and its boundary set, together in one folder or zip"
-_MEMBERS = (".xml", ".xiidm", ".iidm", ".jiidm", ".raw", ".rawx", ".uct")
+_MEMBERS = (".xml", ".xiidm", ".iidm", ".jiidm", ".biidm", ".raw", ".rawx", ".uct")
 
 
 def load_network(pypowsybl: Any, path: Path, draft: GridDraft) -> tuple[Any, RawRecords | None]:

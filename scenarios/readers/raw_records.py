@@ -10,21 +10,23 @@ from typing import NamedTuple
 
 from calim.scenarios.faults import Fault, InputError, quoted
 from calim.scenarios.readers.draft import GridDraft, rating_mw
+from calim.scenarios.readers.raw_34 import branch_33, text_33, winding_33
 
-_VERSIONS = ("32", "33", "35")
+_VERSIONS = ("32", "33", "34", "35")
 _SECTIONS = (
     "system, bus, load, shunt, generator, branch, switch, transformer, area, two-terminal DC, VSC, "
     "impedance correction, multi-terminal DC, multi-section, zone, transfer, owner, FACTS, switched shunt, "
     "GNE device, induction machine"
 )
-_ONLY_IN_35 = ("system", "switch")
+_SINCE_34 = ("system", "switch")
 _UNREAD = ("impedance correction", "multi-terminal DC", "GNE device", "induction machine")
-# Where a record has its status, before version 35 and in it.
-_STATUS_AT = {"load": (2, 2), "generator": (14, 15), "branch": (13, 23), "transformer": (11, 11)}
+# Where a record has its status, and from which version on it is elsewhere.
+_STATUS_AT = {"load": 2, "generator": 14, "branch": 13, "transformer": 11}
+_STATUS_MOVED = {"generator": (35, 15), "branch": (34, 23)}
 _ISOLATED = "4"
 _DATA = re.compile(r"""(?:'[^']*'|"[^"]*"|[^/])*""")
 _FIELD = re.compile(r"""\s*('[^']*'|"[^"]*"|[^\s,]+|(?=,))\s*,?""")
-_END_OF_SECTION = re.compile(r"\s*0\s*(/.*|[A-Za-z].*)?")
+_END_OF_SECTION = re.compile(r"\s*0\s*(,?\s*/.*|[A-Za-z].*)?")
 
 
 class _Record(NamedTuple):
@@ -47,11 +49,14 @@ class RawRecords:
         version = self._record(first).text(2)
         if version not in _VERSIONS:
             found = f"this is version {version}" if version.isdigit() else "its first line names no version"
-            cause = f"cannot be read: {found}. Save it from PSS/E as RAW version 32, 33 or 35"
+            cause = f"cannot be read: {found}. Save it from PSS/E as RAW version 32 to 35"
             raise InputError(Fault(cause, draft.file, first + 1))
         if self._record(first).text(0) == "1":
             raise InputError(Fault("this file only adds to another case (IC is 1)", draft.file, first + 1))
-        self._is_35 = version == "35"
+        self._version = int(version)
+        self._status_at = _STATUS_AT | {
+            kind: place for kind, (since, place) in _STATUS_MOVED.items() if self._version >= since
+        }
         self._delimiter = "," if "," in self._lines[first].partition("/")[0] else " "
         sections = self._sections(first + 3)
         self._bus_types = {self._buses("bus", bus, 1)[0]: bus.text(3) for bus in sections["bus"]}
@@ -61,11 +66,22 @@ class RawRecords:
         for device in (each for each in sections["FACTS"] if each.text(2) not in ("", "0")):
             draft.note("warning", "FACTS devices in series are left out", device.text(0))
         draft.stop_if_faulty()
-        self.text = "\n".join(self._lines)
+        self.text = self._as_33(first, sections) if self._version == 34 else "\n".join(self._lines)
 
     def rates(self, line_id: str) -> dict[str, float | None]:
         """Rates B and C of a line, by PowSyBl's id."""
         return self._rates.get(line_id.replace(" ", ""), {})
+
+    def _as_33(self, header_at: int, sections: dict[str, list[_Record]]) -> str:
+        mended = {each.at: self._record(each.at).fields for records in sections.values() for each in records}
+        branches = sections["branch"] + sections["switch"]
+        for branch in branches:
+            mended[branch.at] = branch_33(mended[branch.at])
+        for _, windings in self._transformers(sections["transformer"]):
+            mended |= {winding.at: winding_33(winding.fields) for winding in windings}
+        merged = sections | {"branch": branches}
+        fields = {name: [mended[each.at] for each in records] for name, records in merged.items()}
+        return text_33(self._record(header_at).fields, fields)
 
     def _record(self, at: int) -> _Record:
         data = _DATA.match(self._lines[at])
@@ -75,7 +91,7 @@ class RawRecords:
         self._draft.faults.append(Fault(cause, self._draft.file, record.at + 1))
 
     def _sections(self, start: int) -> dict[str, list[_Record]]:
-        names = [name for name in _SECTIONS.split(", ") if self._is_35 or name not in _ONLY_IN_35]
+        names = [name for name in _SECTIONS.split(", ") if self._version >= 34 or name not in _SINCE_34]
         sections: dict[str, list[_Record]] = {name: [] for name in names}
         ended = 0
         for at, line in enumerate(self._lines[start:], start):
@@ -87,6 +103,8 @@ class RawRecords:
                 if names[ended - 1] == "branch":
                     self._end_of_branches = at
             elif not line.startswith("@!") and (record := self._record(at)).fields:
+                if self._version == 34 and not ended and record.text(0).isdigit():
+                    ended = 1  # A bus: some writers leave out the system's section.
                 sections[names[ended]].append(record)
         if ended <= names.index("VSC"):
             cause = f"the file ends within its {names[ended]} data, with no `Q` line: is it cut short?"
@@ -100,8 +118,12 @@ class RawRecords:
                 if kind == "load" and record.text(16) == "1" and self._number(record, 14):
                     self._draft.note("warning", "Generation within loads is left out at bus", record.text(0))
         for record in [*sections["branch"], *map(self._as_branch, sections.get("switch", ()))]:
-            self._keep_rates(f"L-{self._attach('branch', record, 2)}", record, 7 if self._is_35 else 6)
-        if switches := sections.get("switch"):  # They join the branches once the line between is moved.
+            named = self._version >= 34
+            if named and re.fullmatch(r"[\d.]+", "".join(record.fields[6:7])):
+                self._refuse(record, f"in version {self._version}, a quoted name comes before the rates")
+            self._keep_rates(f"L-{self._attach('branch', record, 2)}", record, 7 if named else 6)
+        if self._version == 35 and (switches := sections["switch"]):
+            # They join the branches once the line between is moved.
             self._lines[self._end_of_branches] = ""
             self._lines[switches[-1].at] += "\n0 /"
         for first, windings in self._transformers(sections["transformer"]):
@@ -152,7 +174,7 @@ class RawRecords:
         for bus in buses:
             if bus not in self._bus_types:
                 self._refuse(record, f"there is no bus {bus}")
-        status_at = _STATUS_AT[kind][self._is_35]
+        status_at = self._status_at[kind]
         if ends < 3 and record.text(status_at) != "0" and _ISOLATED in map(self._bus_types.get, buses):
             self._draft.note("assumed", "What hangs on an isolated bus (type 4) is off", f"{kind} {name}")
             fields += ["0"] * (status_at + 1 - len(fields))

@@ -70,12 +70,69 @@ def test_rates_become_ratings(tmp_path):
     assert [(step.mw, step.duration) for step in line.ratings] == [(110, 14400), (120, 900)]
 
 
-def test_version_35_with_switching_devices(tmp_path):
+RAW_34 = """@!IC,SBASE,REV
+0, 100.0, 34, 0, 0, 60.0 / made up
+a title
+
+GENERAL, THRSHZ=0.0001
+RATING, 1, "RATE1 ", "RATING SET 1"
+0 / end of the system's data
+1,'A',230.0,3
+2,'B',230.0,1
+3,'C',138.0,1
+0, / end of buses
+3,'1 ',1,1,1,90.0,0,0,0,0,0,1,1,0,0,0,0
+0
+0
+1,'1 ',90,0,99,-99,1.0,0,100,0,1,0,0,1,1,100,200,10,1,1,0,1,0,1,0,1,0,1,7
+2,'1 ',5,0,99,-99,1.0,0,100,0,1,0,0,1,0,100,50,0,1,1,0,1,0,1,0,1,0,1,7
+0
+1,-2,'1 ',0,0.1,0,'a, b',100,110,120,4,5,6,7,8,9,10,11,12,0,0,0,0,1,1,0,1,1
+1,2,'2 ',0,0.2,0,' ',200,0,0,4,5,6,7,8,9,10,11,12,0,0,0,0,0,1,0,1,1
+0
+0
+2,3,0,'1 ',1,1,1,0,0,2,'T',1,1,1,0,1,0,1,0,1,' ',0
+0,0.1,100
+1.05,0,3,300,310,320,4,5,6,7,8,9,10,11,12,0,0,1.1,0.9,1.1,0.9,33,0,0,0,0,7
+1.0,0
+0
+0
+'DC',1,0,20,400,0,0,0,'I',0,20,1
+1,1,20,5,0,0,230,1,1,1.5,0.51,0.00625,0,0,0,'1',0,7
+3,1,20,5,0,0,138,1,1,1.5,0.51,0.00625,0,0,0,'1',0,7
+0
+Q
+"""
+
+
+@pytest.mark.parametrize("system", [True, False])
+def test_version_34(tmp_path, system):
+    text = RAW_34 if system else RAW_34[: RAW_34.index("GENERAL")] + RAW_34[RAW_34.index("1,'A'") :]
+    path = write(tmp_path / "g.raw", text)
+    assert rates(path) == {name: RATES[name] for name in ("L-1-2-1", "L-1-2-2", "T-2-3-1")}
+    grid = read_powsybl(path).grid
+    assert [line.x_pu for line in grid.lines] == pytest.approx([0.1, 0.2, 0.1 * 1.05])
+    assert [line.shift_deg for line in grid.lines] == pytest.approx([0, 0, 3])
+    assert [line.in_service for line in grid.lines] == [True, False, True]
+    assert [(unit.min_mw, unit.max_mw, unit.online) for unit in grid.generators] == [
+        (10, 200, True),
+        (0, 50, False),
+    ]
+    assert sorted(load.mw for load in grid.loads) == pytest.approx([-20, 20, 90], abs=0.01)
+
+
+def test_an_older_branch_in_version_34_does_not_lose_its_first_rate(tmp_path):
+    path = write(tmp_path / "g.raw", RAW_34.replace("'a, b',", ""))
+    assert "g.raw:18: in version 34, a quoted name comes" in refusal(read_powsybl, path)
+
+
+@pytest.mark.parametrize("version", [34, 35])
+def test_switching_devices(tmp_path, version):
     more = ",0" * 9
     rows = [
         *(
             "@!IC,SBASE,REV",
-            "0,100,35",
+            f"0,100,{version}",
             "",
             "",
             "0",
@@ -118,7 +175,7 @@ def test_an_isolated_bus_serves_nothing(tmp_path):
         ("110,120", "110,l20", "g.raw:15: 'l20' is not a number"),
         ("1.0,0,0,600,610,620\n", "", "g.raw:22: this transformer lacks some of its lines"),
         (RAW[RAW.index("2,3,0") :], "", "ends within its transformer data"),
-        (" 33,", " 34,", "g.raw:1: cannot be read: this is version 34"),
+        (" 33,", " 36,", "g.raw:1: cannot be read: this is version 36"),
     ],
 )
 def test_refusals(tmp_path, old, new, words):
