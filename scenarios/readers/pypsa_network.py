@@ -183,8 +183,18 @@ class _Reader:
             )
         if min(shares) == math.inf:
             return None
-        minutes = 60 * float(self.network.snapshot_weightings.stores.iloc[0])
+        minutes = self._snapshot_minutes()
+        self.draft.note("assumed", f"Ramp limits are for a snapshot of {minutes:g} min", name)
         return rating_mw(min(shares) * size_mw / minutes)
+
+    def _snapshot_minutes(self) -> float:
+        """A weighting of 1 is PyPSA's default, which people leave also when snapshots are closer."""
+        hours = float(self.network.snapshot_weightings.stores.iloc[0])
+        times = self.network.snapshots.get_level_values(-1)[:2]
+        if hours == 1 and len(times) == 2 and times.dtype.kind == "M":
+            step_s = float((times[1] - times[0]).total_seconds())
+            return step_s / 60 if 0 < step_s < 3600 else 60
+        return 60 * hours
 
     def _add_loads(self) -> None:
         for table in ("loads", "stores", "shunt_impedances"):

@@ -148,3 +148,16 @@ def test_reading_prints_nothing_and_leaves_logging_alone(network, tmp_path):
         [sys.executable, "-c", script], cwd=tmp_path, capture_output=True, text=True, check=False
     )
     assert (done.stdout, done.stderr) == ("9 [] 30\n", "")
+
+
+@pytest.mark.parametrize(("step", "minutes"), [("15min", 15), ("1h", 60), ("1D", 60)])
+def test_a_ramp_is_for_one_snapshot_although_the_weighting_was_left_alone(step, minutes):
+    network = pypsa.Network()
+    network.set_snapshots(pytest.importorskip("pandas").date_range("2026-07-14", periods=3, freq=step))
+    network.add("Bus", ["a", "b"])
+    network.add("Line", "ab", bus0="a", bus1="b", x=0.1)
+    network.add("Generator", "coal", bus="a", p_nom=600, ramp_limit_up=0.1, ramp_limit_down=0.1)
+    network.add("Load", "town", bus="b", p_set=50)
+    result = read_pypsa(network)
+    assert result.grid.generators[0].ramp_mw_per_min == pytest.approx(60 / minutes)
+    assert any("Only the first of 3 snapshots" in note.text for note in result.notes)
