@@ -10,10 +10,15 @@ from calim.scenarios.grid_spec import GridSpec
 Kind = Literal["line", "generator", "load"]
 
 
+def spaced(name: str) -> str:
+    return " ".join(name.casefold().split())
+
+
 class Names:
     def __init__(self, grid: GridSpec) -> None:
         self.grid = grid
         self._selectors: dict[Kind, Selector] = {}
+        self._spellings: dict[str, dict[str, list[str]]] = {}
 
     def ids(self, kind: Kind) -> list[str]:
         return [element.id for element in getattr(self.grid, f"{kind}s")]
@@ -26,6 +31,15 @@ class Names:
             return chosen
         problem = f"no {kind} matches" if set(pattern) & set("*?[") else f"there is no {kind}"
         raise ValueError(f"{problem} {quoted(pattern)}: {suggestion(pattern, self.ids(kind))}")
+
+    def spelled(self, kind: Kind | Literal["area"], name: str) -> str:
+        """The id that differs from this name only in letter case or spaces, if there is just one."""
+        if kind not in self._spellings:
+            self._spellings[kind] = {}
+            for each in self.areas if kind == "area" else self.ids(kind):
+                self._spellings[kind].setdefault(spaced(each), []).append(each)
+        alike = self._spellings[kind].get(spaced(name), [])
+        return alike[0] if len(alike) == 1 else name
 
     @cached_property
     def areas(self) -> dict[str, bool]:

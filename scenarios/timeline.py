@@ -26,7 +26,7 @@ def read_events(
     """In order of time, and as listed within one instant. Without `names`, ids go unchecked."""
     placed: list[Placed] = []
     with found.gathering():
-        for entry in _entries(given, files, start, found):
+        for entry in _entries(given, files, names, start, found):
             if found.full:
                 break
             if len(placed) == MAX_EVENTS:
@@ -83,7 +83,9 @@ def _adapter() -> TypeAdapter[Event]:
     return TypeAdapter(Event)
 
 
-def _entries(given: Document, files: Files, start: datetime | None, found: Findings) -> Iterable[Document]:
+def _entries(
+    given: Document, files: Files, names: Names | None, start: datetime | None, found: Findings
+) -> Iterable[Document]:
     if given.data is None:
         return
     if not isinstance(given.data, list | tuple):
@@ -102,7 +104,7 @@ def _entries(given: Document, files: Files, start: datetime | None, found: Findi
 
             with found.gathering():
                 source = validate(TimelineSource, item)
-                yield from read_timeline(files.find(source.file, item), source, start, found)
+                yield from read_timeline(files.find(source.file, item), source, names, start, found)
         else:
             yield item
 

@@ -10,14 +10,45 @@ from calim.scenarios.faults import quoted, suggestion
 
 DateOrder = Literal["day-first", "month-first", "year-first"]
 
-_MONTHS = "january february march april may june july august september october november december"
+# In English, Portuguese, Spanish, French, German, Italian and Dutch, without accents.
+_MONTHS = (
+    "january janeiro enero janvier januar gennaio januari",
+    "february fevereiro febrero fevrier februar febbraio februari",
+    "march marco marzo mars marz mrz maart mrt",
+    "april abril avril aprile",
+    "may maio mayo maggio mei",
+    "june junho junio juin juni giugno",
+    "july julho julio juillet juil juli luglio",
+    "august agosto aout augustus",
+    "september setembro septiembre septembre settembre",
+    "october outubro octubre octobre oktober ottobre",
+    "november novembro noviembre novembre",
+    "december dezembro diciembre decembre dezember dicembre",
+)
 _MONTH_NUMBER = {
-    name: number for number, month in enumerate(_MONTHS.split(), 1) for name in (month, month[:3], month[:4])
+    name: number
+    for number, names in enumerate(_MONTHS, 1)
+    for month in names.split()
+    for name in (month, month[:3], month[:4])
+    if name != "jui"  # June or July.
 }
+_UNACCENTED = str.maketrans("äçéû", "aceu")
+# Other ways to write a date and time, and the form that `_STAMP` knows.
+_REWRITES = (
+    (r"^((?:19|20)\d\d)(\d\d)(\d\d)(?= |\d{4}$|\d{6}$) ?", r"\1-\2-\3 "),
+    (r"(?<=-\d\d )(\d\d)(\d\d)$", r"\1:\2"),
+    (r"(?<=-\d\d )(\d\d)(\d\d)(\d\d)$", r"\1:\2:\3"),
+    (r"[年月년월] ?", "-"),
+    (r"[日일] ?", " "),
+    (r"(?:上午|午前|오전) ?([\d:]+)", r"\1 am"),
+    (r"(?:下午|午後|오후) ?([\d:]+)", r"\1 pm"),
+    (r"([ap])\. m", r"\1m"),
+    (r"(?<=[a-z]{3})\.(?=[- /])| de(?= )", ""),
+)
 _OFFSET = r"(?:z|utc|gmt|(?:utc|gmt)?(?P<sign>[-+])(?P<hours>\d\d?)(?::?(?P<minutes>\d\d))?)"
 _STAMP = re.compile(
     r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-    r"(?P<a>\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?[-/. ] ?(?P<b>\d\d?|[a-z]{3,9})(?:st|nd|rd|th)?[-/., ] ?"
+    r"(?P<a>\d{1,4}|[a-z]{3,10})(?:st|nd|rd|th)?[-/. ] ?(?P<b>\d\d?|[a-z]{3,10})(?:st|nd|rd|th)?[-/., ] ?"
     r"(?P<c>\d{1,4})\.?"
     r"(?:(?:t|,? )(?P<hour>\d\d?)(?:[:.h](?P<minute>[0-5]\d)(?:[:.](?P<second>[0-5]\d(?:[.,]\d+)?))?)?"
     rf" ?(?P<half>[ap])?(?(half)\.?m\.?) ?(?P<offset>{_OFFSET})?)?"
@@ -82,7 +113,14 @@ def _is_customary(parts: re.Match[str], order: DateOrder) -> bool:
 
 
 def _parts(text: str) -> re.Match[str] | None:
-    return _STAMP.fullmatch(" ".join(text.lower().split())) if len(text) < 80 else None
+    if len(text) >= 80:
+        return None
+    text = " ".join(text.lower().split())
+    if (parts := _STAMP.fullmatch(text)) or len(text) < 9:
+        return parts
+    for pattern, plain in _REWRITES:
+        text = re.sub(pattern, plain, text)
+    return _STAMP.fullmatch(text.translate(_UNACCENTED).strip())
 
 
 def _day(parts: re.Match[str], order: DateOrder) -> date | None:

@@ -12,7 +12,7 @@ from typing import Literal
 from calim.model.wording import counted, listed
 from calim.scenarios.faults import Findings, InputError, quoted, suggestion
 from calim.scenarios.limits import LIKELY_PERCENT, MAX_MW, MAX_SCALE
-from calim.scenarios.names import Names
+from calim.scenarios.names import Names, spaced
 from calim.scenarios.readers.table import HOW_TO_MAP, REMARKS, Column, Table, read_table
 from calim.scenarios.readers.table_numbers import Numbers
 from calim.scenarios.readers.table_times import TimeReader, Times, time_columns, time_role
@@ -80,7 +80,7 @@ class _Targets:
         }
         for kind, of_kind in ids.items():
             for name in of_kind:
-                self._by_folded[_spaced(name)].append((kind, name))
+                self._by_folded[spaced(name)].append((kind, name))
 
     def candidates(self, title: str) -> list[Target]:
         bare, in_mw = split_unit(title)[0], _IN_MW.fullmatch(title[:200])
@@ -93,7 +93,7 @@ class _Targets:
         return [("scale", None)] if bare.casefold() == "scale" else []
 
     def _named(self, name: str, kind: SeriesKind | None) -> list[Target]:
-        alike = [target for target in self._by_folded.get(_spaced(name), []) if kind in (None, target[0])]
+        alike = [target for target in self._by_folded.get(spaced(name), []) if kind in (None, target[0])]
         return [target for target in alike if target[1] == name] or alike
 
     def one(self, title: str) -> Target:
@@ -108,10 +108,6 @@ class _Targets:
         if chosen[0][0] == "area":
             self._names.check_area(chosen[0][1] or "")
         return chosen[0]
-
-
-def _spaced(name: str) -> str:
-    return " ".join(name.casefold().split())
 
 
 def _series_columns(table: Table, targets: _Targets, found: Findings) -> dict[Target, Column]:

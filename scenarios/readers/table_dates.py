@@ -10,6 +10,20 @@ from calim.scenarios.sources import TimelineSource
 from calim.scenarios.timestamps import instants, seconds_since, time_zone
 
 
+def _are_intervals(moments: list[datetime]) -> bool:
+    """The end of 16:00-16:15 parses as an offset, which then keeps step with the clock."""
+    offsets, lengths = set(), set()
+    for moment in moments:
+        if (offset := moment.utcoffset()) is None:
+            return False
+        offsets.add(offset)
+        lengths.add((-offset - timedelta(hours=moment.hour, minutes=moment.minute)).seconds)
+        if len(lengths) > 1:
+            break
+    # Real offsets lie within 14 hours, and a table has few.
+    return any(abs(each) > timedelta(hours=14) for each in offsets) or len(lengths) == 1 < len(offsets)
+
+
 class Placing:
     """`series` is true of a profile, whose rows follow each other and may supply the run's start.
 
@@ -37,6 +51,9 @@ class Placing:
         for row, moment in enumerate(moments):
             if not 1800 < moment.year < 9900:
                 raise self._refusal(f"the year {moment.year} is out of range", row)
+        if _are_intervals(moments):
+            cause = "these look like intervals, such as 16:00-16:15: give only the time at which each begins"
+            raise self._refusal(cause, 0)
         if zone := self._named_zone or self._zone:
             moments = self._in_zone(moments, zone)
         self._check_offsets(moments, start)

@@ -37,6 +37,7 @@ _HALF_DAY = re.compile(r"[\d:.]+ ?[ap]\.?m\.?", re.IGNORECASE)
 _CLOCK = re.compile(r"\d+:[0-5]\d(:[0-5]\d(?:[.,]\d+)?)?")
 # By the most periods in one day, which has 23 or 25 hours when clocks change.
 _PERIODS_A_DAY = {hours * each: 24 * each for each in (1, 2, 4, 6, 12, 60) for hours in (23, 24, 25)}
+_DIGITS_OF_A_STAMP = re.compile(r"(?:19|20)\d{10}(?:\d\d)?")
 _EXCEL_ZERO = datetime(1899, 12, 30)
 
 
@@ -89,7 +90,7 @@ class TimeReader:
                 roles = {}  # The timestamps are whole, and other columns only repeat their parts.
         elif roles.keys() & {"year", "month"}:
             days = self._days_from_parts()
-        elif (elapsed := self._elapsed(start)) is not None:
+        elif (elapsed := self._elapsed(start, series)) is not None:
             return Times(elapsed, start, False)
         else:
             assert start
@@ -167,6 +168,8 @@ class TimeReader:
             return is_timestamp(first) or (column is self._roles.get("date") and len(self._roles) > 1)
         if self._source.time_unit:
             return self._source.time_unit in ("excel", "unix")
+        if _DIGITS_OF_A_STAMP.fullmatch(as_text(first)):
+            return True
         return column is self._roles.get("date") and bool(
             re.match(r"[2-7]\d{4}\b|(19|20)\d{6}$", as_text(first))
         )
@@ -175,7 +178,7 @@ class TimeReader:
         if self._source.time_unit == "unix":
             zero = datetime(1970, 1, 1, tzinfo=UTC)
             return self._each(column, column.cells, lambda cell: _later((zero, self._number(cell))))
-        if is_numeric(column.cells[0]) and not re.fullmatch(r"\d{8}", as_text(column.cells[0])):
+        if is_numeric(column.cells[0]) and not re.fullmatch(r"\d{8,14}", as_text(column.cells[0])):
             return self._each(
                 column, column.cells, lambda c: _later((_EXCEL_ZERO, round(self._number(c) * 86400)))
             )
@@ -196,6 +199,8 @@ class TimeReader:
             clock = roles["hour"]
         if clock and self._unit_s(clock) and all(map(is_numeric, clock.cells)):
             return self._durations(clock)
+        if clock and all(text.isdecimal() and len(text) <= 2 for text in clock.texts):
+            roles, clock = {**roles, "hour": clock}, None  # As under `Hora`, which often runs from 1 to 24.
         if clock:
             return self._each(clock, clock.texts, _time_of_day_s)
         if "period" in roles:
@@ -224,7 +229,7 @@ class TimeReader:
     def _assume(self, text: str) -> None:
         self._found.notes.append(Note("assumed", f"In {self._table.name}, {text}."))
 
-    def _elapsed(self, start: datetime | None) -> list[float] | None:
+    def _elapsed(self, start: datetime | None, series: bool) -> list[float] | None:
         """None if the times are those of the start's day."""
         roles = self._roles
         if "period" in roles and "time" not in roles:
@@ -234,7 +239,7 @@ class TimeReader:
         else:
             parts = []
         main = roles.get("time") or roles.get("date")
-        if main and self._is_time_of_day(main, start):
+        if main and self._is_time_of_day(main, start, series):
             return None
         if "day" in roles and (parts or len(roles) > 1):
             raise InputError(
@@ -249,7 +254,7 @@ class TimeReader:
             )
         return [sum(each) for each in zip(*parts, strict=True)]
 
-    def _is_time_of_day(self, column: Column, start: datetime | None) -> bool:
+    def _is_time_of_day(self, column: Column, start: datetime | None, series: bool) -> bool:
         if self._source.time_unit == "time-of-day" or _HALF_DAY.fullmatch(column.texts[0]):
             if start is None:
                 raise InputError(self._table.fault("times of day need the scenario's `start`", column))
@@ -257,7 +262,8 @@ class TimeReader:
         if self._source.time_unit or not all(map(_CLOCK.fullmatch, column.texts)):
             return False
         seconds = self._durations(column)
-        if max(seconds) < 86400 and any(map(_passes_midnight, seconds, seconds[1:])):
+        # Events may come in any order, and with no start they have no time of day.
+        if (series or start) and max(seconds) < 86400 and any(map(_passes_midnight, seconds, seconds[1:])):
             cause = (
                 "these times may pass midnight, or be out of order: set `time_unit` to time-of-day or elapsed"
             )
@@ -301,6 +307,8 @@ class TimeReader:
 
 
 def _clock_s(text: str, form: str | None) -> float:
+    if re.search(r"\d[-/.] ?\w{1,10}[-/.] ?\d", text[:80]):
+        raise ValueError(f"{quoted(text)} is not a date and time, such as 2026-07-14T16:00:00")
     return parse_duration_s(with_seconds(text.replace(",", "."), form) if _CLOCK.fullmatch(text) else text)
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from calim.scenarios.documents import Document
 from calim.scenarios.faults import Fault, Findings, InputError, suggestion
 from calim.scenarios.limits import MAX_EVENTS, MAX_FAULTS_SHOWN
+from calim.scenarios.names import Names
 from calim.scenarios.readers.table import HOW_TO_MAP, REMARKS, Column, Table, folded, read_table
 from calim.scenarios.readers.table_numbers import Numbers
 from calim.scenarios.readers.table_times import TimeReader, time_columns, time_role
@@ -27,7 +28,7 @@ _KEY_OF = {folded(key): key for key in _KEYS} | {"event": "type", "unit": "gener
 
 
 def read_timeline(
-    path: Path, source: TimelineSource, start: datetime | None, found: Findings
+    path: Path, source: TimelineSource, names: Names | None, start: datetime | None, found: Findings
 ) -> Iterator[Document]:
     """Each row as an event's data, at its line."""
     table = read_table(
@@ -43,6 +44,9 @@ def read_timeline(
         key: numbers.read(column, _NUMERIC[key]) if key in _NUMERIC else column.texts
         for key, column in columns.items()
     }
+    for kind in ("generator", "line", "load", "area"):
+        if names and kind in cells:
+            cells[kind] = [names.spelled(kind, text) for text in cells[kind]]
     if "over" in cells:
         cells["over"] = numbers.durations(columns["over"])
     for key in columns.keys() & {"mw", "scale"}:  # The schema refuses +50, which looks like a change.

@@ -405,3 +405,62 @@ def test_a_timelines_units_and_signs(tmp_path):
     assert (event.at, event.mw, event.over) == (300, 9, 600)
     write(path, "at,type,load,mw\n5min,demand,D1,+50\n")
     assert "t.csv:2: mw: '+50' looks like a change" in refusal(built, events=path)
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "14/08/2026 04:{} p. m.",
+        "2026年8月14日 16:{}",
+        "2026/8/14 下午 4:{}:00",
+        "2026-08-14 오후 4:{}",
+        "20260814 16:{}",
+        "2026081416{}",
+        "2026081416{}00",
+        "14/ago/2026 16:{}",
+        "14-août-2026 16:{}",
+        "14 de agosto de 2026 16:{}",
+        "14. Aug. 2026 16:{}",
+    ],
+)
+def test_dates_of_other_locales(profile, form):
+    content = column("time", form.format("00"), form.format("15"))
+    assert rows(profile(content, start="2026-08-14T15:50:00")) == [(600, 0), (1500, 1)]
+
+
+@pytest.mark.parametrize(
+    ("times", "words"),
+    [
+        (("2026-07-14 16:00-16:15",), "look like intervals"),
+        (("14.07.2026 00:00-01:00", "14.07.2026 01:00-02:00"), "look like intervals"),
+        (("14.07.2026 00:00 - 14.07.2026 01:00",), "is not a date and time"),
+        (("14 jui 2026 16:00",), "not a valid"),
+    ],
+)
+def test_what_is_no_moment_is_refused(profile, times, words):
+    assert words in refusal(profile, column("time", *times))
+
+
+def test_offsets_that_change_with_the_clocks_are_no_intervals(profile):
+    content = column("time", "2026-11-01 01:00-04:00", "2026-11-01 01:00-05:00", "2026-11-01 02:00-05:00")
+    assert rows(profile(content, duration="3h")) == [(0, 0), (3600, 1), (7200, 2)]
+
+
+@pytest.mark.parametrize("name", ["Hora", "Time", "Hour"])
+def test_hours_from_1_to_24_begin_at_midnight(profile, name):
+    content = f"Fecha;{name};D1\n" + "".join(f"14/07/2026;{hour};{hour}\n" for hour in range(1, 25))
+    assert rows(profile(content, start="2026-07-14T00:00:00")) == [(0, 1), (3600, 2)]
+
+
+def test_a_timeline_in_any_order_and_letter_case(tmp_path):
+    path = write(tmp_path / "t.csv", "at,type,line\n18:00:00,line_restore,l1\n02:00:00,line_trip,L1\n")
+    events = built(events=path, duration="1d").events
+    assert [(event.at, event.line) for event in events] == [(7200, "L1"), (64800, "L1")]
+
+
+def test_ids_that_differ_only_in_case_are_kept_apart(tmp_path):
+    grid = {**GRID, "loads": [{**GRID["loads"][0], "id": name} for name in ("Mill", "MILL")]}
+    path = write(tmp_path / "t.csv", "at,type,load,mw\n60,demand,MILL,5\n")
+    assert built(grid=grid, events=path).events[0].load == "MILL"
+    write(path, "at,type,load,mw\n60,demand,mill,5\n")
+    assert "there is no load 'mill'" in refusal(built, grid=grid, events=path)
