@@ -1,5 +1,6 @@
 """A grid from a folder of tables, or from the sheets of a workbook."""
 
+import re
 from collections.abc import Callable, Iterator
 from itertools import pairwise
 from pathlib import Path
@@ -9,6 +10,7 @@ from calim.model.wording import listed
 from calim.scenarios.documents import Document
 from calim.scenarios.faults import Fault, Findings, InputError, Note, quoted, suggestion
 from calim.scenarios.grid_spec import BusSpec, GeneratorSpec, GridSpec, LineSpec, LoadSpec, ReadGrid
+from calim.scenarios.names import spaced
 from calim.scenarios.quantities import Spec
 from calim.scenarios.readers import costs
 from calim.scenarios.readers.draft import Notes, rating_mw
@@ -97,6 +99,9 @@ class _Assembly:
             bus for bus, fields in self._buses.items() if _bus_type(fields) in ("4", "isolated")
         }
         self._notes = Notes()
+        self._spellings: dict[str, list[str]] = {}
+        for bus in self._buses:
+            self._spellings.setdefault(_bus_key(bus), []).append(bus)
 
     def grid(self, name: str) -> GridSpec:
         self._add("buses", "", self._bus)
@@ -129,9 +134,10 @@ class _Assembly:
         numbered = ((rows, row) for rows in self._tables[part] for row in range(len(rows.values)))
         for number, (rows, row) in enumerate(numbered, 1):
             fields = rows.values[row]
+            ends: Fields = {key: self._spelled(fields[key]) for key in ("bus", "from", "to") if key in fields}
+            fields |= ends
             if "id" not in fields:
                 fields["id"] = self._load_id(fields["bus"]) if part == "loads" else f"{prefix}{number}"
-            ends = {key: fields[key] for key in ("bus", "from", "to") if key in fields}
             if self._found.full:
                 return
             if self._isolated.intersection(ends.values() or [fields["id"]]):
@@ -156,6 +162,17 @@ class _Assembly:
                 self._found.add(*error.faults)
             except ValueError as error:
                 self._found.add(rows.fault(row, None, str(error)))
+
+    def _spelled(self, bus: str) -> str:
+        """As the table of buses has it; with no such table, as it was first written."""
+        if bus in self._buses:
+            return bus
+        first, *others = self._spellings.setdefault(_bus_key(bus), [bus])
+        if first == bus or others:
+            return bus
+        text = "These are taken for one bus, unless a table of buses lists both"
+        self._notes.add("assumed" if self._buses else "warning", text, f"{bus} = {first}")
+        return first
 
     def _load_id(self, bus: str) -> str:
         name, count = f"D{bus}", 1
@@ -258,6 +275,11 @@ class _Assembly:
             self._found.warn(
                 "The grid has no demand: add a table of loads, or a `load_mw` column to the buses."
             )
+
+
+def _bus_key(bus: str) -> str:
+    """pandas writes 7 as 7.0 in a column that has a gap."""
+    return bus[:-2] if re.fullmatch(r"\d+[.,]0", bus) else spaced(bus)
 
 
 def _bus_type(fields: Fields) -> str:

@@ -9,7 +9,7 @@ from calim.scenarios.quantities import UNIT_S
 Quantity = Literal["power", "ramp", "time", "angle", "ratio", "impedance", "voltage"]
 
 _FACTORS: dict[Quantity, dict[str, float]] = {
-    "power": {"mw": 1, "mva": 1, "kw": 1e-3, "kva": 1e-3, "gw": 1e3},
+    "power": {"mw": 1, "mva": 1, "kw": 1e-3, "kva": 1e-3, "gw": 1e3, "w": 1e-6},
     "ramp": {"mw/min": 1, "mw/h": 1 / 60, "mw/hr": 1 / 60, "mw/s": 60},
     "time": UNIT_S,
     "angle": {"deg": 1, "degrees": 1, "°": 1, "rad": math.degrees(1)},
@@ -21,12 +21,13 @@ _FACTORS: dict[Quantity, dict[str, float]] = {
 _KNOWN = {"a", "ka", "amps", "mvar", "mwh", "kwh", "ms", "hh:mm", "hh:mm:ss", "mm:ss"}.union(
     *_FACTORS.values()
 )
+_OTHER_RATE = re.compile(r"(?:%|pu|[kg]w)/(?:s|min|hr?)|.{1,4}/(?:km|mi|mile|kwh)")
 _BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]{1,12})[)\]]")
 
 
 def as_unit(text: str) -> str | None:
     unit = text.strip("()[] ").casefold().replace(".", "").replace(" ", "")
-    return unit if unit in _KNOWN else None
+    return unit if unit in _KNOWN or _OTHER_RATE.fullmatch(unit) else None
 
 
 def split_unit(name: str) -> tuple[str, str | None]:

@@ -132,7 +132,7 @@ def test_a_likely_slip_gets_a_warning(tmp_path, tables, words):
         ({"lines": "from,to,x_ohm\nA,B,1"}, "with a `kv`"),
         ({"branch": "from,to,x\nA,B,1"}, "may each hold the lines"),
         ({"units": "bus,Pmin,Pmax\nA,9,5"}, "units.csv:2: the minimum, 9 MW"),
-        ({"buses": "id\nA\nb"}, "lines.csv:2: to: there is no bus 'B': did you mean 'b'?"),
+        ({"buses": "id\nA\nC"}, "lines.csv:2: to: there is no bus 'B'"),
         ({"loads": "bus,mw\nC,5"}, "nothing else is at bus 'C'"),
     ],
 )
@@ -156,3 +156,24 @@ def test_any_cell_gives_a_grid_or_a_clear_error(tmp_path_factory, name, at, cell
         assert all(fault.file or fault.field for fault in error.faults)
     else:
         assert build_scenario(scenario.document()).grid == scenario.grid
+
+
+def test_a_bus_may_be_spelt_in_several_ways(tmp_path):
+    tables = {**PLAIN, "lines": "from,to,x\nA,7.0,0.1\na,7,0.2\n", "loads": "bus,mw\n7,5\n"}
+    scenario = built(grid=folder_of(tmp_path, {**tables, "buses": "id\nA\n7\n"}))
+    assert [(line.from_bus, line.to_bus) for line in scenario.grid.lines] == [("A", "7"), ("A", "7")]
+    scenario = built(grid=folder_of(tmp_path, {**tables, "buses": "id\nA\na\n7\n"}))
+    assert [line.from_bus for line in scenario.grid.lines] == ["A", "a"]
+    (tmp_path / "buses.csv").unlink()
+    scenario = built(grid=tmp_path)
+    assert [line.from_bus for line in scenario.grid.lines] == ["A", "A"]
+    assert "a = A" in notes(scenario)
+
+
+@pytest.mark.parametrize(
+    ("title", "key"), [("Cost ($/kWh)", "cost_per_mwh"), ("Ramp (%/min)", "ramp_mw_per_min")]
+)
+def test_mapping_a_column_does_not_hide_a_unit_that_is_not_ours(tmp_path, title, key):
+    folder_of(tmp_path, {**PLAIN, "units": f"bus,Pmax,{title}\nA,50,2\n"})
+    assert "convert it" in notes(built(grid=tmp_path))
+    assert "convert it" in refusal(built, grid={"tables": tmp_path, "generators": {"columns": {title: key}}})
