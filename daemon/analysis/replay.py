@@ -32,6 +32,7 @@ from calim.scenarios.faults import InputError
 from calim.scenarios.schema import Scenario
 
 _LADDERS = ("ladder", "shed-first")  # They answer at every turn, and name the rung that the plan amounts to.
+_REMARKS = ("acknowledge", "request_advice")  # They never order anything.
 
 
 class Replay:
@@ -51,6 +52,7 @@ class Replay:
         self._comparison, self._dispatch = Comparison(), log.started["dispatch"]
         self._successor: Policy | None = None
         self.records = 0  # How many have been found right.
+        self.cut_plan: Entry | None = None  # A last decision whose plan may be missing a part.
         scenario = scenario or log.scenario
         self.policy: str = log.started["policy"]
         self.settings, self._solver = scenario.policy, log.started["solver"]
@@ -106,7 +108,7 @@ class Replay:
     def decide(self, condition: Condition) -> Plan | None:
         if self._successor is not None:
             return self._successor.decide(condition)
-        entry = self._peek()
+        entry = None if self.policy == "manual" else self._peek()  # Under it, every plan needs a command.
         if entry and entry.record["event"] == "decision" and entry.record["t"] <= condition.t_s + SAME_TIME_S:
             return self._plan(condition, 0)
         if entry and self.policy in _LADDERS:
@@ -154,14 +156,16 @@ class Replay:
             entries.append(after)
         if len(entries) == 1 and after:
             raise self._wrong(after, "the `operating_point` of the decision before it is missing")
-        if after is None:  # The log breaks off, perhaps within the plan: what there is cannot be compared.
+        if after is None and _may_go_on(entries, condition):  # Half a plan has other figures than the whole.
+            self.cut_plan = entries[0]
             self._stop_following()
             if len(entries) == 1:
                 return None
         with self._blaming(entries[1]):
             plan = self._decoder.plan(condition, [entry.record for entry in entries])
             first = plan.at_once or plan.point
-            if self.policy in _LADDERS and plan.rung != "exhausted" and not offset:
+            # The rung also depends on orders to start, which a log that breaks off here may have lost.
+            if self.policy in _LADDERS and plan.rung != "exhausted" and after and not offset:
                 plan = replace(plan, rung=None)  # So that the engine works it out again.
             check_plan(condition, Plan(first.generation_mw, first.shed_mw))
         with self._blaming([entry for entry in entries if entry.record["event"] == "operating_point"][-1]):
@@ -193,7 +197,11 @@ class Replay:
             simulation.inject(event, fields)
         elif command["type"] == "policy":
             simulation.hand_over(Chosen(self, self.policy, self._solver), self.settings)
-        elif ordered and (plan := self._plan(simulation.condition, offset + 1)):
+        elif (
+            ordered
+            and command["type"] not in _REMARKS
+            and (plan := self._plan(simulation.condition, offset + 1))
+        ):
             simulation.order(plan, fields)
         else:
             simulation.remark(fields)
@@ -207,6 +215,13 @@ class Replay:
             yield
         except (PlanError, InputError) as error:
             raise self._wrong(entry, str(error)) from None
+
+
+def _may_go_on(plan: Sequence[Entry], condition: Condition) -> bool:
+    """Whether an operating point could still follow: the first, or a move after the instant part."""
+    if len(plan) == 2:
+        return condition.grid.units.has_ramps and not plan[1].record["ramp_s"]
+    return len(plan) == 1
 
 
 def _closes(record: Record) -> bool:

@@ -43,4 +43,6 @@ def verify(log: Log, progress: Callable[[float], None] | None = None) -> Verdict
         line, record = error.entry
         wrong = Wrong(line=line, seq=record["seq"], t=record["t"], event=record["event"], cause=error.cause)
         return Verdict(ok=False, complete=False, records_checked=checked, first_wrong=wrong)
+    if cut := replay.cut_plan:
+        log.warn(f"it may break off within the plan at line {cut.line:,}, so its figures were not checked")
     return Verdict(ok=True, complete=log.finished, records_checked=replay.records, first_wrong=None)

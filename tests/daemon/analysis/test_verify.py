@@ -8,8 +8,12 @@ from calim.daemon.analysis.account import read_account
 from calim.daemon.analysis.comparison import differing
 from calim.daemon.analysis.replay import Replay
 from calim.daemon.analysis.verify import verify
+from calim.daemon.engine.policies import choose
+from calim.daemon.engine.simulation import Simulation
 from calim.daemon.journal.reader import Log
+from calim.daemon.journal.writer import Journal
 from calim.scenarios.library import bundled
+from calim.scenarios.loading import check_event
 from support.command import calim_command
 from support.logs import bundled_run, changed, drill, random_run, renumbered, saved
 from support.scenarios import of_kind, two_bus
@@ -161,6 +165,37 @@ def test_any_dropped_record_is_caught_even_if_the_rest_are_renumbered(records):
         assert first_wrong(kept)["line"] == seq + 1
         if records[seq].get("type") != "acknowledge":  # A remark leaves no trace in the grid.
             assert first_wrong(renumbered(kept))["t"] >= records[seq]["t"]
+
+
+@pytest.mark.parametrize("before", ["acknowledge", "request_advice", "demand"])
+def test_an_order_that_lost_its_command_is_not_put_down_to_the_one_before(before):
+    records, scenario = [], calim.load(two_bus())
+    simulation = Simulation(*choose(scenario, "manual"), Journal(None, [records.append]))
+    simulation.advance(10)
+    if before == "demand":
+        simulation.inject(check_event(scenario, {"type": "demand", "scale": 0.9}))
+    else:
+        simulation.remark({"type": before})
+    now = simulation.condition
+    simulation.order(calim.Plan(now.generation_mw - 5, now.shed_mw + 5), {"type": "shed_load", "load": "D1"})
+    simulation.finish()
+    seq = seq_of(records, "command", type="shed_load")
+    assert first_wrong(records) is None
+    assert first_wrong(renumbered(records[:seq] + records[seq + 1 :]))["seq"] == seq
+
+
+@pytest.mark.parametrize(("records", "t"), [(UNIT_LOSS, 300), (drill(), 100)], ids=["at once", "move"])
+def test_the_last_plan_of_an_unfinished_log_is_checked(records, t):
+    seq = seq_of(records, "decision", t=t)
+    assert verify(Log(records[: seq + 2]))["records_checked"] == seq + 2
+    assert first_wrong(changed(records[: seq + 2], seq, total_shed_mw=50))["seq"] == seq
+
+
+def test_a_last_plan_that_may_be_half_there_is_said_to_be_unchecked():
+    records = drill()
+    seq = seq_of(records, "decision", t=270)
+    assert verify(log := Log(records[: seq + 2]))["ok"]
+    assert f"within the plan at line {seq + 1}" in log.warnings[-1]
 
 
 def test_a_ladder_never_misses_its_turn():
