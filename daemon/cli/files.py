@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from calim.scenarios.schema import Scenario
 
 _STUDY, _LOG = "this is a study: give it to `calim study`", "this is a log: give it to `calim report`"
+_TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
 def read_scenario(source: str, *, or_grid: bool = False) -> "Scenario":
@@ -70,6 +71,21 @@ def check_outputs(
         if cause := _why_not(path, force, makes_folders):
             raise InputError(Fault(cause, str(path)))
         taken.append(path)
+
+
+def check_is_no_input(log: Path | None) -> None:
+    """A scenario reads files that the command line does not name, so those are known by their kind."""
+    from calim.daemon.journal.reader import Log
+    from calim.scenarios.readers.dispatch import format_of
+
+    if not (log and log.is_file() and log.stat().st_size):
+        return
+    with suppress(InputError):
+        if Log(log).started:
+            return
+    if log.suffix.lower() in _TABLE_SUFFIXES or format_of(log):
+        cause = "this may be a scenario, grid or table, which no log replaces: choose another name"
+        raise InputError(Fault(cause, str(log)))
 
 
 def _same(one: Path, other: Path) -> bool:

@@ -178,6 +178,19 @@ def test_a_bad_output_is_refused_before_anything_is_written(tmp_path, monkeypatc
     assert json.loads((tmp_path / "s.json").read_text()) == two_bus()
 
 
+def test_force_replaces_a_log_but_no_file_that_the_scenario_names(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    named = {"grid.json": json.dumps(two_bus()["grid"]), "events.csv": "at,type,scale\n60,demand,1.1\n"}
+    scenario = json.dumps({"grid": "grid.json", "events": "events.csv", "duration": 120})
+    for name, text in {**named, "s.json": scenario}.items():
+        (tmp_path / name).write_text(text)
+    for name, text in named.items():
+        done = calim_command("run", "s.json", "--log", name, "--force")
+        assert (done.status, "no log replaces" in done.stderr) == (2, True)
+        assert (tmp_path / name).read_text() == text
+    assert [calim_command("run", "s.json", "--log", "log.json", "--force").status for _ in "12"] == [0, 0]
+
+
 @pytest.mark.parametrize(("flags", "status"), [([], 141), (["--json"], 141), (["--log", "run.jsonl"], 0)])
 def test_a_closed_pipe_ends_a_command_quietly_but_cuts_no_log_short(tmp_path, flags, status):
     reader, writer = os.pipe()

@@ -21,6 +21,7 @@ def command(
 
     scenario = files.read_scenario(source)
     files.check_outputs([log], [Path(source)], force=force)
+    files.check_is_no_input(log)
     scenario, chosen = choose(scenario, policy, solver, output.trace_line if trace else None)
     with output.logging_to(log), output.progress("Running", scenario.duration) as report:
         listeners: list[Listener] = [] if json else [TimelineView(every=every)]
