@@ -42,6 +42,14 @@ function crosses([a, b], box) {
   return overlap(box, bounds) && 2 * aside < Math.abs(dy) * box.width + Math.abs(dx) * (box.height - 4);
 }
 
+// Places for a label on widening rings around an element, nearest first.
+const around = ({ x, y }) => (width, height) =>
+  [14, 26, 38, 52, 68, 86].flatMap((gap) =>
+    Array.from({ length: 24 }, (_, step) => {
+      const angle = (step * Math.PI) / 12;
+      return [x + Math.cos(angle) * (gap + width / 2), y + Math.sin(angle) * (gap + height / 2)];
+    }));
+
 export class Diagram {
   #svg; #drawing; #onSelect; #buses; #lines; #taps; #labels; #hint; #observer;
   #readings = {};
@@ -271,7 +279,7 @@ export class Diagram {
       const clear = (Math.abs(Math.sin(angle)) * width + Math.abs(Math.cos(angle)) * height) / 2 + (over ? 8 : 5);
       const sides = lane ? [Math.sign(lane)] : [-1, 1];
       const beside = (far) => [0.5, 0.35, 0.65, 0.22, 0.78].flatMap((way) => sides.map((side) => point(way, side * far)));
-      return over || open ? [0, 10, 22].flatMap((more) => beside(clear + more)) : beside(clear);
+      return over || open ? [0, 10].flatMap((more) => beside(clear + more)) : beside(clear);
     };
     const texts = open ? [`${short(id)} open`] : over ? [`▲ ${short(id)} ${amount}`] : [`${short(id)} · ${amount}`, amount];
     return { item, tone, texts, spots, urgent: open || over, rank: open ? 1.5 : loading };
@@ -357,13 +365,18 @@ export class Diagram {
     const marks = this.#lines.map((line) => boxAt(line.x, line.y, 8, 8));
     const fits = (box) => Math.abs(2 * box.x - width) < width - box.width && Math.abs(2 * box.y - height) < height - box.height;
     const weight = (wish) => wish.rank + 100 * wish.urgent + 1000 * (wish.item === this.#selected);
-    const place = ({ texts, spots, tone }, obstacles, wires = []) => {
+    const place = ({ item, texts, spots, tone, led }, obstacles, wires = []) => {
       for (const text of texts) {
         const size = [text.length * CHARACTER * (tone ? 1.08 : 0.96) + 3, 14];
         const boxes = spots(...size).map((spot) => boxAt(...spot, ...size));
         const free = (box) => !obstacles.some((other) => overlap(box, other)) && !wires.some((wire) => crosses(wire, box));
         const box = boxes.find((box) => fits(box) && free(box));
         if (!box) continue;
+        if (led) {
+          const edge = (at, middle, extent) => Math.min(Math.max(at, middle - extent / 2), middle + extent / 2);
+          const d = `M${item.x} ${item.y}L${edge(item.x, box.x, box.width)} ${edge(item.y, box.y, box.height)}`;
+          this.#labels.prepend(add(this.#labels, "path", { d, class: `leader ${tone}` }));
+        }
         add(this.#labels, "text", { x: box.x, y: box.y, class: `label ${tone}` }).textContent = text;
         return box;
       }
@@ -374,7 +387,8 @@ export class Diagram {
     for (const wish of wishes.sort((a, b) => weight(b) - weight(a))) {
       const symbols = [...taken, ...marks, ...labels];
       const named = { ...wish, texts: wish.texts.slice(0, 1) };
-      const tries = [[named, symbols, wires], [named, symbols], [wish, symbols], [wish, labels]];
+      const afar = { ...wish, spots: around(wish.item), led: true };
+      const tries = [[named, symbols, wires], [named, symbols], [afar, symbols], [wish, symbols], [afar, [...taken, ...labels]]];
       let box = null;
       for (const attempt of wish.urgent ? tries : [[wish, symbols, wires]]) box ??= place(...attempt);
       if (wish.tone === "high") box ??= place(wish, symbols);

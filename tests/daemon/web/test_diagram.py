@@ -61,3 +61,30 @@ def test_the_diagram_works_by_keyboard_and_mouse(page, tmp_path):
     page.evaluate("diagram.update({ in_service: { L1: false } })")
     assert first.get_attribute("aria-label") == "L1: open"
     assert "L1 open" in page.locator(".label").all_text_contents()
+
+
+def test_alarm_labels_in_a_crowd_cover_no_bus(page, tmp_path):
+    places = [(x, y) for x in range(12) for y in range(9)]
+    lines = [{"id": f"L{x}-{y}", "from": f"{x}-{y}", "to": f"{x + 1}-{y}"} for x, y in places if x < 11]
+    lines += [{"id": f"T{y}", "from": f"0-{y}", "to": f"0-{y + 1}"} for y in range(8)]
+    grid = {
+        "buses": [{"id": f"{x}-{y}", "x": x, "y": y * y / 8} for x, y in places],
+        "lines": [line | {"x_pu": 0.1, "calim_mw": 50} for line in lines],
+        "generators": [{"id": "G1", "bus": "0-0", "mw": 10, "max_mw": 10}],
+        "loads": [{"id": "D1", "bus": "11-8", "mw": 10}],
+    }
+    scenario = calim.load({"grid": grid, "duration": 60})
+    drawing = draw(scenario.grid, starting(scenario).condition.grid)
+    script = """new Diagram(document.getElementById("grid"), DATA[0]).update(DATA[1]);"""
+    data = [drawing.data, {"in_service": {"L2-2": False, "L6-3": False, "L9-1": False}}]
+    body = tag("div", id="grid", style="height: 430px; width: 820px")
+    (path := tmp_path / "a.html").write_bytes(
+        make_page("", body, data, [asset("diagram.js"), script]).encode()
+    )
+    page.goto(path.as_uri())
+    boxes = "nodes => nodes.map((node) => node.getBoundingClientRect().toJSON())"
+    labels, buses = (page.locator(nodes).evaluate_all(boxes) for nodes in (".label.open", ".bus rect"))
+    assert len(labels) == 3
+    for a in labels:
+        across = [b for b in buses if a["left"] < b["right"] and b["left"] < a["right"]]
+        assert not [b for b in across if a["top"] < b["bottom"] and b["top"] < a["bottom"]]
