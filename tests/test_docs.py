@@ -31,9 +31,9 @@ def squeezed(text):
 )
 def test_commands_print_what_the_page_shows(name, flags, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    sessions = "".join(blocks(ROOT / name, "console")).split("$ ")[1:]
-    assert sessions
-    for command, *shown in map(str.splitlines, sessions):
+    examples = "".join(blocks(ROOT / name, "console")).split("$ ")[1:]
+    assert examples
+    for command, *shown in map(str.splitlines, examples):
         words = shlex.split(command, comments=True)[1:]
         done = calim_command(*words, *(flags if words[0] in ("run", "plan") else []))
         assert done.status == 0, done.stderr

@@ -5,12 +5,14 @@ import json
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import fields, is_dataclass
 from hashlib import sha256
 from pathlib import Path
 from types import CodeType
 from typing import Any
 
-from pydantic_core import to_json
+from pydantic import BaseModel
+from pydantic_core import to_jsonable_python
 
 from calim.daemon import VERSION
 from calim.model.wording import listed
@@ -35,7 +37,8 @@ def manifest_of(study: Study) -> dict[str, Any]:
     """All that a run depends on. Comments, spelling and the number of runs are not among it."""
     scenarios = [contender.scenario for contender in study.contenders]
     grids = {id(scenario.grid): scenario.grid for scenario in scenarios}
-    rest = scenarios[0].model_dump(mode="json", exclude={"name", "description", "policy", "grid"})
+    apart = {"name", "description", "policy", "grid"}
+    rest = scenarios[0].model_dump(mode="json", exclude=apart, exclude_defaults=True)
     return {
         "version": FORMAT,
         "calim": VERSION,
@@ -92,7 +95,17 @@ def write_text(path: Path, text: str) -> None:
 
 
 def _digest(content: object) -> str:
-    return sha256(to_json(content, inf_nan_mode="strings")).hexdigest()
+    return sha256(json.dumps(content, default=_plain).encode()).hexdigest()
+
+
+def _plain(part: Any) -> object:
+    """Defaults are left out, so that a setting added by a later version changes no digest."""
+    if isinstance(part, BaseModel):
+        return part.model_dump(mode="json", exclude_defaults=True)
+    if is_dataclass(part):
+        values = ((field, getattr(part, field.name)) for field in fields(part))
+        return {field.name: value for field, value in values if value != field.default}
+    return to_jsonable_python(part)
 
 
 def _code(policy: object) -> Iterator[str]:
