@@ -8,6 +8,7 @@ The first priority is always the least excess over the lines' caps. That gives e
 the solver never has to prove one infeasible, which on a large grid it cannot do reliably.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -167,15 +168,17 @@ class Program:
                 return Solution(x, reduced_cost, found.row_dual)
 
     def _solve(self, cost: Floats, columns: Bounds) -> Solution:
-        found = self._held.solver.solve(cost, columns, self._rows)
-        if found is None:
-            # A set of optima can be thinner than the rounding in its sensitivities.
-            self._rows.lower[self._held.sides :] -= _THICKNESS_MW
-            self._rows.upper[self._held.sides :] += _THICKNESS_MW
-            found = self._held.solver.solve(cost, columns, self._rows)
-        if found is None:
-            raise SolverError("the solver found no solution to a problem that has one")
-        return found
+        solver, rows = self._held.solver, self._rows
+        with suppress(SolverError):
+            if found := solver.solve(cost, columns, rows):
+                return found
+        # A set of optima can be thinner than the rounding in its sensitivities. A solver then finds it
+        # empty, or gives up.
+        rows.lower[self._held.sides :] -= _THICKNESS_MW
+        rows.upper[self._held.sides :] += _THICKNESS_MW
+        if found := solver.solve(cost, columns, rows):
+            return found
+        raise SolverError("the solver found no solution to a problem that has one")
 
     def _hold_gainful(self, reduced_cost: Floats) -> bool:
         held, lower, upper = self._held, self.columns.lower, self.columns.upper

@@ -24,7 +24,11 @@ _OPTIONS: Options = {
     "small_matrix_value": 1e-12,
 }
 # A warm basis can go bad where a cold start does not, and a set of optima can be thinner than the tolerance.
-_RETRIES: tuple[Options, ...] = ({}, {"simplex_scale_strategy": 2, "primal_feasibility_tolerance": 1e-5})
+_RETRIES: tuple[Options, ...] = (
+    {},
+    {"simplex_scale_strategy": 2, "primal_feasibility_tolerance": 1e-5},
+    {"presolve": "on"},
+)
 
 
 class HighsSolver:

@@ -1,6 +1,7 @@
 import gzip
 import json
 from datetime import datetime
+from itertools import count
 
 import numpy as np
 import pytest
@@ -106,6 +107,22 @@ def test_a_solver_failure_is_an_error_and_not_a_rung(monkeypatch):
     monkeypatch.setattr(HighsSolver, "solve", lambda *_: None)
     with pytest.raises(SolverError):
         calim.run("unit-loss")
+
+
+@pytest.mark.parametrize("gives_up", [True, False])
+def test_a_solve_that_fails_on_rounding_is_tried_with_more_room(monkeypatch, gives_up):
+    solve, calls = HighsSolver.solve, count()
+
+    def every_other(*arguments):
+        if next(calls) % 2:
+            return solve(*arguments)
+        if gives_up:
+            raise SolverError("no answer")
+        return None
+
+    monkeypatch.setattr(HighsSolver, "solve", every_other)
+    summary = calim.run(two_bus(events=[demand(60, 105)])).summary
+    assert summary["energy_not_served_mwh"] == pytest.approx(5 * (3600 - 60 - 900) / 3600, abs=1e-3)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
