@@ -1,0 +1,1 @@
+{"duration": "1h", "weather": {"air_c": 40, "wind_m_per_s": 6}, "grid": {"lines": [{"id": "L", "from": "A", "to": "B", "x_pu": 0.1, "calim_mw": 100, "conductor": "Drake"}], "generators": [{"id": "GA", "bus": "A", "mw": 170, "max_mw": 500}], "loads": [{"id": "D", "bus": "B", "mw": 170}]}, "events": [{"at": 600, "type": "weather", "wind_m_per_s": 0}]}
