@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from calim.daemon.study.api import StudyResult, study
     from calim.model.condition import Condition
     from calim.model.policy import Plan, PlanError, Policy
-    from calim.scenarios.faults import InputError
-    from calim.scenarios.schema import Scenario
+    from calim.scenarios.input.faults import InputError
+    from calim.scenarios.schema.scenario import Scenario
 
 __all__ = [
     "Condition",
@@ -32,12 +32,12 @@ __all__ = [
 
 _HOMES = {
     "Condition": "model.condition",
-    "InputError": "scenarios.faults",
+    "InputError": "scenarios.input.faults",
     "Plan": "model.policy",
     "PlanError": "model.policy",
     "Policy": "model.policy",
     "Result": "daemon.api",
-    "Scenario": "scenarios.schema",
+    "Scenario": "scenarios.schema.scenario",
     "StudyResult": "daemon.study.api",
     "load": "daemon.api",
     "run": "daemon.api",

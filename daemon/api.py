@@ -12,8 +12,8 @@ from calim.daemon.engine.batch import run_to_end
 from calim.daemon.engine.policies import SolverName, choose
 from calim.daemon.journal.records import Record, Summary
 from calim.model.policy import Policy
-from calim.scenarios.loading import build_scenario, load_scenario
-from calim.scenarios.schema import Scenario
+from calim.scenarios.loading.scenario import build_scenario, load_scenario
+from calim.scenarios.schema.scenario import Scenario
 
 Source = Scenario | Mapping[str, Any] | str | PathLike[str]
 

@@ -7,8 +7,8 @@ import numpy as np
 from calim.model.allowance import RESOLUTION_S
 from calim.model.arrays import Floats, clip, indices, some
 from calim.model.condition import Condition, Move, Point
-from calim.model.course import Course
 from calim.model.grid import NOISE_MW
+from calim.model.transition import Transition
 
 
 def has_ramps(condition: Condition) -> bool:
@@ -60,23 +60,23 @@ def duration_s(condition: Condition, start: Point, target: Point) -> float:
     return math.ceil(round(float(needs_s.max(initial=0.0)) / RESOLUTION_S, 2)) * RESOLUTION_S
 
 
-def begin(condition: Condition, target: Point, first: Point | None = None) -> Course:
+def begin(condition: Condition, target: Point, first: Point | None = None) -> Transition:
     """Set out for `target`, by way of `first` if that is given."""
     here = condition.point
     if not (condition.move or target.differs_from(here) or (first and first.differs_from(here))):
-        return Course(condition, condition, condition)
+        return Transition(condition, condition, condition)
     if first is None and not condition.grid.units.has_ramps:
         done = condition.at(target)
-        return Course(condition, done, done)
+        return Transition(condition, done, done)
     target = condition.tidy(target)
     first = condition.tidy(first or instant_part(condition, target))
     if seconds := duration_s(condition, first, target):
         shed = condition.at(first)
-        return Course(condition, shed, shed.moving_to(target, seconds))
+        return Transition(condition, shed, shed.moving_to(target, seconds))
     done = condition.at(target)
     # Shedding may be needed only for its run-back, while units with no ramp bring the load straight back.
     brief = some(first.shed_mw > np.maximum(target.shed_mw, condition.shed_mw) + NOISE_MW)
-    return Course(condition, condition.at(first) if brief else done, done)
+    return Transition(condition, condition.at(first) if brief else done, done)
 
 
 def resume(condition: Condition, before: Point, move: Move) -> Condition:

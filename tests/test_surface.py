@@ -9,11 +9,11 @@ import typer
 
 import calim
 from calim.daemon.cli import app
+from calim.daemon.drills import commands
 from calim.daemon.engine.start import starting
 from calim.daemon.journal.records import Summary
 from calim.daemon.journal.schema import KINDS
-from calim.daemon.server import commands
-from calim.scenarios.events import Event
+from calim.scenarios.schema.events import Event
 from support.daemon import Daemon
 
 CLASSES = "Condition InputError Plan PlanError Policy Result Scenario StudyResult"

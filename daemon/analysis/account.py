@@ -17,7 +17,7 @@ from calim.daemon.journal.records import LossCause, Record, Summary
 from calim.model.condition import Condition, Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.wording import clock
-from calim.scenarios.faults import Fault, InputError
+from calim.scenarios.input.faults import Fault, InputError
 
 _CAUSES: tuple[LossCause, ...] = get_args(LossCause)
 _TRIGGERS = ("disturbance", "command", "line_tripped")

@@ -4,7 +4,7 @@ from datetime import datetime
 from typing import Any
 
 from calim.daemon.journal.records import Record
-from calim.scenarios.faults import quoted
+from calim.scenarios.input.faults import quoted
 
 SAME_TIME_S = 0.005
 _FREE = {"seq", "level", "reason", "tried"}

@@ -19,7 +19,7 @@ from calim.daemon.journal.reader import Log
 from calim.daemon.web.layout import Drawing, draw
 from calim.daemon.web.page import Html, asset, chart_text, page, table, tag
 from calim.model.wording import clock, counted, duration, mw
-from calim.scenarios.faults import Fault, InputError
+from calim.scenarios.input.faults import Fault, InputError
 
 _MOST_LINES, _MOST_UNITS, _MOST_PLACES = 5, 6, 4
 _MOST_ROWS, _MOST_EPISODES, _MOST_SHEDDINGS, _MOST_LOADS = 150, 25, 8, 6

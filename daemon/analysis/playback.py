@@ -16,8 +16,8 @@ from calim.daemon.journal.records import Record
 from calim.model import governors
 from calim.model.arrays import Floats
 from calim.model.condition import Condition, State, Status
-from calim.scenarios.events import Demand
-from calim.scenarios.faults import InputError
+from calim.scenarios.input.faults import InputError
+from calim.scenarios.schema.events import Demand
 
 
 @dataclass(frozen=True)

@@ -12,12 +12,12 @@ from calim.model.arrays import Floats
 from calim.model.condition import Condition, Point
 from calim.model.grid import NOISE_MW, Grid
 from calim.model.policy import Plan, Tried
-from calim.scenarios.documents import Document, validate
-from calim.scenarios.events import Event
-from calim.scenarios.faults import InputError, quoted
-from calim.scenarios.names import Names
-from calim.scenarios.schema import PolicySpec, Scenario
-from calim.scenarios.timeline import read_event
+from calim.scenarios.input.documents import Document, validate
+from calim.scenarios.input.faults import InputError, quoted
+from calim.scenarios.loading.timeline import read_event
+from calim.scenarios.schema.events import Event
+from calim.scenarios.schema.names import Names
+from calim.scenarios.schema.scenario import PolicySpec, Scenario
 
 SWITCHING = {"open_line": "line_trip", "close_line": "line_restore"}  # An operator's, not the world's.
 _EVENT_KEYS = {

@@ -28,8 +28,8 @@ from calim.daemon.journal.writer import Journal, Listener
 from calim.model import governors
 from calim.model.condition import Condition
 from calim.model.policy import Plan, PlanError, Policy, check_plan
-from calim.scenarios.faults import InputError
-from calim.scenarios.schema import Scenario
+from calim.scenarios.input.faults import InputError
+from calim.scenarios.schema.scenario import Scenario
 
 _LADDERS = ("ladder", "shed-first")  # They answer at every turn, and name the rung that the plan amounts to.
 _REMARKS = ("acknowledge", "request_advice")  # They never order anything.

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 import numpy as np
 
-from calim.daemon.analysis import asking, focus
+from calim.daemon.analysis import arguments as asking
+from calim.daemon.analysis import focus
 from calim.daemon.analysis.account import Account, Episode, Spell, StateSpan, read_account
 from calim.daemon.analysis.playback import Playback, Step
 from calim.daemon.journal.phrases import phrase

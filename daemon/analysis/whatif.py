@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import get_args
 
-from calim.daemon.analysis import asking
+from calim.daemon.analysis import arguments as asking
 from calim.daemon.analysis.account import read_account
 from calim.daemon.analysis.recorded import SWITCHING, Decoder, continues_plan, handed_to, own_fields
 from calim.daemon.analysis.replay import Replay
@@ -19,9 +19,9 @@ from calim.daemon.journal.writer import Listener, open_log
 from calim.model.allowance import RESOLUTION_S
 from calim.model.policy import PlanError
 from calim.model.wording import clock, counted, duration, listed
-from calim.scenarios.events import Event
-from calim.scenarios.faults import Fault, InputError, quoted
-from calim.scenarios.schema import PolicyName, PolicySpec
+from calim.scenarios.input.faults import Fault, InputError, quoted
+from calim.scenarios.schema.events import Event
+from calim.scenarios.schema.scenario import PolicyName, PolicySpec
 
 _DURATIONS = ("min_hold", "delay", "window", "horizon")
 _SELF_CONTAINED = ("ladder", "shed-first", "none", "manual")  # They need nothing that the log lacks.

@@ -13,7 +13,7 @@ from calim.daemon.cli import commands
 from calim.daemon.cli.output import complain, flush
 from calim.model.network import SingularGridError
 from calim.model.policy import PlanError
-from calim.scenarios.faults import InputError
+from calim.scenarios.input.faults import InputError
 
 BAD_INPUT, INTERNAL_FAILURE = 2, 3
 

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from calim.daemon.cli import output
-from calim.scenarios.faults import Fault, InputError
+from calim.scenarios.input.faults import Fault, InputError
 
 if TYPE_CHECKING:
     from calim.daemon.journal.reader import Log
-    from calim.scenarios.schema import Scenario
+    from calim.scenarios.schema.scenario import Scenario
 
 _STUDY, _LOG = "this is a study: give it to `calim study`", "this is a log: give it to `calim report`"
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
@@ -19,7 +19,7 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 
 def read_scenario(source: str, *, or_grid: bool = False) -> "Scenario":
     """Its warnings are printed."""
-    from calim.scenarios.loading import load_grid_or_scenario, load_scenario
+    from calim.scenarios.loading.scenario import load_grid_or_scenario, load_scenario
 
     try:
         scenario = (load_grid_or_scenario if or_grid else load_scenario)(source)
@@ -33,8 +33,8 @@ def read_scenario(source: str, *, or_grid: bool = False) -> "Scenario":
 
 def _other_kind(source: str) -> str | None:
     from calim.daemon.journal.reader import Log
+    from calim.scenarios.input.yaml_reader import read_document
     from calim.scenarios.library import bundled
-    from calim.scenarios.yaml_reader import read_document
 
     if not os.path.isfile(source):  # noqa: PTH113 (a Path raises on a name that is too long)
         return _STUDY if source in bundled("studies") else None
@@ -76,7 +76,7 @@ def check_outputs(
 def check_is_no_input(log: Path | None) -> None:
     """A scenario reads files that the command line does not name, so those are known by their kind."""
     from calim.daemon.journal.reader import Log
-    from calim.scenarios.readers.dispatch import format_of
+    from calim.scenarios.grids.formats import format_of
 
     if not (log and log.is_file() and log.stat().st_size):
         return

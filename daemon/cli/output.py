@@ -13,7 +13,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
-from calim.scenarios.faults import InputError, Note
+from calim.scenarios.input.faults import InputError, Note
 
 if TYPE_CHECKING:
     from rich.console import Console

@@ -7,7 +7,7 @@ from calim.daemon.engine.policies import Chosen
 from calim.daemon.engine.simulation import Simulation
 from calim.daemon.journal.records import Summary
 from calim.daemon.journal.writer import Journal, Listener, open_log
-from calim.scenarios.schema import Scenario
+from calim.scenarios.schema.scenario import Scenario
 
 
 def run_to_end(

@@ -16,8 +16,8 @@ from calim.model.condition import Condition, Status
 from calim.model.grid import TOLERANCE_MW
 from calim.model.lookahead.bound import least_loss_mwh
 from calim.model.lookahead.relaxed import Stretch
-from calim.scenarios.events import WeatherChange
-from calim.scenarios.schema import Scenario
+from calim.scenarios.schema.events import WeatherChange
+from calim.scenarios.schema.scenario import Scenario
 
 _HEAT_SAMPLES = 9
 

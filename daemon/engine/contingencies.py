@@ -11,8 +11,8 @@ from calim.model.condition import Condition
 from calim.model.ladder.policy import Ladder
 from calim.model.policy import Rung
 from calim.model.solvers.highs import HighsSolver
-from calim.scenarios.build import build_settings
-from calim.scenarios.schema import PolicySpec
+from calim.scenarios.loading.build import build_settings
+from calim.scenarios.schema.scenario import PolicySpec
 
 
 class Contingency(TypedDict):

@@ -10,9 +10,9 @@ from calim.daemon.journal.records import Decision, Level
 from calim.model import moves
 from calim.model.allowance import above_calim
 from calim.model.condition import Condition
-from calim.model.course import Course
 from calim.model.ladder.settings import OverloadCost
 from calim.model.policy import Plan, PlanError, Policy, Rung, check_plan
+from calim.model.transition import Transition
 
 _LEVEL: dict[Rung, Level] = {"overload": "warning", "shed": "warning", "exhausted": "error"}
 
@@ -41,27 +41,31 @@ class Dispatcher:
     def follow(self, plan: Plan, cause: str) -> None:
         """Carry out a plan that has been checked."""
         before = self._plant.condition
-        course = moves.begin(before, plan.point, plan.at_once)
-        rung, begun = _rung(plan, course), course.begun
+        transition = moves.begin(before, plan.point, plan.at_once)
+        rung, begun = _rung(plan, transition), transition.begun
         if plan.review_s is not None:
             self.review_s = round(before.t_s + plan.review_s, 6)
         if (journal := self._plant.journal).is_read:
-            decision = decision_record(plan, course, self.overload_cost, cause)
+            decision = decision_record(plan, transition, self.overload_cost, cause)
             journal.write(before.t_s, decision, _LEVEL.get(rung, "info"))
         self._plant.ledger.climb(rung)
-        self._plant.carry_out(course, plan.start, rung)
+        self._plant.carry_out(transition, plan.start, rung)
         self.known_overloads = begun.above_calim
         if begun.move:
             self.known_overloads = begun.above_calim | above_calim(begun.grid.lines, begun.move.flow_mw)
 
 
-def decision_record(plan: Plan, course: Course, overload_cost: OverloadCost, cause: str) -> Decision:
-    grid, over = course.before.grid, course.overloaded
-    flow_mw, calim_mw, shed_mw = np.abs(course.flow_mw[over]), grid.lines.calim_mw[over], course.shed_mw
+def decision_record(plan: Plan, transition: Transition, overload_cost: OverloadCost, cause: str) -> Decision:
+    grid, over = transition.before.grid, transition.overloaded
+    flow_mw, calim_mw, shed_mw = (
+        np.abs(transition.flow_mw[over]),
+        grid.lines.calim_mw[over],
+        transition.shed_mw,
+    )
     record: Decision = {
         "event": "decision",
         "cause": cause,
-        "rung": _rung(plan, course),
+        "rung": _rung(plan, transition),
         "reason": str(plan.reason),
         "tried": [
             {"rung": t.rung, "why": t.why, "short_mw": t.short_mw, "over_mw": t.over_mw} for t in plan.tried
@@ -76,8 +80,8 @@ def decision_record(plan: Plan, course: Course, overload_cost: OverloadCost, cau
     return record
 
 
-def _rung(plan: Plan, course: Course) -> Rung:
-    return plan.rung or course.rung(starts=bool(plan.start))
+def _rung(plan: Plan, transition: Transition) -> Rung:
+    return plan.rung or transition.rung(starts=bool(plan.start))
 
 
 def _read_only(condition: Condition) -> Condition:

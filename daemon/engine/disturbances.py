@@ -11,7 +11,7 @@ from calim.model.arrays import Floats, Ints, Mask
 from calim.model.condition import Condition, Status
 from calim.model.grid import Grid
 from calim.model.network import Network
-from calim.scenarios.events import (
+from calim.scenarios.schema.events import (
     Demand,
     GeneratorLimits,
     GeneratorSwitch,
@@ -19,7 +19,7 @@ from calim.scenarios.events import (
     Selector,
     WeatherChange,
 )
-from calim.scenarios.schema import Scenario, Series
+from calim.scenarios.schema.scenario import Scenario, Series
 
 
 class Disturbances:

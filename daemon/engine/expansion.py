@@ -11,7 +11,7 @@ from calim.model.condition import Condition
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder.planning import Expansion
 from calim.model.solvers.interface import Solver
-from calim.scenarios.faults import Fault, InputError, nearest
+from calim.scenarios.input.faults import Fault, InputError, nearest
 
 
 class Planned(TypedDict):

@@ -14,8 +14,8 @@ from calim.daemon.engine.disturbances import Disturbances
 from calim.model.arrays import Floats
 from calim.model.condition import Condition
 from calim.model.lookahead.forecast import Prospect
-from calim.scenarios.events import Demand
-from calim.scenarios.schema import Scenario
+from calim.scenarios.schema.events import Demand
+from calim.scenarios.schema.scenario import Scenario
 
 _ERROR_STEPS = 12  # The error takes this many independent steps in one horizon.
 

@@ -17,7 +17,7 @@ import numpy as np
 from calim.model.arrays import Floats
 from calim.model.condition import Condition, Point
 from calim.model.policy import RUNGS, Plan, PlanError, Policy, Tried, check_plan
-from calim.scenarios.faults import InputError, quoted, suggestion
+from calim.scenarios.input.faults import InputError, quoted, suggestion
 
 GROUP = "calim.policies"
 _OUR_FOLDERS = [Path(__file__).resolve().parents[2] / part for part in ("daemon", "model", "scenarios")]

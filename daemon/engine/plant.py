@@ -13,8 +13,8 @@ from calim.daemon.journal.writer import Journal
 from calim.model import governors, moves
 from calim.model.arrays import Floats, Mask, indices, some
 from calim.model.condition import Condition, Status
-from calim.model.course import Course
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
+from calim.model.transition import Transition
 
 
 class Plant:
@@ -63,11 +63,13 @@ class Plant:
                 self._log_point(stopped, "resume")
         self.monitor.judge(self.condition, cause)
 
-    def carry_out(self, course: Course, start: Sequence[int], cause: str) -> None:
+    def carry_out(self, transition: Transition, start: Sequence[int], cause: str) -> None:
         """Follow a plan's course, and order its units on."""
-        steps = [course.begun]
-        if course.first is not course.begun and course.first.point.differs_from(course.before.point):
-            steps.insert(0, course.first)
+        steps = [transition.begun]
+        if transition.first is not transition.begun and transition.first.point.differs_from(
+            transition.before.point
+        ):
+            steps.insert(0, transition.first)
         for step in steps:
             before, self.condition = self.condition, step
             self.ledger.jump(before, step, ordered=True)

@@ -11,9 +11,9 @@ from calim.model.ladder.policy import Ladder
 from calim.model.policy import NoAction, Policy
 from calim.model.solvers.highs import HighsSolver
 from calim.model.solvers.interface import Solver
-from calim.scenarios.build import build_settings
-from calim.scenarios.faults import InputError
-from calim.scenarios.schema import PolicyName, Scenario
+from calim.scenarios.input.faults import InputError
+from calim.scenarios.loading.build import build_settings
+from calim.scenarios.schema.scenario import PolicyName, Scenario
 
 SolverName = Literal["highs", "thesis"]
 Trace = Callable[[str], None]

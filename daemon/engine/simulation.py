@@ -21,9 +21,9 @@ from calim.model import allowance, protection
 from calim.model.arrays import Mask, indices, some
 from calim.model.condition import Condition
 from calim.model.policy import Plan, check_plan
-from calim.scenarios.build import build_settings
-from calim.scenarios.events import Event
-from calim.scenarios.schema import PolicySpec, Scenario
+from calim.scenarios.loading.build import build_settings
+from calim.scenarios.schema.events import Event
+from calim.scenarios.schema.scenario import PolicySpec, Scenario
 
 
 class Simulation:

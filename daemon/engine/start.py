@@ -12,8 +12,8 @@ from calim.model.condition import Condition, Point
 from calim.model.ladder.policy import Ladder
 from calim.model.network import Network
 from calim.model.solvers.highs import HighsSolver
-from calim.scenarios.build import build_fleet, build_grid, build_settings
-from calim.scenarios.schema import Scenario
+from calim.scenarios.loading.build import build_fleet, build_grid, build_settings
+from calim.scenarios.schema.scenario import Scenario
 
 _BALANCES_WITHIN = 0.05
 

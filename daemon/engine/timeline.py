@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from calim.scenarios.events import Demand, Event
-from calim.scenarios.schema import Scenario
+from calim.scenarios.schema.events import Demand, Event
+from calim.scenarios.schema.scenario import Scenario
 
 STEP_S = 60.0  # A demand `over` some time moves in equal steps no longer than this.
 

@@ -9,9 +9,8 @@ from calim.daemon.journal.records import LimitsChanged
 from calim.model.condition import Condition
 from calim.model.conductor import heat_at, temperature_c, thermal_constants
 from calim.model.grid import Lines
-from calim.scenarios.conductors import to_conductor
-from calim.scenarios.grid_spec import GridSpec
-from calim.scenarios.weather import WeatherSpec
+from calim.scenarios.schema.grid import GridSpec
+from calim.scenarios.schema.weather import WeatherSpec, to_conductor
 
 
 class Conductors:

@@ -25,11 +25,11 @@ from pydantic_core import from_json
 from calim.daemon.journal.records import SCHEMA, Record
 from calim.daemon.journal.schema import KINDS, checked
 from calim.model.wording import clock, listed
-from calim.scenarios import grid_spec
-from calim.scenarios.faults import Fault, InputError, Note, quoted
-from calim.scenarios.limits import MAX_DURATION_S, MAX_FILE_BYTES
-from calim.scenarios.loading import build_scenario
-from calim.scenarios.schema import PolicySpec, Scenario
+from calim.scenarios.input.faults import Fault, InputError, Note, quoted
+from calim.scenarios.input.limits import MAX_DURATION_S, MAX_FILE_BYTES
+from calim.scenarios.loading.scenario import build_scenario
+from calim.scenarios.schema import grid as grid_spec
+from calim.scenarios.schema.scenario import PolicySpec, Scenario
 
 Source = str | PathLike[str] | bytes | Sequence[Record]
 _NOT_A_LOG = "this is not a calim log, which begins with `run_started`; `calim run --log` writes one"

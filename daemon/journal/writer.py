@@ -12,7 +12,7 @@ from pydantic_core import to_json
 from structlog.typing import EventDict, Processor
 
 from calim.daemon.journal.records import Body, Level, Record
-from calim.scenarios.faults import Fault, InputError
+from calim.scenarios.input.faults import Fault, InputError
 
 Listener = Callable[[Record], None]
 

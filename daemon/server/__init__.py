@@ -1,1 +1,1 @@
-"""`calim serve`: paced drills, their HTTP API, and the operator's console."""
+"""`calim serve`: the drills and their console, over HTTP."""

@@ -1,23 +1,8 @@
-"""Who may ask: tokens, and the checks of Host and Origin that keep other sites' pages out."""
+"""The checks of Host and Origin that keep other sites' pages out."""
 
-import hashlib
-import hmac
 import ipaddress
-import secrets
 from collections.abc import Iterable
 from urllib.parse import urlsplit
-
-
-def new_token() -> str:
-    return secrets.token_hex(20)
-
-
-def digest(token: str) -> str:
-    return hashlib.sha256(token.encode("utf-8", "replace")).hexdigest()
-
-
-def matches(token: str, stored_digest: str) -> bool:
-    return hmac.compare_digest(digest(token), stored_digest)
 
 
 def is_loopback(host: str) -> bool:

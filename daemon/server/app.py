@@ -14,17 +14,28 @@ from pydantic import TypeAdapter
 from starlette.requests import ClientDisconnect
 
 from calim.daemon import VERSION
-from calim.daemon.server import commands, routes
+from calim.daemon.drills import commands, refusals
+from calim.daemon.drills.refusals import Refusal
+from calim.daemon.server import routes
 from calim.daemon.server.access import Hosts
 from calim.daemon.server.context import Context, Instructor
 from calim.daemon.server.guard import Guard
-from calim.daemon.server.refusals import Refusal
 from calim.daemon.server.telemetry import DRILLS, REGISTRY
 from calim.daemon.web import page
-from calim.scenarios.events import Event
-from calim.scenarios.faults import InputError
+from calim.scenarios.input.faults import InputError
+from calim.scenarios.schema.events import Event
 
-_STATIC = Path(__file__).with_name("static")
+_STATIC = Path(__file__).parent.with_name("console")
+_STATUS = {
+    refusals.Unauthorized: 401,
+    refusals.Forbidden: 403,
+    refusals.NotFound: 404,
+    refusals.TooLarge: 413,
+    refusals.TooMany: 429,
+    refusals.EngineFailed: 500,
+    refusals.Stopping: 503,
+    refusals.NotStored: 507,
+}
 # The report is one file, with its scripts and styles inline.
 _REPORT_POLICY = (
     "default-src 'none'; script-src 'self' 'unsafe-inline'; style-src 'unsafe-inline'; "
@@ -38,14 +49,14 @@ _service = APIRouter()
 async def health(request: Request) -> dict[str, str]:
     """Needs no token. `degraded` means that a drill is paused by a failure, or could not be brought back."""
     drills = request.app.state.context.drills
-    troubled = drills.damaged or any(runner.drill.snapshot.view["trouble"] for runner in drills.all())
+    troubled = drills.damaged or any(thread.drill.snapshot.view["trouble"] for thread in drills.all())
     return {"status": "degraded" if troubled else "ok"}
 
 
 @_service.get("/metrics", response_class=Response)
 async def metrics(context: Instructor) -> Response:
     """Prometheus's text format."""
-    counts = Counter(runner.drill.snapshot.view["status"] for runner in context.drills.all())
+    counts = Counter(thread.drill.snapshot.view["status"] for thread in context.drills.all())
     counts["damaged"] = len(context.drills.damaged)
     for status in ("paused", "running", "finished", "damaged"):
         DRILLS.labels(status).set(counts[status])
@@ -86,8 +97,9 @@ def build_app(context: Context, hosts: Hosts) -> FastAPI:
 
 async def _explain(_: Request, error: Exception) -> Response:
     if isinstance(error, Refusal):
-        headers = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}}.get(error.status)
-        return JSONResponse({"detail": str(error)}, error.status, headers)
+        status = _STATUS.get(type(error), 409)
+        headers = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "5"}}.get(status)
+        return JSONResponse({"detail": str(error)}, status, headers)
     if isinstance(error, RequestValidationError):
         error = InputError("; ".join(f"{fault['loc'][-1]}: {fault['msg']}" for fault in error.errors()))
     faults = list(map(asdict, error.faults)) if isinstance(error, InputError) else []

@@ -7,21 +7,21 @@ from typing import Annotated, Any
 from fastapi import Depends, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from calim.daemon.server.access import matches
-from calim.daemon.server.debrief import Debriefs
-from calim.daemon.server.drills import Drills
-from calim.daemon.server.refusals import Forbidden, TooLarge, Unauthorized
-from calim.daemon.server.runner import Runner
-from calim.daemon.server.snapshot import Role
+from calim.daemon.drills.debrief import Debriefs
+from calim.daemon.drills.refusals import Forbidden, TooLarge, Unauthorized
+from calim.daemon.drills.registry import Registry
+from calim.daemon.drills.snapshot import Role
+from calim.daemon.drills.tokens import matches
+from calim.daemon.drills.worker_thread import WorkerThread
 from calim.daemon.server.streams import Seats
-from calim.scenarios.faults import InputError, quoted
+from calim.scenarios.input.faults import InputError, quoted
 
 _BEARER = HTTPBearer(auto_error=False, description="The instructor's token, or a drill's trainee token.")
 
 
 @dataclass(frozen=True)
 class Context:
-    drills: Drills
+    drills: Registry
     seats: Seats
     instructor_sha256: str
     debriefs: Debriefs = field(default_factory=Debriefs)
@@ -32,7 +32,7 @@ class Caller:
     """The instructor, or the trainee of one drill."""
 
     context: Context
-    own: Runner | None = None
+    own: WorkerThread | None = None
 
     @property
     def role(self) -> Role:
@@ -51,7 +51,7 @@ async def _caller(
         raise Unauthorized("give a token, as `Authorization: Bearer TOKEN`")
     token, caller = bearer.credentials, Caller(context)
     if not matches(token, context.instructor_sha256):
-        own = [runner for runner in context.drills.all() if matches(token, runner.drill.mark.token_sha256)]
+        own = [thread for thread in context.drills.all() if matches(token, thread.drill.mark.token_sha256)]
         if not own:
             raise Unauthorized("this token is not valid")
         caller = Caller(context, own[0])
@@ -67,16 +67,16 @@ async def _instructor(caller: Anyone) -> Context:
     return caller.context
 
 
-async def _runner(request: Request, id: str, caller: Anyone) -> Runner:
+async def _thread(request: Request, id: str, caller: Anyone) -> WorkerThread:
     if caller.own and caller.own.drill.label.id != id:
         raise Forbidden("this token is for another drill")
-    runner = caller.context.drills.find(id)
+    thread = caller.context.drills.find(id)
     request.state.drill = id
-    return runner
+    return thread
 
 
 Instructor = Annotated[Context, Depends(_instructor)]
-Named = Annotated[Runner, Depends(_runner)]
+Named = Annotated[WorkerThread, Depends(_thread)]
 
 
 async def read_body(request: Request, most_bytes: int) -> dict[str, Any]:

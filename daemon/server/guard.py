@@ -7,8 +7,9 @@ from starlette.responses import JSONResponse
 from starlette.routing import Route
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from calim.daemon.drills.trouble import log
 from calim.daemon.server.access import Hosts
-from calim.daemon.server.telemetry import REQUESTS, log
+from calim.daemon.server.telemetry import REQUESTS
 
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src data:; base-uri 'none'; frame-ancestors 'none'",

@@ -6,16 +6,16 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Header, Query, Request, Response
 from pydantic_core import to_json
 
+from calim.daemon.drills import commands, drawing, script, views
+from calim.daemon.drills.commands import NewBranch, NewDrill
+from calim.daemon.drills.limits import MAX_COMMAND_BYTES, MAX_UPLOAD_BYTES
+from calim.daemon.drills.worker_thread import WorkerThread
 from calim.daemon.journal.records import Record
-from calim.daemon.server import commands, drawing, script, views
-from calim.daemon.server.commands import NewBranch, NewDrill
 from calim.daemon.server.context import Anyone, Instructor, Named, read_body
-from calim.daemon.server.limits import MAX_COMMAND_BYTES, MAX_UPLOAD_BYTES
-from calim.daemon.server.runner import Runner
 from calim.daemon.server.streams import EventStream
 from calim.daemon.server.telemetry import COMMAND_SECONDS
-from calim.scenarios.documents import Document, validate
-from calim.scenarios.faults import InputError
+from calim.scenarios.input.documents import Document, validate
+from calim.scenarios.input.faults import InputError
 from calim.scenarios.library import descriptions
 
 router = APIRouter(prefix="/api/v1")
@@ -34,14 +34,14 @@ def _takes(schema: str) -> dict[str, Any]:
     return {"requestBody": {"required": True, "content": content}}
 
 
-def _listed(runner: Runner) -> Record:
-    view = runner.drill.snapshot.view
-    return {key: view[key] for key in _LISTED} | {"scenario": runner.drill.scenario.name}
+def _listed(thread: WorkerThread) -> Record:
+    view = thread.drill.snapshot.view
+    return {key: view[key] for key in _LISTED} | {"scenario": thread.drill.scenario.name}
 
 
-def _created(runner: Runner, token: str, of_log: list[str]) -> Response:
-    warnings = [note.text for note in runner.drill.scenario.notes if note.kind == "warning"]
-    return _json({**runner.drill.snapshot.view, "trainee_token": token, "warnings": of_log + warnings}, 201)
+def _created(thread: WorkerThread, token: str, of_log: list[str]) -> Response:
+    warnings = [note.text for note in thread.drill.scenario.notes if note.kind == "warning"]
+    return _json({**thread.drill.snapshot.view, "trainee_token": token, "warnings": of_log + warnings}, 201)
 
 
 @router.get("/me")
@@ -70,19 +70,19 @@ async def create_drill(request: Request, context: Instructor) -> Response:
 
 
 @router.get("/drills/{id}")
-async def get_drill(runner: Named) -> Response:
+async def get_drill(thread: Named) -> Response:
     """The clock, status, state, operating point, overloads and alarms."""
-    return _json(runner.drill.snapshot.view_json)
+    return _json(thread.drill.snapshot.view_json)
 
 
 @router.delete("/drills/{id}", status_code=204)
-async def delete_drill(context: Instructor, runner: Named) -> None:
+async def delete_drill(context: Instructor, thread: Named) -> None:
     """Remove the drill and its log."""
-    await context.drills.delete(runner)
+    await context.drills.delete(thread)
 
 
 @router.post("/drills/{id}/commands", openapi_extra=_takes("Command"))
-async def give_command(request: Request, caller: Anyone, runner: Named) -> Response:
+async def give_command(request: Request, caller: Anyone, thread: Named) -> Response:
     """Answers with the drill, once the command is applied and on disk."""
     body = await read_body(request, MAX_COMMAND_BYTES)
     request.state.command = name = commands.type_of(body)
@@ -90,27 +90,27 @@ async def give_command(request: Request, caller: Anyone, runner: Named) -> Respo
         caller.must_instruct(f"give the command {name}")
     pauses = name in ("pause", "finish") and len(body) == 1
     with COMMAND_SECONDS.time():
-        return _json(await runner.call(lambda: runner.drill.obey(body).view_json, pauses=pauses))
+        return _json(await thread.call(lambda: thread.drill.obey(body).view_json, pauses=pauses))
 
 
 @router.post("/drills/{id}/preview", openapi_extra=_takes("Action"))
-async def preview_action(request: Request, runner: Named) -> Response:
+async def preview_action(request: Request, thread: Named) -> Response:
     """The flows that an action would lead to, and the time left on each line. Nothing changes."""
     body = await read_body(request, MAX_COMMAND_BYTES)
-    return await runner.call(lambda: _json(runner.drill.preview(body)))
+    return await thread.call(lambda: _json(thread.drill.preview(body)))
 
 
 @router.get("/drills/{id}/log", response_class=Response)
-async def get_log(caller: Anyone, runner: Named) -> Response:
+async def get_log(caller: Anyone, thread: Named) -> Response:
     """The log so far, as JSON Lines. A trainee's has nothing that is still to come."""
-    lines = await asyncio.to_thread(runner.drill.snapshot.log, caller.role)
+    lines = await asyncio.to_thread(thread.drill.snapshot.log, caller.role)
     return Response(b"".join(lines), media_type="application/x-ndjson")
 
 
 @router.get("/drills/{id}/events", response_class=Response)
 async def stream_events(
     caller: Anyone,
-    runner: Named,
+    thread: Named,
     with_views: Annotated[
         bool, Query(alias="views", description="Also send the events `view` and `trend`.")
     ] = False,
@@ -120,48 +120,48 @@ async def stream_events(
     if last_event_id and not (last_event_id.removeprefix("-").isdecimal() and len(last_event_id) < 18):
         raise InputError("Last-Event-ID must be the `seq` of a record")
     first_seq = max(int(last_event_id or -1) + 1, 0)
-    return EventStream(caller.context.seats, runner, caller.role, first_seq, views=with_views)
+    return EventStream(caller.context.seats, thread, caller.role, first_seq, views=with_views)
 
 
 @router.get("/drills/{id}/grid")
-async def get_grid(runner: Named) -> Response:
+async def get_grid(thread: Named) -> Response:
     """The lines, units and loads, with their limits."""
-    return await asyncio.to_thread(lambda: _json(views.fixed_data(runner.drill.start)))
+    return await asyncio.to_thread(lambda: _json(views.fixed_data(thread.drill.start)))
 
 
 @router.get("/drills/{id}/diagram", include_in_schema=False)
-async def get_diagram(runner: Named, line: _Ids = None, bus: _Ids = None) -> Response:
+async def get_diagram(thread: Named, line: _Ids = None, bus: _Ids = None) -> Response:
     """The console's drawing: the whole grid or, of a large one, what lies around these lines and buses."""
-    return await asyncio.to_thread(lambda: _json(drawing.of(runner.drill, line or [], bus or [])))
+    return await asyncio.to_thread(lambda: _json(drawing.of(thread.drill, line or [], bus or [])))
 
 
 @router.get("/drills/{id}/script")
-async def get_script(_: Instructor, runner: Named) -> Response:
+async def get_script(_: Instructor, thread: Named) -> Response:
     """The scenario's description, and its next events."""
-    return await asyncio.to_thread(lambda: _json(script.of(runner.drill)))
+    return await asyncio.to_thread(lambda: _json(script.of(thread.drill)))
 
 
 @router.post("/drills/{id}/branches", status_code=201, openapi_extra=_takes("NewBranch"))
-async def rewind(request: Request, context: Instructor, runner: Named) -> Response:
+async def rewind(request: Request, context: Instructor, thread: Named) -> Response:
     """A new drill, paused at an earlier time of this one, with a trainee token of its own."""
     wanted = validate(NewBranch, Document(await read_body(request, MAX_COMMAND_BYTES)))
-    return _created(*await context.drills.branch(runner, wanted))
+    return _created(*await context.drills.branch(thread, wanted))
 
 
 @router.post("/drills/{id}/token")
-async def replace_trainee_token(_: Instructor, runner: Named) -> Response:
+async def replace_trainee_token(_: Instructor, thread: Named) -> Response:
     """A new `trainee_token`. The old one stops working, and its streams end."""
-    return _json({"trainee_token": await runner.call(runner.drill.new_token)})
+    return _json({"trainee_token": await thread.call(thread.drill.new_token)})
 
 
 @router.get("/drills/{id}/debrief")
-async def get_debrief(caller: Anyone, runner: Named) -> Response:
+async def get_debrief(caller: Anyone, thread: Named) -> Response:
     """A finished drill beside the ladder on the same events."""
-    return _json(await caller.context.debriefs.figures(runner.drill, caller.role))
+    return _json(await caller.context.debriefs.figures(thread.drill, caller.role))
 
 
 @router.get("/drills/{id}/report", response_class=Response)
-async def get_report(caller: Anyone, runner: Named) -> Response:
+async def get_report(caller: Anyone, thread: Named) -> Response:
     """A finished drill's HTML report, with the ladder's run laid over it."""
-    page = await caller.context.debriefs.report(runner.drill, caller.role)
+    page = await caller.context.debriefs.report(thread.drill, caller.role)
     return Response(page, media_type="text/html", headers={"Content-Disposition": "attachment"})

@@ -12,14 +12,16 @@ from types import FrameType
 import uvicorn
 
 from calim.daemon import VERSION
-from calim.daemon.server import storage
-from calim.daemon.server.access import Hosts, digest, is_loopback
+from calim.daemon.drills import storage
+from calim.daemon.drills.registry import Registry
+from calim.daemon.drills.tokens import digest
+from calim.daemon.drills.trouble import log
+from calim.daemon.server.access import Hosts, is_loopback
 from calim.daemon.server.app import build_app
 from calim.daemon.server.context import Context
-from calim.daemon.server.drills import Drills
 from calim.daemon.server.streams import Seats
-from calim.daemon.server.telemetry import log, log_to_stderr
-from calim.scenarios.faults import InputError
+from calim.daemon.server.telemetry import log_to_stderr
+from calim.scenarios.input.faults import InputError
 
 _IDLE_S = 75  # Longer than clients and proxies keep a connection, so that none is closed under a request.
 _GRACE_S = 2  # For clients that have stopped reading.
@@ -36,7 +38,7 @@ class Options:
 
 
 class _Server(uvicorn.Server):
-    def __init__(self, config: uvicorn.Config, drills: Drills, ready: Callable[[], None]) -> None:
+    def __init__(self, config: uvicorn.Config, drills: Registry, ready: Callable[[], None]) -> None:
         super().__init__(config)
         self._drills, self._ready = drills, ready
 
@@ -61,7 +63,7 @@ def serve(options: Options, token: str, announce: Callable[[str], None]) -> None
     with storage.locked(options.data) as folder, _listen(options.host, options.port) as listener:
         log_to_stderr()
         sys.setswitchinterval(0.001)  # The event loop must not wait long for a drill that is computing.
-        drills, address = Drills(folder, options.max_drills), _address(listener)
+        drills, address = Registry(folder, options.max_drills), _address(listener)
         context = Context(drills, Seats(options.max_streams), digest(token))
         config = uvicorn.Config(
             build_app(context, Hosts(options.host, options.allowed_hosts)),

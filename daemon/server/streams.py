@@ -8,10 +8,10 @@ from pydantic_core import to_json
 from starlette.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
-from calim.daemon.server import trend
-from calim.daemon.server.refusals import TooMany
-from calim.daemon.server.runner import Runner
-from calim.daemon.server.snapshot import Role
+from calim.daemon.drills import trend
+from calim.daemon.drills.refusals import TooMany
+from calim.daemon.drills.snapshot import Role
+from calim.daemon.drills.worker_thread import WorkerThread
 from calim.daemon.server.telemetry import STREAMS
 
 _RECORDS_AT_ONCE = 200
@@ -22,9 +22,9 @@ class Seats:
     """Counts open streams. One drill's trainees may take half, so that they cannot lock the others out."""
 
     def __init__(self, most: int) -> None:
-        self._most, self._taken = most, list[tuple[Runner, Role]]()
+        self._most, self._taken = most, list[tuple[WorkerThread, Role]]()
 
-    def take(self, seat: tuple[Runner, Role]) -> None:
+    def take(self, seat: tuple[WorkerThread, Role]) -> None:
         if len(self._taken) >= self._most:
             raise TooMany(f"the daemon already has its limit of {self._most:,} open streams")
         if seat[1] == "trainee" and self._taken.count(seat) >= (half := (self._most + 1) // 2):
@@ -32,7 +32,7 @@ class Seats:
         self._taken.append(seat)
         STREAMS.set(len(self._taken))
 
-    def leave(self, seat: tuple[Runner, Role]) -> None:
+    def leave(self, seat: tuple[WorkerThread, Role]) -> None:
         self._taken.remove(seat)
         STREAMS.set(len(self._taken))
 
@@ -40,9 +40,11 @@ class Seats:
 class EventStream(StreamingResponse):
     media_type = "text/event-stream"
 
-    def __init__(self, seats: Seats, runner: Runner, role: Role, first_seq: int, *, views: bool) -> None:
-        super().__init__(_events(runner, role, first_seq, views), headers={"X-Accel-Buffering": "no"})
-        self._seats, self._seat = seats, (runner, role)
+    def __init__(
+        self, seats: Seats, thread: WorkerThread, role: Role, first_seq: int, *, views: bool
+    ) -> None:
+        super().__init__(_events(thread, role, first_seq, views), headers={"X-Accel-Buffering": "no"})
+        self._seats, self._seat = seats, (thread, role)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         self._seats.take(self._seat)
@@ -52,12 +54,12 @@ class EventStream(StreamingResponse):
             self._seats.leave(self._seat)
 
 
-async def _events(runner: Runner, role: Role, seq: int, views: bool) -> AsyncIterator[bytes]:
-    drill, shown, last_sample = runner.drill, None, -1
+async def _events(thread: WorkerThread, role: Role, seq: int, views: bool) -> AsyncIterator[bytes]:
+    drill, shown, last_sample = thread.drill, None, -1
     token = drill.mark.token_sha256
     yield b": calim\n\n"
     while not drill.closing and (role == "instructor" or drill.mark.token_sha256 == token):
-        changed, snapshot = runner.changed, drill.snapshot
+        changed, snapshot = thread.changed, drill.snapshot
         lines = snapshot.log(role, seq, _RECORDS_AT_ONCE)
         parts = [b"id: %d\ndata: %s\n" % numbered for numbered in enumerate(lines, seq)]
         seq += len(lines)

@@ -7,12 +7,11 @@ import structlog
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from structlog.typing import EventDict
 
-log: structlog.stdlib.BoundLogger = structlog.wrap_logger(
-    logging.getLogger("calim.serve"), [structlog.stdlib.ProcessorFormatter.wrap_for_formatter]
-)
+from calim.daemon.drills.trouble import FAILURES
 
 REGISTRY = CollectorRegistry()
 ProcessCollector(registry=REGISTRY)
+REGISTRY.register(FAILURES)
 _SECONDS = (0.002, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60)
 
 DRILLS = Gauge("calim_drills", "Drills, by status.", ["status"], registry=REGISTRY)
@@ -26,11 +25,6 @@ COMMAND_SECONDS = Histogram(
     buckets=_SECONDS,
     registry=REGISTRY,
 )
-FAILURES = Counter(
-    "calim_failures", "Times that a drill had to pause, by cause.", ["cause"], registry=REGISTRY
-)
-for _cause in ("storage", "engine"):
-    FAILURES.labels(_cause)
 
 
 def log_to_stderr() -> None:

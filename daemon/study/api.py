@@ -22,10 +22,10 @@ from calim.daemon.study.summary import summarise
 from calim.daemon.study.tables import failures
 from calim.daemon.study.work import Item, Job, cause_of
 from calim.model.policy import Policy
-from calim.scenarios.contenders import Contender
-from calim.scenarios.faults import Fault, InputError
-from calim.scenarios.loading import load_scenario
-from calim.scenarios.study import Study, load_study
+from calim.scenarios.input.faults import Fault, InputError
+from calim.scenarios.loading.scenario import load_scenario
+from calim.scenarios.studies.compared_policies import ComparedPolicy
+from calim.scenarios.studies.study import Study, load_study
 
 Named = str | type[Policy] | Policy
 Policies = Mapping[str, Named] | Sequence[Named]
@@ -73,7 +73,7 @@ def prepare(
     """The study, with users' own policies found and tried."""
     source = source if isinstance(source, str | Mapping) else Path(source)
     loaded = load_study(source, None if policies is None else _by_label(policies), **choices)
-    return replace(loaded, contenders=tuple(map(_found, loaded.contenders)))
+    return replace(loaded, compared_policies=tuple(map(_found, loaded.compared_policies)))
 
 
 def _by_label(policies: Policies) -> Mapping[str, Named]:
@@ -91,11 +91,11 @@ def _by_label(policies: Policies) -> Mapping[str, Named]:
     return dict(labelled)
 
 
-def _found(contender: Contender) -> Contender:
-    own: Any = contender.own
+def _found(candidate: ComparedPolicy) -> ComparedPolicy:
+    own: Any = candidate.own
     if own is not None:
-        choose(contender.scenario, own)  # Whatever is wrong with it shows now, and not once in every run.
-    return replace(contender, own=find(own)) if isinstance(own, str) else contender
+        choose(candidate.scenario, own)  # Whatever is wrong with it shows now, and not once in every run.
+    return replace(candidate, own=find(own)) if isinstance(own, str) else candidate
 
 
 def carry_out(
@@ -133,7 +133,7 @@ def write_run(study: Study, run: int, folder: Path, *, overwrite: bool = False) 
     if (folder / MANIFEST).exists():
         check_version(folder, check_manifest(folder, manifest_of(study)))
     job, folder = Job(study), folder / f"run-{run}"
-    stems = [re.sub(r"[^\w.=-]+", "_", each.label)[:80].lstrip(".-") for each in study.contenders]
+    stems = [re.sub(r"[^\w.=-]+", "_", each.label)[:80].lstrip(".-") for each in study.compared_policies]
     if len({stem.casefold() for stem in stems if stem}) < len(stems):
         stems = [f"{number}-{stem}" for number, stem in enumerate(stems, 1)]
     paths = [(folder / f"{stem}.json", folder / f"{stem}.jsonl") for stem in stems]
@@ -141,10 +141,10 @@ def write_run(study: Study, run: int, folder: Path, *, overwrite: bool = False) 
         raise InputError(Fault("already exists: use --force to write it again", str(taken)))
     make_folder(folder)
     written: dict[str, dict[str, Any]] = {}
-    for slot, (contender, (path, log)) in enumerate(zip(study.contenders, paths, strict=True)):
+    for slot, (candidate, (path, log)) in enumerate(zip(study.compared_policies, paths, strict=True)):
         scenario = job.drawn(Item(run, slot))[0].model_copy(update={"name": f"{study.name}, run {run}"})
         write_text(path, json.dumps(scenario.document(), indent=1) + "\n")
-        found = written[contender.label] = {"scenario": str(path), "log": str(log)}
+        found = written[candidate.label] = {"scenario": str(path), "log": str(log)}
         try:
             as_read = job.policy(slot, load_scenario(path), explained=True)
             found["summary"] = run_to_end(*as_read, log=log, overwrite=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from calim.daemon.journal.records import Summary
-from calim.scenarios.schema import Scenario
+from calim.scenarios.schema.scenario import Scenario
 
 Value = float | str | bool | None
 

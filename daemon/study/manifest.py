@@ -16,8 +16,8 @@ from pydantic_core import to_jsonable_python
 
 from calim.daemon import VERSION
 from calim.model.wording import listed
-from calim.scenarios.faults import Fault, InputError
-from calim.scenarios.study import Study
+from calim.scenarios.input.faults import Fault, InputError
+from calim.scenarios.studies.study import Study
 
 FORMAT = 1  # Of all that a study's folder holds.
 MANIFEST = "study.json"
@@ -35,7 +35,7 @@ _INPUTS = {
 
 def manifest_of(study: Study) -> dict[str, Any]:
     """All that a run depends on. Comments, spelling and the number of runs are not among it."""
-    scenarios = [contender.scenario for contender in study.contenders]
+    scenarios = [candidate.scenario for candidate in study.compared_policies]
     grids = {id(scenario.grid): scenario.grid for scenario in scenarios}
     apart = {"name", "description", "policy", "grid"}
     rest = scenarios[0].model_dump(mode="json", exclude=apart, exclude_defaults=True)
@@ -43,10 +43,10 @@ def manifest_of(study: Study) -> dict[str, Any]:
         "version": FORMAT,
         "calim": VERSION,
         "seed": study.seed,
-        "policies": [contender.label for contender in study.contenders],
+        "policies": [candidate.label for candidate in study.compared_policies],
         "settings": _digest([scenario.policy for scenario in scenarios]),
         "code": _digest(
-            [text for each in study.contenders if each.own is not None for text in _code(each.own)]
+            [text for each in study.compared_policies if each.own is not None for text in _code(each.own)]
         ),
         "scenario": _digest([rest, *grids.values(), [list(grids).index(id(s.grid)) for s in scenarios]]),
         "random": _digest(study.randomness),

@@ -11,7 +11,7 @@ from functools import cache
 from typing import Any, Protocol
 
 from calim.daemon.study.work import Item, Row, cause_of, work
-from calim.scenarios.faults import InputError, quoted
+from calim.scenarios.input.faults import InputError, quoted
 
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _CONNECT_S = 10

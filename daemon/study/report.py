@@ -14,7 +14,7 @@ from calim.daemon.study.summary import StudySummary
 from calim.daemon.study.work import Job
 from calim.daemon.web.page import Html, asset, chart_text, page, table, tag
 from calim.model.wording import counted, duration, listed
-from calim.scenarios.schema import Scenario
+from calim.scenarios.schema.scenario import Scenario
 
 _HEADLINE = (ENERGY, SHEDDING, ABOVE_CALIM, PEAK_HEAT, TRIPS)
 _WORST_RUNS = 5
@@ -30,13 +30,15 @@ _METHOD = (
 
 def report_html(job: Job, store: Store, summary: StudySummary) -> str:
     study = job.study
-    counts = f"{counted(study.runs, 'run')} of {counted(len(study.contenders), 'policy', 'policies')}"
+    counts = f"{counted(study.runs, 'run')} of {counted(len(study.compared_policies), 'policy', 'policies')}"
     body = tag(
         "main",
         tag("p", "Study report", class_="kicker"),
         tag("h1", study.name),
         tag(
-            "p", f"{_setting(study.contenders[0].scenario)} {counts}, from seed {study.seed}.", class_="muted"
+            "p",
+            f"{_setting(study.compared_policies[0].scenario)} {counts}, from seed {study.seed}.",
+            class_="muted",
         ),
         tag("p", study.description),
         *_failures(summary),
@@ -104,15 +106,15 @@ def _bound(summary: StudySummary) -> Iterator[Html]:
 
 
 def _worst_runs(job: Job, store: Store) -> Iterator[Html]:
-    contenders, shown = job.study.contenders, (ENERGY, ABOVE_CALIM, PEAK_HEAT, TRIPS)
-    baseline = [contender.label for contender in contenders].index(job.study.baseline)
+    compared_policies, shown = job.study.compared_policies, (ENERGY, ABOVE_CALIM, PEAK_HEAT, TRIPS)
+    baseline = [candidate.label for candidate in compared_policies].index(job.study.baseline)
     header = [
         "Run",
         "Failures drawn",
         *(figure.heading for figure in shown),
         f"MWh under {job.study.baseline}",
     ]
-    for slot, contender in enumerate(contenders):
+    for slot, candidate in enumerate(compared_policies):
         lost_mwh, heat = store.column(ENERGY.column, slot), store.column(PEAK_HEAT.column, slot)
         rows = []
         for run in np.lexsort((-heat, -lost_mwh))[:_WORST_RUNS].tolist():
@@ -121,8 +123,8 @@ def _worst_runs(job: Job, store: Store) -> Iterator[Html]:
                 cells = [tables.number(row[figure.column], figure.shown_scale) for figure in shown[:-1]]
                 cells += [str(row[TRIPS.column]), tables.number(stored[baseline][ENERGY.column])]
                 rows.append([str(run), listed(row["failures"], 6) or "none", *cells])
-        opened = {"open": ""} if len(contenders) <= _OPEN_UP_TO else {}
-        yield tag("details", tag("summary", contender.label), table(header, rows, "<<>>>>>"), **opened)
+        opened = {"open": ""} if len(compared_policies) <= _OPEN_UP_TO else {}
+        yield tag("details", tag("summary", candidate.label), table(header, rows, "<<>>>>>"), **opened)
 
 
 def _every_figure(summary: StudySummary) -> Html:

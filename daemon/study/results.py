@@ -45,12 +45,12 @@ def _rows(job: Job, store: Store) -> Iterator[dict[str, Any]]:
     flags = [name for name, kind in OUTCOME.items() if kind is bool]
     for run in range(store.runs):
         stored = store.run(run)
-        for slot, contender in enumerate(job.study.contenders):
+        for slot, candidate in enumerate(job.study.compared_policies):
             row, bound = stored[slot], stored.get(job.bound_slots[slot], {})
             yield {
                 **row,
                 **row["drawn"],
                 **{name: bool(row[name]) for name in flags if row[name] is not None},
-                "policy": contender.label,
+                "policy": candidate.label,
                 "lower_bound_mwh": bound.get("weighted_energy_not_served_mwh"),
             }

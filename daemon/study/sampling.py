@@ -10,15 +10,15 @@ from hashlib import blake2b
 from itertools import count
 from typing import Any
 
-from calim.scenarios.documents import Document, validate
-from calim.scenarios.events import Demand, Event, GeneratorSwitch, LineSwitch
-from calim.scenarios.grid_spec import GridSpec
-from calim.scenarios.names import Kind, Names
-from calim.scenarios.quantities import plain_key
-from calim.scenarios.randomness import DemandFactor, Failures, Randomness, Template
-from calim.scenarios.schema import Profile, Scenario
-from calim.scenarios.timeline import read_event
-from calim.scenarios.weather import WeatherSpec
+from calim.scenarios.input.documents import Document, validate
+from calim.scenarios.input.quantities import plain_key
+from calim.scenarios.loading.timeline import read_event
+from calim.scenarios.schema.events import Demand, Event, GeneratorSwitch, LineSwitch
+from calim.scenarios.schema.grid import GridSpec
+from calim.scenarios.schema.names import Kind, Names
+from calim.scenarios.schema.scenario import Profile, Scenario
+from calim.scenarios.schema.weather import WeatherSpec
+from calim.scenarios.studies.randomness import DemandFactor, Failures, Randomness, Template
 
 _IDS = ("type", "generator", "line", "load", "area")
 

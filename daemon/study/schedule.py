@@ -9,7 +9,7 @@ from typing import Any
 
 from calim.daemon.study.pools import Pool
 from calim.daemon.study.work import Item, Row
-from calim.scenarios.faults import InputError
+from calim.scenarios.input.faults import InputError
 
 WORKER_DIED = "its worker died, three times over"
 

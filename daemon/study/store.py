@@ -15,8 +15,8 @@ from calim.daemon.study.manifest import MANIFEST, check_manifest, manifest_of, w
 from calim.daemon.study.schedule import WORKER_DIED
 from calim.daemon.study.work import Item, Row
 from calim.model.arrays import Floats
-from calim.scenarios.faults import Fault, InputError
-from calim.scenarios.study import Study
+from calim.scenarios.input.faults import Fault, InputError
+from calim.scenarios.studies.study import Study
 
 PROGRESS, RESULTS, SUMMARY, REPORT = "progress.sqlite", "results.parquet", "summary.json", "report.html"
 COLUMNS = ("run", "slot", "error", "failures", "drawn", *OUTCOME)

@@ -10,7 +10,7 @@ from calim.daemon.study.manifest import FORMAT
 from calim.daemon.study.store import Store
 from calim.daemon.study.work import Job
 from calim.model.arrays import Floats
-from calim.scenarios.schema import Scenario
+from calim.scenarios.schema.scenario import Scenario
 
 Estimate = dict[str, float | None]  # None where no run finished.
 StudySummary = dict[str, Any]
@@ -23,17 +23,17 @@ _BOUND_TOLERANCE_MWH = 1e-3
 def summarise(job: Job, store: Store) -> StudySummary:
     """One or two columns are in memory at a time."""
     study = job.study
-    labels = [contender.label for contender in study.contenders]
+    labels = [candidate.label for candidate in study.compared_policies]
     policies: dict[str, dict[str, Estimate]] = {label: {} for label in labels}
     differences: dict[str, dict[str, Estimate]] = {label: {} for label in labels if label != study.baseline}
     for figure in FIGURES:
         baseline = store.column(figure.column, labels.index(study.baseline))
-        for slot, contender in enumerate(study.contenders):
+        for slot, candidate in enumerate(study.compared_policies):
             values = store.column(figure.column, slot)
-            policies[contender.label][figure.name] = _estimate(values, figure, contender.scenario)
-            if contender.label in differences:
-                differences[contender.label][figure.name] = _paired(
-                    values, baseline, figure, contender.scenario
+            policies[candidate.label][figure.name] = _estimate(values, figure, candidate.scenario)
+            if candidate.label in differences:
+                differences[candidate.label][figure.name] = _paired(
+                    values, baseline, figure, candidate.scenario
                 )
     summary = {
         "version": FORMAT,
@@ -93,7 +93,7 @@ def _tidy(value: float) -> float:
 
 def _against_bound(job: Job, store: Store, slot: int) -> dict[str, Any]:
     """The distance is over the runs that meet the bound's conditions; others may well lie below it."""
-    scenario, column = job.study.contenders[slot].scenario, WEIGHTED_ENERGY.column
+    scenario, column = job.study.compared_policies[slot].scenario, WEIGHTED_ENERGY.column
     bound_mwh = store.column(column, job.bound_slots[slot])
     distance_mwh = (store.column(column, slot) - bound_mwh)[store.column("within_allowances", slot) == 1]
     return {

@@ -20,15 +20,15 @@ from calim.daemon.study.figures import Value, outcome
 from calim.daemon.study.sampling import Dice, Drawn, draw
 from calim.model import protection
 from calim.model.policy import PlanError
-from calim.scenarios.faults import InputError
-from calim.scenarios.schema import Scenario
-from calim.scenarios.study import Study
+from calim.scenarios.input.faults import InputError
+from calim.scenarios.schema.scenario import Scenario
+from calim.scenarios.studies.study import Study
 
 _LONGEST_ERROR = 1000
 
 
 class Item(NamedTuple):
-    """`slot` numbers a contender. Slot -1 - n is the lower bound on the grid of contender n."""
+    """`slot` numbers a compared policy. Slot -1 - n is the lower bound on the grid of policy n."""
 
     run: int
     slot: int
@@ -50,22 +50,22 @@ class Job:
 
     @cached_property
     def bound_slots(self) -> list[int]:
-        """For each contender. The bound does not depend on the policy, so those with one grid share it."""
+        """For each policy. The bound does not depend on it, so those with one grid share theirs."""
         first: dict[int, int] = {}
-        grids = (id(contender.scenario.grid) for contender in self.study.contenders)
+        grids = (id(candidate.scenario.grid) for candidate in self.study.compared_policies)
         return [-1 - first.setdefault(grid, slot) for slot, grid in enumerate(grids)]
 
     @cached_property
     def slots(self) -> list[int]:
         bounds = dict.fromkeys(self.bound_slots) if self.study.lower_bound else {}
-        return [*range(len(self.study.contenders)), *bounds]
+        return [*range(len(self.study.compared_policies)), *bounds]
 
     def drawn(self, item: Item) -> tuple[Scenario, Drawn]:
-        contender = self.study.contenders[max(item.slot, -1 - item.slot)]
-        return draw(contender.scenario, self.study.randomness, Dice(self.study.seed, item.run))
+        candidate = self.study.compared_policies[max(item.slot, -1 - item.slot)]
+        return draw(candidate.scenario, self.study.randomness, Dice(self.study.seed, item.run))
 
     def policy(self, slot: int, scenario: Scenario, *, explained: bool) -> tuple[Scenario, Chosen]:
-        own: Any = self.study.contenders[slot].own
+        own: Any = self.study.compared_policies[slot].own
         return choose(scenario, deepcopy(own), explained=explained)
 
     def do(self, item: Item) -> Row:
@@ -84,7 +84,7 @@ class Job:
         """Users' own modules travel with their classes, since a cluster's workers may not have the files."""
         import cloudpickle
 
-        modules = {module for each in self.study.contenders if (module := _loose_module(each.own))}
+        modules = {module for each in self.study.compared_policies if (module := _loose_module(each.own))}
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:

@@ -16,7 +16,7 @@ from calim.daemon.web.positions import arranged, spread_out
 from calim.model.arrays import Floats, Ints
 from calim.model.condition import Condition
 from calim.model.grid import Grid
-from calim.scenarios.grid_spec import GridSpec
+from calim.scenarios.schema.grid import GridSpec
 
 WHOLE_GRID_BUSES = 120  # A grid with more is drawn in part.
 NEIGHBOURHOOD_BUSES = 36

@@ -8,11 +8,11 @@ import numpy as np
 from calim.model.allowance import NO_TIME_S
 from calim.model.arrays import Floats, indices
 from calim.model.condition import Condition, Status
-from calim.model.course import Course
 from calim.model.grid import TOLERANCE_MW
 from calim.model.ladder.rungs import Findings
 from calim.model.ladder.settings import Settings
 from calim.model.policy import RUNGS, Rung, Tried
+from calim.model.transition import Transition
 from calim.model.wording import duration, listed, mw, percent
 
 
@@ -24,7 +24,7 @@ class Outlook:
 
 
 def explain(
-    plan: Course, rung: Rung, found: Findings, outlook: Outlook, settings: Settings
+    plan: Transition, rung: Rung, found: Findings, outlook: Outlook, settings: Settings
 ) -> tuple[str, tuple[Tried, ...]]:
     """The plan's reason, and each lower rung with why it failed."""
     lower = [name for name in RUNGS[1 : RUNGS.index(rung)] if name != "overload" or settings.overload_rung]
@@ -41,7 +41,7 @@ def explain(
     return " ".join(f"{sentence}." for sentence in sentences), tried
 
 
-def _why_not(rung: Rung, plan: Course, found: Findings) -> Tried:
+def _why_not(rung: Rung, plan: Transition, found: Findings) -> Tried:
     before = plan.before
     ids = before.grid.lines.ids
     cut_off_mw = float(before.shed_mw[~before.live_islands[before.island_of_load]].sum())
@@ -93,7 +93,7 @@ def largest(ids: tuple[str, ...], values_mw: Floats, sign: str = "") -> str:
     return listed(named + [""] * (len(chosen) - len(named)))
 
 
-def shedding(plan: Course) -> Iterator[str]:
+def shedding(plan: Transition) -> Iterator[str]:
     """The sentences on load that is shed, restored or left off."""
     before_mw, now_mw, end_mw = plan.before.shed_mw, plan.first.shed_mw, plan.end_shed_mw
     more_mw, back_mw = now_mw.sum() - before_mw.sum(), max(before_mw.sum(), now_mw.sum()) - end_mw.sum()
@@ -114,7 +114,7 @@ def shedding(plan: Course) -> Iterator[str]:
         yield f"In place of other loads, shedding {others}"
 
 
-def _units(plan: Course, outlook: Outlook, *, say_moves: bool) -> Iterator[str]:
+def _units(plan: Transition, outlook: Outlook, *, say_moves: bool) -> Iterator[str]:
     units, begun = plan.before.grid.units, plan.begun
     moved = largest(units.ids, plan.change_mw, "+") if say_moves or begun.move else ""
     over = f" over {duration(begun.move.ends_s - begun.t_s)}" if begun.move else ""
@@ -128,7 +128,7 @@ def _units(plan: Course, outlook: Outlook, *, say_moves: bool) -> Iterator[str]:
         yield "No unit needs to move" if plan.off_schedule else "The schedule holds"
 
 
-def _lines(plan: Course, outlook: Outlook) -> Iterator[str]:
+def _lines(plan: Transition, outlook: Outlook) -> Iterator[str]:
     lines, overloaded = plan.before.grid.lines, plan.overloaded
     if not overloaded:
         if plan.before.in_emergency:

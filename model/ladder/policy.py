@@ -9,15 +9,15 @@ from calim.model import allowance, moves
 from calim.model.allowance import NO_TIME_S
 from calim.model.arrays import Floats, Mask, indices, some
 from calim.model.condition import Condition, Point
-from calim.model.course import Course
 from calim.model.grid import TOLERANCE_MW
 from calim.model.ladder.explain import Outlook, explain
-from calim.model.ladder.legs import SAME_INSTANT_S, Leg, has_no_time, sooner
 from calim.model.ladder.rungs import Findings, Island
 from calim.model.ladder.settings import Settings
+from calim.model.ladder.timed_moves import SAME_INSTANT_S, TimedMove, has_no_time, sooner
 from calim.model.network import Network
 from calim.model.policy import SOONEST_REVIEW_S, Plan
 from calim.model.solvers.interface import Solver
+from calim.model.transition import Transition
 
 _SHORTER_TRIES = 6
 _SHORTEST_MOVE_S = 1.0  # Each move buys a little more time, so ever shorter ones must stop somewhere.
@@ -31,35 +31,39 @@ class Ladder:
         self._settings, self._solver, self._explained = settings, solver, explained
         self._network: Network | None = None
         self._islands: dict[int, Island] = {}
-        self._last: Leg | None = None
+        self._last: TimedMove | None = None
 
     def decide(self, condition: Condition) -> Plan:
         has_ramps = moves.has_ramps(condition)
         if self._last and self._last.has_settled(condition):
-            legs = [Leg(Course(condition, condition, condition), Findings(self._settings.window_s))]
+            stages = [
+                TimedMove(Transition(condition, condition, condition), Findings(self._settings.window_s))
+            ]
         elif has_ramps:
-            legs = self._legs(condition)
+            stages = self._stages(condition)
         else:
-            legs = [self._climb(condition, self._settings.window_s, lambda: self._cap_mw(condition))]
-        last, found = legs[-1], _most_telling(legs)
+            stages = [self._climb(condition, self._settings.window_s, lambda: self._cap_mw(condition))]
+        last, found = stages[-1], _most_telling(stages)
         self._last = last
-        course = last.course if len(legs) == 1 else replace(last.course, before=condition)
-        if len(legs) > 1 and not course.begun.move:
-            course = moves.begin(
-                condition, course.begun.point, moves.instant_part(legs[0].begun, last.begun.point)
+        transition = last.transition if len(stages) == 1 else replace(last.transition, before=condition)
+        if len(stages) > 1 and not transition.begun.move:
+            transition = moves.begin(
+                condition, transition.begun.point, moves.instant_part(stages[0].begun, last.begun.point)
             )
         start = self._starts(last, redispatch_failed=bool(found.over_mw))
         exhausted = "shed" in found.over_mw or found.forced_mw > TOLERANCE_MW
-        rung = "exhausted" if exhausted else course.rung(starts=bool(start))
+        rung = "exhausted" if exhausted else transition.rung(starts=bool(start))
         reason, tried = (
-            explain(course, rung, found, self._outlook(last, start), self._settings)
+            explain(transition, rung, found, self._outlook(last, start), self._settings)
             if self._explained
             else ("", ())
         )
-        at_once = course.first.point if has_ramps else None
+        at_once = transition.first.point if has_ramps else None
         # Where load was shed and brought back within this instant, the move towards the schedule follows.
-        review_s = SOONEST_REVIEW_S if len(legs) > 1 and last.is_instant_redispatch else None
-        return Plan(course.generation_mw, course.end_shed_mw, reason, start, at_once, rung, tried, review_s)
+        review_s = SOONEST_REVIEW_S if len(stages) > 1 and last.is_instant_redispatch else None
+        return Plan(
+            transition.generation_mw, transition.end_shed_mw, reason, start, at_once, rung, tried, review_s
+        )
 
     def least_cost(self, condition: Condition) -> Point:
         """The economic dispatch."""
@@ -67,37 +71,39 @@ class Ladder:
             condition = condition.at(island.least_cost(condition))
         return condition.point
 
-    def _legs(self, condition: Condition) -> list[Leg]:
+    def _stages(self, condition: Condition) -> list[TimedMove]:
         """First what cannot wait, then the longest move that no allowance cuts short."""
-        legs = []
+        stages = []
         if condition.in_emergency and some(has_no_time(condition)):
-            legs.append(self._climb(condition, 0.0, lambda: self._cap_mw(condition, hold=True)))
-        now = legs[-1].begun if legs else condition
+            stages.append(self._climb(condition, 0.0, lambda: self._cap_mw(condition, hold=True)))
+        now = stages[-1].begun if stages else condition
         if (move := self._safe_move(now)) is None:
-            legs = [self._climb(condition, 0.0, lambda: self._cap_mw(condition))]
-            move = self._safe_move(legs[0].begun)
-        if move is not None and move.is_instant_redispatch and not legs:
+            stages = [self._climb(condition, 0.0, lambda: self._cap_mw(condition))]
+            move = self._safe_move(stages[0].begun)
+        if move is not None and move.is_instant_redispatch and not stages:
             # Load came back at once. The units still have their way to go towards the schedule.
-            legs.append(move)
+            stages.append(move)
             move = self._safe_move(move.begun)
-        return legs if move is None else [*legs, move]
+        return stages if move is None else [*stages, move]
 
-    def _safe_move(self, condition: Condition) -> Leg | None:
+    def _safe_move(self, condition: Condition) -> TimedMove | None:
         horizon_s = self._settings.window_s
         for _ in range(_SHORTER_TRIES):
-            leg = self._climb(
+            timed = self._climb(
                 condition, horizon_s, lambda: self._cap_mw(condition, hold=condition.undisturbed)
             )
-            horizon_s = leg.cut_short_s
+            horizon_s = timed.cut_short_s
             if horizon_s == np.inf:
-                return sooner(leg, lambda within_s: self._climb(condition, within_s, None))
+                return sooner(timed, lambda within_s: self._climb(condition, within_s, None))
             if horizon_s <= NO_TIME_S:
                 break
             if horizon_s < _SHORTEST_MOVE_S and condition.undisturbed:
                 horizon_s = 0.0
         return None
 
-    def _climb(self, condition: Condition, horizon_s: float, cap_mw: Callable[[], Floats] | None) -> Leg:
+    def _climb(
+        self, condition: Condition, horizon_s: float, cap_mw: Callable[[], Floats] | None
+    ) -> TimedMove:
         """With no caps, only redispatch is tried."""
         found, target = Findings(horizon_s), condition.point
         for island in self._each_island(condition, condition.live_islands):
@@ -110,7 +116,7 @@ class Ladder:
                 best.generation_mw[v.units],
                 best.shed_mw[v.loads],
             )
-        return Leg(moves.begin(condition, target, None if horizon_s else target), found)
+        return TimedMove(moves.begin(condition, target, None if horizon_s else target), found)
 
     def _cap_mw(self, condition: Condition, *, hold: bool = False) -> Floats:
         """With `hold`, a line that has time left may also stay where it is."""
@@ -124,12 +130,12 @@ class Ladder:
             return np.where(may_stay, np.maximum(cap_mw, np.abs(condition.flow_mw)), cap_mw)
         return cap_mw
 
-    def _starts(self, leg: Leg, *, redispatch_failed: bool) -> tuple[int, ...]:
+    def _starts(self, timed: TimedMove, *, redispatch_failed: bool) -> tuple[int, ...]:
         """Units to order on: for what the move cannot do, or else for load that waits while it is made."""
-        now, start = leg.begun, tuple[int, ...]()
-        if redispatch_failed or leg.course.end_shed_mw.sum() > TOLERANCE_MW:
-            start = self._units_to_start(now, leg.horizon_s, np.inf)
-        if not start and now.move and leg.restores:
+        now, start = timed.begun, tuple[int, ...]()
+        if redispatch_failed or timed.transition.end_shed_mw.sum() > TOLERANCE_MW:
+            start = self._units_to_start(now, timed.horizon_s, np.inf)
+        if not start and now.move and timed.restores:
             start = self._units_to_start(now, 0.0, now.move.ends_s - now.t_s)
         return start
 
@@ -142,15 +148,15 @@ class Ladder:
         ]
         return tuple(sorted(int(unit) for units in chosen for unit in units))
 
-    def _outlook(self, leg: Leg, start: tuple[int, ...]) -> Outlook:
+    def _outlook(self, timed: TimedMove, start: tuple[int, ...]) -> Outlook:
         """How long the plan's overload can last, and what must be shed then if nothing changes."""
-        if not leg.course.overloaded:
+        if not timed.transition.overloaded:
             return Outlook(np.inf, start)
-        now = leg.begun
+        now = timed.begun
         end = now.later(now.move.ends_s) if now.move else now
         left_s = float(end.time_left_s.min(initial=np.inf))
         outlook = Outlook(end.t_s - now.t_s + left_s, start)
-        goes_on = leg.takes_all_its_time and left_s > SAME_INSTANT_S
+        goes_on = timed.takes_all_its_time and left_s > SAME_INSTANT_S
         if not NO_TIME_S < outlook.lasts_s < np.inf or goes_on:
             return outlook
         then = end.later(end.t_s + left_s)
@@ -172,9 +178,9 @@ class Ladder:
         return [self._islands[number] for number in numbers]
 
 
-def _most_telling(legs: list[Leg]) -> Findings:
-    """The findings of the leg that climbed highest, the first of equals."""
-    if len(legs) == 1:
-        return legs[0].found
-    highest = max(legs, key=lambda leg: ("shed" in leg.found.over_mw, len(leg.found.over_mw)))
-    return replace(highest.found, short_mw=legs[-1].found.short_mw, forced_mw=legs[-1].found.forced_mw)
+def _most_telling(stages: list[TimedMove]) -> Findings:
+    """The findings of the timed that climbed highest, the first of equals."""
+    if len(stages) == 1:
+        return stages[0].found
+    highest = max(stages, key=lambda timed: ("shed" in timed.found.over_mw, len(timed.found.over_mw)))
+    return replace(highest.found, short_mw=stages[-1].found.short_mw, forced_mw=stages[-1].found.forced_mw)

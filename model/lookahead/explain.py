@@ -6,17 +6,17 @@ import numpy as np
 
 from calim.model.allowance import above_calim
 from calim.model.condition import Condition
-from calim.model.course import Course
 from calim.model.grid import TOLERANCE_MW
 from calim.model.ladder.explain import largest, shedding
 from calim.model.lookahead.program import Schedule
 from calim.model.lookahead.reserve import Reserve
 from calim.model.policy import RUNGS, Rung, Tried
+from calim.model.transition import Transition
 from calim.model.wording import duration, listed, mw, percent
 
 
 def explain(
-    plan: Course, schedule: Schedule, start: tuple[int, ...], ladder_tried: tuple[Tried, ...]
+    plan: Transition, schedule: Schedule, start: tuple[int, ...], ladder_tried: tuple[Tried, ...]
 ) -> tuple[Rung, str, tuple[Tried, ...]]:
     """The plan's rung, its reason, and each lower rung: the ladder's finding, if it failed there too."""
     rung = "exhausted" if _forced_mw(plan) > TOLERANCE_MW else plan.rung(starts=bool(start))
@@ -30,7 +30,7 @@ def explain(
     return rung, " ".join(f"{sentence}." for sentence in sentences), tried
 
 
-def _why_not(rung: Rung, plan: Course) -> Tried:
+def _why_not(rung: Rung, plan: Transition) -> Tried:
     """For a rung that would do for the ladder, which looks no further than its own move."""
     if rung == "shed":
         return Tried(
@@ -45,7 +45,7 @@ def _why_not(rung: Rung, plan: Course) -> Tried:
     return Tried(rung, "Redispatch alone would lose more load within the horizon")
 
 
-def _forced_mw(plan: Course) -> float:
+def _forced_mw(plan: Transition) -> float:
     now = plan.before
     past_mw = np.maximum(plan.end_shed_mw - now.grid.loads.max_shed_mw, 0.0)
     return float(past_mw @ now.live_islands[now.island_of_load])
@@ -93,7 +93,7 @@ def _threat(schedule: Schedule) -> Iterator[str]:
         yield f"{lines.ids[line]} would be at {percent(loading[line])} {_when(schedule, at)}"
 
 
-def _moves(plan: Course) -> Iterator[str]:
+def _moves(plan: Transition) -> Iterator[str]:
     begun = plan.begun
     if moved := largest(begun.grid.units.ids, plan.change_mw, "+"):
         over = f" over {duration(begun.move.ends_s - begun.t_s)}" if begun.move else ""
@@ -106,7 +106,7 @@ def _starts(condition: Condition, start: tuple[int, ...]) -> Iterator[str]:
         yield "Starting " + listed([f"{units.ids[at]} ({duration(units.start_time_s[at])})" for at in start])
 
 
-def _lines(plan: Course, schedule: Schedule) -> Iterator[str]:
+def _lines(plan: Transition, schedule: Schedule) -> Iterator[str]:
     lines, overloaded = plan.before.grid.lines, plan.overloaded
     over = above_calim(lines, schedule.flow_mw)
     if overloaded:
@@ -130,7 +130,7 @@ def _lines(plan: Course, schedule: Schedule) -> Iterator[str]:
         yield f"{verb} {listed([lines.ids[line] for line in chosen])} for an overload {_when(schedule, at)}"
 
 
-def _outlook(plan: Course, schedule: Schedule) -> Iterator[str]:
+def _outlook(plan: Transition, schedule: Schedule) -> Iterator[str]:
     shed_mw = schedule.shed_mw.sum(axis=1)
     at = 2 + int(shed_mw[2:].round(6).argmax())
     more = shed_mw[2:] > max(shed_mw[0], plan.end_shed_mw.sum()) + TOLERANCE_MW

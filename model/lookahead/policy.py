@@ -8,7 +8,6 @@ import numpy as np
 from calim.model import allowance, moves
 from calim.model.allowance import NO_TIME_S, Path
 from calim.model.condition import Condition, Status
-from calim.model.course import Course
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder.settings import Settings
 from calim.model.lookahead import explain, next_step, reserve
@@ -18,6 +17,7 @@ from calim.model.lookahead.periods import PERIOD_S, SHORTEST_S, URGENT_S, Period
 from calim.model.lookahead.program import Program, Schedule
 from calim.model.policy import Plan, PlanError, Policy, check_plan
 from calim.model.solvers.interface import SolverError
+from calim.model.transition import Transition
 
 _SAME_INSTANT_S = 1e-4
 _TRIFLE_MW = 0.05
@@ -70,11 +70,11 @@ class Lookahead:
             schedule = replace(schedule, first=condition.point, target=condition.point)
         at_once = schedule.first if moves.has_ramps(condition) else None
         plan = Plan(schedule.target.generation_mw, schedule.target.shed_mw, start=start, at_once=at_once)
-        course = moves.begin(condition, plan.point, at_once)
-        if trouble := _unsafe(plan, course, periods):
+        transition = moves.begin(condition, plan.point, at_once)
+        if trouble := _unsafe(plan, transition, periods):
             return self._fall_back(ladder, condition, trouble, start)
-        rung, reason, tried = explain.explain(course, schedule, start, ladder.tried)
-        review_s = periods.first_s + (0.0 if guards else _waits_on_s(course, schedule))
+        rung, reason, tried = explain.explain(transition, schedule, start, ladder.tried)
+        review_s = periods.first_s + (0.0 if guards else _waits_on_s(transition, schedule))
         return replace(
             plan, reason=reason, rung=rung, tried=tried, review_s=max(round(review_s, 6), SHORTEST_S)
         )
@@ -152,13 +152,13 @@ def _due_starts(schedule: Schedule) -> list[int]:
     return [int(unit) for unit in np.flatnonzero(due.any(axis=0))]
 
 
-def _unsafe(plan: Plan, course: Course, periods: Periods) -> str | None:
+def _unsafe(plan: Plan, transition: Transition, periods: Periods) -> str | None:
     """What the exact model holds against the plan, up to the next decision."""
     try:
-        check_plan(course.before, plan)
+        check_plan(transition.before, plan)
     except PlanError as error:
         return f"its plan cannot be carried out ({error})"
-    now, lines = course.begun, course.before.grid.lines
+    now, lines = transition.begun, transition.before.grid.lines
     end = now.later(now.move.ends_s) if now.move else now
     path = now.path or Path(now.flow_mw, now.flow_mw, 0.0)
     left_s = allowance.time_left_s(lines, allowance.for_planning(lines, end.wear), end.flow_mw) + path.seconds
@@ -170,11 +170,11 @@ def _unsafe(plan: Plan, course: Course, periods: Periods) -> str | None:
     return None
 
 
-def _waits_on_s(course: Course, schedule: Schedule) -> float:
+def _waits_on_s(transition: Transition, schedule: Schedule) -> float:
     """The length of the second period, if the schedule only waits through both."""
     periods = schedule.periods
     waits = (
-        course.begun.move is None
+        transition.begun.move is None
         and periods.step[2] < 0
         and np.allclose(schedule.flow_mw[1], schedule.flow_mw[2], rtol=0.0, atol=NOISE_MW)
         and np.allclose(schedule.shed_mw[1], schedule.shed_mw[2], rtol=0.0, atol=NOISE_MW)

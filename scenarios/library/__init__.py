@@ -13,7 +13,7 @@ def bundled(shelf: Shelf) -> dict[str, Path]:
 
 def descriptions(shelf: Shelf) -> dict[str, str]:
     """Each file's `description` on one line, by name."""
-    from calim.scenarios.yaml_reader import read_document
+    from calim.scenarios.input.yaml_reader import read_document
 
     found = {name: read_document(path).part("description").data for name, path in bundled(shelf).items()}
     return {name: " ".join(str(text or "").split()) for name, text in found.items()}

@@ -15,9 +15,9 @@ from pathlib import Path
 
 import numpy as np
 
-from calim.scenarios.faults import InputError
-from calim.scenarios.readers.matpower import read_matpower
-from calim.scenarios.readers.matpower_case import read_case
+from calim.scenarios.grids.matpower.case import read_case
+from calim.scenarios.grids.matpower.reader import read_matpower
+from calim.scenarios.input.faults import InputError
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 from support.read_flows import flows_mw

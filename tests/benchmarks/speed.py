@@ -28,7 +28,7 @@ from calim.daemon.engine.simulation import Simulation
 from calim.daemon.journal.writer import Journal
 from calim.model.ladder.policy import Ladder
 from calim.model.solvers.highs import HighsSolver
-from calim.scenarios.build import build_settings
+from calim.scenarios.loading.build import build_settings
 from support.pglib import stressed
 
 SCRATCH = tempfile.TemporaryDirectory()

@@ -19,7 +19,7 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 
 from calim.daemon.study.intervals import mean_interval
 from calim.daemon.study.work import Item, Job
-from calim.scenarios.study import load_study
+from calim.scenarios.studies.study import load_study
 from support.studies import expected_peak_loss_mwh, peak_loss_mwh, peak_study, saved
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import calim
 from calim.model.conductor import thermal_constants
-from calim.scenarios.conductors import to_conductor
+from calim.scenarios.schema.weather import to_conductor
 from support.scenarios import demand, of_kind, two_bus
 
 

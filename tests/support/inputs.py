@@ -2,8 +2,8 @@
 
 import pytest
 
-from calim.scenarios.faults import InputError
-from calim.scenarios.loading import build_scenario
+from calim.scenarios.input.faults import InputError
+from calim.scenarios.loading.scenario import build_scenario
 
 GRID = {
     "buses": [{"id": "A", "area": "south"}, {"id": "B", "area": "north"}],

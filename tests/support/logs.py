@@ -11,7 +11,7 @@ from calim.daemon.engine.policies import choose
 from calim.daemon.engine.simulation import Simulation
 from calim.daemon.journal.writer import Journal
 from calim.model.policy import Plan
-from calim.scenarios.loading import check_event
+from calim.scenarios.loading.scenario import check_event
 from support.scenarios import random_scenario
 
 

@@ -3,7 +3,7 @@
 import pytest
 
 from calim.daemon.engine.start import with_reference_slack
-from calim.scenarios.loading import build_scenario
+from calim.scenarios.loading.scenario import build_scenario
 from support.reference_flow import reference_flows_mw
 
 

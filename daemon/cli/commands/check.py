@@ -7,7 +7,7 @@ from calim.daemon.cli import files, options, output
 from calim.model.wording import counted, duration, listed, mw
 
 if TYPE_CHECKING:
-    from calim.scenarios.schema import Scenario
+    from calim.scenarios.schema.scenario import Scenario
 
 
 def command(source: options.GridArgument, json: options.Json = False) -> None:

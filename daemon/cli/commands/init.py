@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from calim.daemon.cli import files, options, output
-from calim.scenarios.faults import InputError
+from calim.scenarios.input.faults import InputError
 from calim.scenarios.library import bundled
 
 _STARTER = """\

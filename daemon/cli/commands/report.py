@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 import typer
 
 from calim.daemon.cli import files, options, output
-from calim.scenarios.faults import InputError
+from calim.scenarios.input.faults import InputError
 
 
 def command(
@@ -35,7 +35,7 @@ def command(
 
     from calim.daemon.analysis import findings
     from calim.daemon.analysis.account import read_account
-    from calim.daemon.analysis.asking import view_of
+    from calim.daemon.analysis.arguments import view_of
     from calim.daemon.analysis.html import check_same_grid, report_html
     from calim.daemon.analysis.tables import table_paths, write_tables
     from calim.daemon.cli import report_view

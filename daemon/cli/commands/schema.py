@@ -14,8 +14,8 @@ def command(
 ) -> None:
     """Print a format's JSON Schema, for editors and validators."""
     from calim.daemon.journal.schema import log_json_schema
-    from calim.scenarios.json_schema import scenario_json_schema
-    from calim.scenarios.study_json_schema import study_json_schema
+    from calim.scenarios.loading.json_schema import scenario_json_schema
+    from calim.scenarios.studies.json_schema import study_json_schema
 
     schemas = {"scenario": scenario_json_schema, "study": study_json_schema, "log": log_json_schema}
     output.print_json(schemas[kind](), indent=None if json else 2)

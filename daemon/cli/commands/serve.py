@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from calim.daemon.cli import output
-from calim.daemon.server.limits import MAX_DRILLS, MAX_STREAMS
+from calim.daemon.drills.limits import MAX_DRILLS, MAX_STREAMS
 
 
 def command(
@@ -19,7 +19,7 @@ def command(
     max_streams: Annotated[int, typer.Option(min=1, metavar="N", help="The most viewers.")] = MAX_STREAMS,
 ) -> None:
     """Run drills, with a console in the browser. The instructor's token is CALIM_TOKEN, or a new one."""
-    from calim.daemon.server.access import new_token
+    from calim.daemon.drills.tokens import new_token
     from calim.daemon.server.service import Options, serve
 
     given = os.environ.get("CALIM_TOKEN", "").strip()

@@ -13,7 +13,7 @@ from calim.daemon.engine.simulation import Simulation
 from calim.daemon.journal.reader import Log
 from calim.daemon.journal.writer import Journal
 from calim.scenarios.library import bundled
-from calim.scenarios.loading import check_event
+from calim.scenarios.loading.scenario import check_event
 from support.command import calim_command
 from support.logs import bundled_run, changed, drill, random_run, renumbered, saved
 from support.scenarios import of_kind, two_bus

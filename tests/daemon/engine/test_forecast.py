@@ -6,7 +6,7 @@ import pytest
 import calim
 from calim.daemon.engine.forecast import ScenarioForecast
 from calim.daemon.engine.start import starting
-from calim.scenarios.schema import Profile
+from calim.scenarios.schema.scenario import Profile
 from support.scenarios import demand, two_bus
 
 

@@ -6,8 +6,8 @@ from contextlib import ExitStack
 
 import pytest
 
+from calim.daemon.drills.limits import MAX_COMMAND_BYTES, MAX_UPLOAD_BYTES
 from calim.daemon.server.access import Hosts
-from calim.daemon.server.limits import MAX_COMMAND_BYTES, MAX_UPLOAD_BYTES
 from support.daemon import TOKEN, Daemon, answer, bearer, files, until
 from support.scenarios import two_bus
 

@@ -4,7 +4,7 @@ from scipy import stats
 
 from calim.daemon.study.intervals import difference_interval, mean_interval
 from calim.daemon.study.work import Item, Job
-from calim.scenarios.study import load_study
+from calim.scenarios.studies.study import load_study
 from support.studies import expected_peak_loss_mwh, peak_loss_mwh, peak_study
 
 BLACKOUT_MWH = 80

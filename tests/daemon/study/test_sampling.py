@@ -4,17 +4,17 @@ from scipy import stats
 
 from calim import run
 from calim.daemon.study.sampling import Dice, draw
-from calim.scenarios.loading import build_scenario
-from calim.scenarios.study import load_study
+from calim.scenarios.loading.scenario import build_scenario
+from calim.scenarios.studies.study import load_study
 from support.scenarios import demand, two_bus
 from support.studies import expected_outage_loss_mwh, outage_study, peak_study
 
 UNIFORM = {"draw": "uniform", "min": 1, "max": 2}
 
 
-def draws(source, runs, seed=0, contender=0):
+def draws(source, runs, seed=0, candidate=0):
     study = load_study(source)
-    base = study.contenders[contender].scenario
+    base = study.compared_policies[candidate].scenario
     return [draw(base, study.randomness, Dice(seed, number)) for number in range(runs)]
 
 
@@ -37,7 +37,7 @@ def test_every_policy_meets_the_same_draws_and_more_randomness_changes_none():
     study = peak_study(policies=["none", "ladder"], sweep={"lines": {"L1": {"max_heat": [1, 2]}}})
     first = [drawn.values for _, drawn in draws(study, 5)]
     study["random"] |= {"demand_factor": {"draw": "choice", "values": [1]}, "lines": {"L1": {"mttf": "2h"}}}
-    assert [drawn.values for _, drawn in draws(study, 5, contender=3)] == [
+    assert [drawn.values for _, drawn in draws(study, 5, candidate=3)] == [
         values | {"demand_factor": 1} for values in first
     ]
     assert len({values["event_1_at"] for values in first}) == 5
@@ -100,7 +100,7 @@ def test_ties_choices_and_probabilities():
 
 
 def test_a_run_survives_being_written_out():
-    drawn = [scenario for scenario, _ in draws("rts-peak", 4, contender=3)]
+    drawn = [scenario for scenario, _ in draws("rts-peak", 4, candidate=3)]
     for scenario in drawn:
         assert build_scenario(scenario.document()).document() == scenario.document()
         assert (scenario.policy.forecast_error, scenario.weather.sun_w_per_m2) == (0.02, 800)

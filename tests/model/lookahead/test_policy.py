@@ -11,7 +11,7 @@ from calim.daemon.engine.simulation import Simulation
 from calim.daemon.journal.writer import Journal
 from calim.model.lookahead import lp, program
 from calim.model.solvers.interface import SolverError
-from calim.scenarios.events import Demand
+from calim.scenarios.schema.events import Demand
 from support.command import calim_command
 from support.scenarios import demand, of_kind, random_scenario, two_bus
 

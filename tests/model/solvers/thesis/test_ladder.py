@@ -10,7 +10,7 @@ import calim
 from calim.model.ladder.policy import Ladder
 from calim.model.solvers.highs import HighsSolver
 from calim.model.solvers.thesis import ThesisSolver
-from calim.scenarios.build import build_settings
+from calim.scenarios.loading.build import build_settings
 from support.scenarios import of_kind, random_scenario
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

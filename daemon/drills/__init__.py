@@ -1,0 +1,1 @@
+"""Drills, with no HTTP: their clock, storage, actions, previews and debrief."""

@@ -1,0 +1,148 @@
+"""What clients send: a new drill, a branch, and the commands to a drill."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import Field, TypeAdapter, model_validator
+
+from calim.daemon.drills.limits import MAX_FILES, MAX_SPEED, MIN_SPEED
+from calim.scenarios.input.documents import Document, validate
+from calim.scenarios.input.faults import InputError, quoted, suggestion
+from calim.scenarios.input.quantities import Id, Positive, Seconds, Spec, plain_key
+from calim.scenarios.loading.scenario import check_event
+from calim.scenarios.schema.events import Event
+from calim.scenarios.schema.scenario import PolicyName, Scenario
+
+Speed = Annotated[float, Field(ge=MIN_SPEED, le=MAX_SPEED, description="Simulated seconds in each second.")]
+Title = Annotated[str, Field(max_length=120, description="What the trainee sees as the drill's name.")]
+
+
+class NewDrill(Spec):
+    """A drill from a scenario, or a replay of a log."""
+
+    scenario: str | dict[str, Any] | None = Field(
+        default=None, description="A bundled name, the name of one of `files`, or a scenario as an object."
+    )
+    log: str | None = Field(default=None, description="The name of one of `files`, to replay.")
+    files: dict[str, str] = Field(
+        default_factory=dict, max_length=MAX_FILES, description="Contents in base64, by name."
+    )
+    policy: PolicyName | None = Field(default=None, description="By default, the scenario's own.")
+    speed: Speed = 1.0
+    advice: bool = True
+    title: Title | None = None
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if (self.scenario is None) == (self.log is None):
+            raise ValueError("give exactly one of `scenario` and `log`")
+        if self.log is not None and self.policy is not None:
+            raise ValueError("a replay follows its log: give the `policy` when you take it over")
+        return self
+
+
+class NewBranch(Spec):
+    """A new drill that is this one up to and including `at`."""
+
+    at: Seconds
+    title: Title | None = None
+
+
+class Pace(Spec):
+    type: Literal["pause", "resume", "next_event", "finish"]
+
+
+class Advance(Spec):
+    type: Literal["advance"]
+    seconds: Seconds
+
+
+class SetSpeed(Spec):
+    type: Literal["speed"]
+    speed: Speed
+
+
+class AllowAdvice(Spec):
+    type: Literal["allow_advice"]
+    allowed: bool
+
+
+class TakeOver(Spec):
+    """Leave a replay's record, or change the policy."""
+
+    type: Literal["take_over"]
+    policy: PolicyName = "manual"
+
+
+class SetOutput(Spec):
+    type: Literal["set_output"]
+    generator: Id
+    mw: float
+
+
+class StartUnit(Spec):
+    type: Literal["start_unit"]
+    generator: Id
+
+
+class ChangeLoad(Spec):
+    """Shed or restore `mw` more of a load; without `mw`, all that can be."""
+
+    type: Literal["shed_load", "restore_load"]
+    load: Id
+    mw: Positive | None = None
+
+
+class SwitchLine(Spec):
+    type: Literal["open_line", "close_line"]
+    line: Id
+
+
+class RequestAdvice(Spec):
+    type: Literal["request_advice"]
+
+
+class AcceptAdvice(Spec):
+    """Follow the ladder's plan. With `advice`, only if the grid has not changed since that was given."""
+
+    type: Literal["accept_advice"]
+    advice: int | None = None
+
+
+class Acknowledge(Spec):
+    """Acknowledge one alarm, or all of them."""
+
+    type: Literal["acknowledge"]
+    alarm: int | None = None
+
+
+Action = SetOutput | StartUnit | ChangeLoad | SwitchLine | AcceptAdvice
+TraineeCommand = Action | RequestAdvice | Acknowledge
+Command = Pace | Advance | SetSpeed | AllowAdvice | TakeOver | TraineeCommand
+
+
+def _types(union: object) -> tuple[str, ...]:
+    return tuple(name for kind in get_args(union) for name in get_args(kind.model_fields["type"].annotation))
+
+
+ACTION_TYPES, TRAINEE_TYPES, COMMAND_TYPES = _types(Action), _types(TraineeCommand), _types(Command)
+EVENT_TYPES = _types(get_args(Event)[0])
+_COMMANDS: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="type")])
+
+
+def type_of(body: Mapping[str, Any]) -> str:
+    given, known = body.get("type"), COMMAND_TYPES + EVENT_TYPES
+    if given is None:
+        raise InputError("type: this is missing")
+    if (name := plain_key(str(given))) not in known:
+        raise InputError(f"type: {quoted(given)} is unknown: {suggestion(name, known)}")
+    return name
+
+
+def read_command(body: Mapping[str, Any], scenario: Scenario) -> Command | Event:
+    name = type_of(body)
+    if name in COMMAND_TYPES:
+        return validate(_COMMANDS, Document({**body, "type": name}))
+    if "at" in map(plain_key, body):
+        raise InputError("at: an event given as a command happens now, so it takes no `at`")
+    return check_event(scenario, body)

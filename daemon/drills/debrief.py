@@ -1,0 +1,133 @@
+"""A finished drill beside the ladder, on the same events."""
+
+import asyncio
+import io
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+from calim.daemon.analysis.recorded import SWITCHING, Decoder
+from calim.daemon.drills.drill import Drill
+from calim.daemon.drills.playthrough import following
+from calim.daemon.drills.refusals import Forbidden, Refusal
+from calim.daemon.drills.snapshot import Role
+from calim.daemon.engine.policies import choose
+from calim.daemon.engine.simulation import Simulation
+from calim.daemon.journal.reader import Log
+from calim.daemon.journal.records import Record
+from calim.daemon.journal.writer import Journal
+
+_OTHER = "It is in charge from the start, on the same events."
+
+
+@dataclass
+class _Debrief:
+    """Made from the log as its reader may see it, so it gives away nothing more."""
+
+    drill: bytes
+
+    @cached_property
+    def ladder(self) -> bytes:
+        return _by_the_ladder(Log(self.drill))
+
+    @cached_property
+    def figures(self) -> Record:
+        return {"trainee": _outcome(Log(self.drill)), "ladder": _outcome(Log(self.ladder))}
+
+
+class Debriefs:
+    """Worked out on request, one at a time, and kept for as long as their drill is."""
+
+    def __init__(self) -> None:
+        self._kept: WeakKeyDictionary[Drill, dict[Role, _Debrief]] = WeakKeyDictionary()
+        self._worker = ThreadPoolExecutor(1)
+
+    async def figures(self, drill: Drill, role: Role) -> Record:
+        _check_over(drill, role)
+        return await asyncio.wrap_future(self._worker.submit(lambda: self._of(drill, role).figures))
+
+    async def report(self, drill: Drill, role: Role) -> str:
+        _check_over(drill, role)
+        return await asyncio.wrap_future(self._worker.submit(lambda: _report(self._of(drill, role), drill)))
+
+    def _of(self, drill: Drill, role: Role) -> _Debrief:
+        kept = self._kept.setdefault(drill, {})
+        if role not in kept:
+            kept[role] = _Debrief(b"".join(drill.snapshot.log(role)))
+        return kept[role]
+
+
+def _check_over(drill: Drill, role: Role) -> None:
+    if not drill.snapshot.finished:
+        raise (Forbidden if role == "trainee" else Refusal)("the debrief opens when the drill is over")
+
+
+def _by_the_ladder(log: Log) -> bytes:
+    """The scenario's events and the instructor's, but none of the operator's actions."""
+    file = io.BytesIO()
+    scenario, chosen = choose(log.scenario, "ladder")
+    simulation = Simulation(scenario, chosen, Journal(file))
+    decoder = Decoder(scenario, simulation.condition.grid)
+    for record in log:
+        if (
+            record["event"] == "command"
+            and record["type"] not in SWITCHING
+            and (event := decoder.event(record))
+        ):
+            simulation.advance(record["t"])
+            simulation.inject(event)
+        elif record["event"] == "run_finished":
+            simulation.advance(record["t"])
+    simulation.finish()
+    return file.getvalue()
+
+
+def _outcome(log: Log) -> Record:
+    records = list(log)
+    summary, actions = records[-1]["summary"], list(_actions(records))
+    run = following(log, summary["duration_s"])
+    commands = [record["type"] for record in records if record["event"] == "command"]
+    return {
+        "energy_not_served_mwh": summary["energy_not_served_mwh"],
+        "seconds_above_calim": summary["seconds_in_state"]["emergency"],
+        "lines_tripped": summary["lines_tripped"],
+        "first_action_s": _first_action_s(records, actions),
+        "actions": len(actions),
+        "advice_requested": commands.count("request_advice"),
+        "advice_accepted": commands.count("accept_advice"),
+        "summary": summary,
+        "trend": run.trend.samples,
+        "story": list(map(vars, run.operator_log.earliest)),
+    }
+
+
+def _first_action_s(records: list[Record], actions: list[Record]) -> float | None:
+    """From when the grid first left the normal state."""
+    alarm = next((r for r in records if r["event"] == "state_changed" and r["to"] != "normal"), None)
+    first = alarm and next((action for action in actions if action["seq"] > alarm["seq"]), None)
+    return round(first["t"] - alarm["t"], 6) if alarm and first else None
+
+
+def _actions(records: list[Record]) -> Iterator[Record]:
+    """Lines switched, and the decisions that order anything, whoever made them."""
+    for at, record in enumerate(records):
+        if record["event"] == "command" and record["type"] in SWITCHING:
+            yield record
+        elif record["event"] == "decision":
+            point, after = records[at + 1 : at + 3]
+            if (
+                point["generation_mw"]
+                or point["shed_mw"]
+                or after["event"] == "start_ordered"
+                or after.get("ramp_s")
+            ):
+                yield record
+
+
+def _report(debrief: _Debrief, drill: Drill) -> str:
+    from calim.daemon.analysis.html import report_html
+
+    logs = Log(debrief.drill, "the drill"), Log(debrief.ladder, "the ladder")
+    return report_html(*logs, title=drill.label.title, difference=_OTHER, names=("drill", "ladder"))

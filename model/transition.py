@@ -1,0 +1,65 @@
+"""What a plan amounts to, whoever made it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from calim.model.allowance import above_calim
+from calim.model.arrays import Floats, indices
+from calim.model.condition import Condition
+from calim.model.grid import NOISE_MW, TOLERANCE_MW
+from calim.model.policy import Rung
+
+
+@dataclass(frozen=True)
+class Transition:
+    """A plan as three conditions at one instant: before it, after its instant part, and under way."""
+
+    before: Condition
+    first: Condition
+    begun: Condition
+
+    @property
+    def generation_mw(self) -> Floats:
+        return self.begun.move.target.generation_mw if self.begun.move else self.begun.generation_mw
+
+    @property
+    def flow_mw(self) -> Floats:
+        return self.begun.move.flow_mw if self.begun.move else self.begun.flow_mw
+
+    @property
+    def end_shed_mw(self) -> Floats:
+        return self.begun.move.target.shed_mw if self.begun.move else self.begun.shed_mw
+
+    @property
+    def shed_mw(self) -> Floats:
+        """The shed at the end; but a plan that sheds now counts that, even if it then brings it back."""
+        sheds = self.first.shed_mw.sum() > self.before.shed_mw.sum() + TOLERANCE_MW
+        return self.first.shed_mw if sheds else self.end_shed_mw
+
+    @cached_property
+    def overloaded(self) -> list[int]:
+        """The lines above CALIM at the end, most loaded first."""
+        lines = indices(above_calim(self.begun.grid.lines, self.flow_mw))
+        if len(lines) < 2:
+            return [int(line) for line in lines]
+        loading = np.abs(self.flow_mw[lines]) / self.begun.grid.lines.calim_mw[lines]
+        return [int(line) for line in lines[np.argsort(-loading.round(6), kind="stable")]]
+
+    @property
+    def change_mw(self) -> Floats:
+        return self.generation_mw - self.before.generation_mw
+
+    @property
+    def off_schedule(self) -> bool:
+        return bool(np.abs(self.generation_mw - self.before.schedule_mw).max(initial=0.0) > TOLERANCE_MW)
+
+    def rung(self, *, starts: bool) -> Rung:
+        """The highest measure in the plan. Running off the schedule is redispatch, even by governors."""
+        if self.shed_mw.sum() > NOISE_MW:
+            return "shed"
+        if self.overloaded:
+            return "overload"
+        moves = np.abs(self.change_mw).max(initial=0.0) > TOLERANCE_MW
+        return "redispatch" if starts or moves or self.off_schedule else "none"

@@ -1,0 +1,1 @@
+"""A package or file for each grid format. `formats` chooses among them."""

@@ -1,0 +1,224 @@
+"""MATPOWER cases, `.m` and `.mat`, with the meaning that MATPOWER's DC power flow gives them."""
+
+import math
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+
+from calim.scenarios.grids import costs
+from calim.scenarios.grids.draft import GridDraft, Kind, rating_mw
+from calim.scenarios.grids.matpower.case import Case, read_case
+from calim.scenarios.grids.matpower.mlang.builtins import DCLINE_COLUMNS, INDEX_FUNCTIONS
+from calim.scenarios.input.faults import Fault, InputError
+from calim.scenarios.schema.grid import ReadGrid
+
+_PV, _REFERENCE, _ISOLATED = 2, 3, 4
+_COLUMN_NUMBERS = {
+    "bus": INDEX_FUNCTIONS["idx_bus"],
+    "gen": INDEX_FUNCTIONS["idx_gen"],
+    "branch": INDEX_FUNCTIONS["idx_brch"],
+    "dcline": DCLINE_COLUMNS,
+}
+_MAY_BE_INFINITE = ("PMAX", "PMIN", "RATE_A", "RATE_B", "RATE_C", "RAMP_AGC")
+_NEVER_NEGATIVE = ("RATE_A", "RATE_B", "RATE_C", "RAMP_AGC")
+_BUS_NUMBERS = ("BUS_I", "GEN_BUS", "F_BUS", "T_BUS")
+_UNUSED_FIELDS = {
+    "if": "interface limits",
+    "reserves": "reserves",
+    "A": "extra constraints",
+    "N": "extra costs",
+    "softlims": "soft limits",
+}
+_UNREAD_NETWORKS = ("busdc", "dcbus", "convdc", "dcconv", "bus3p")
+_ON_ISOLATED = "Isolated buses (type 4), and all that hangs on them"
+
+
+def read_matpower(path: str | Path) -> ReadGrid:
+    """Ids are `L<row>`, `G<row>` and `D<bus>`; shunts are `S<bus>` and DC lines `HVDC<row>`."""
+    path = Path(path)
+    return _Reader(read_case(path)).read(path.stem)
+
+
+class _Reader:
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.draft = GridDraft(case.file)
+        self.draft.line_of = self._line_of
+        self.bus_types: dict[str, float] = {}
+        self.first_running_unit: dict[str, str] = {}
+
+    def read(self, name: str) -> ReadGrid:
+        base_mva = self.case.table("baseMVA")
+        if base_mva.size != 1 or not 0 < base_mva.item() < math.inf:
+            raise InputError(Fault("must be one positive number", self.case.file, field="baseMVA"))
+        self._add_buses()
+        self._add_branches()
+        self._add_generators()
+        self._add_dc_lines()
+        self._note_unused_fields()
+        self.draft.stop_if_faulty()
+        return self.draft.finish(name, base_mva.item(), self._units_on(_REFERENCE), self._units_on(_PV))
+
+    def _line_of(self, kind: Kind, name: str) -> int | None:
+        table = {"lines": "branch", "generators": "gen"}.get(kind)
+        return self.case.line(table, int(name[1:]) - 1) if table else None
+
+    def _refuse(self, table: str, row: int, cause: str) -> None:
+        self.draft.faults.append(self.case.fault(table, row, cause))
+
+    def _columns(self, table: str, names: str) -> list[list[float]]:
+        """The named columns, row by row. A bad cell is reported, and is 1 so that checking can go on."""
+        cells = self.case.table(table)
+        columns = []
+        for name in names.split():
+            number = _COLUMN_NUMBERS[table][name]
+            column = cells[:, number - 1] if number <= cells.shape[1] else np.zeros(len(cells))
+            bad, need = np.isnan(column) if name in _MAY_BE_INFINITE else ~np.isfinite(column), "a number"
+            if name in _NEVER_NEGATIVE:
+                bad, need = bad | (column < 0), "positive, or 0 for no limit"
+            elif name in _BUS_NUMBERS:
+                bad, need = bad | (column != np.floor(column)) | (column < 0), "a whole number, not negative"
+            elif name == "BUS_TYPE":
+                bad, need = ~np.isin(column, (1, 2, 3, 4)), "1, 2, 3 or 4"
+            elif name == "BR_STATUS":
+                bad, need = ~np.isin(column, (0, 1)), "0 or 1"
+            for row in np.flatnonzero(bad).tolist():
+                self._refuse(table, row, f"{name} (column {number}) is {column[row]:g}, but must be {need}")
+            columns.append(np.where(bad, -1 if name in _BUS_NUMBERS else 1, column))
+        rows: list[list[float]] = np.column_stack(columns).tolist()
+        return rows
+
+    def _attached(self, table: str, row: int, name: str, *buses: str) -> bool:
+        """Whether an element's buses are all part of the grid."""
+        for bus in buses:
+            bus_type = self.bus_types.get(bus)
+            if bus_type == _ISOLATED:
+                self.draft.note("left out", _ON_ISOLATED, name)
+                return False
+            if bus_type is None:
+                if bus != "-1":  # Already reported as no bus number at all.
+                    self._refuse(table, row, f"there is no bus {bus}")
+                return False
+        return True
+
+    def _add_buses(self) -> None:
+        rows = self._columns("bus", "BUS_I BUS_TYPE PD GS BUS_AREA")
+        for row, (number, bus_type, demand_mw, shunt_mw, area) in enumerate(rows):
+            bus = str(int(number))
+            if number < 0:
+                continue
+            if bus in self.bus_types:
+                self._refuse("bus", row, f"bus {bus} is listed twice")
+            self.bus_types[bus] = bus_type
+            if bus_type == _ISOLATED:
+                self.draft.note("left out", _ON_ISOLATED, f"bus {bus}")
+                continue
+            self.draft.bus(bus, area=f"{area:.15g}")
+            if demand_mw:
+                self.draft.load(f"D{bus}", bus, demand_mw)
+            if shunt_mw:
+                self.draft.load(f"S{bus}", bus, shunt_mw, fixed=True)
+
+    def _add_branches(self) -> None:
+        rows = self._columns("branch", "F_BUS T_BUS BR_X RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS")
+        for row, (start, end, x_pu, rate_a, rate_b, rate_c, tap, shift_deg, status) in enumerate(rows):
+            name, from_bus, to_bus = f"L{row + 1}", str(int(start)), str(int(end))
+            if self._attached("branch", row, name, from_bus, to_bus):
+                self.draft.line(
+                    name,
+                    from_bus,
+                    to_bus,
+                    x_pu * (tap or 1.0),
+                    shift_deg=shift_deg,
+                    in_service=status > 0,
+                    calim_mw=rating_mw(rate_a),
+                    rate_b_mw=rating_mw(rate_b),
+                    rate_c_mw=rating_mw(rate_c),
+                )
+
+    def _add_generators(self) -> None:
+        rows = self._columns("gen", "GEN_BUS PG GEN_STATUS PMAX PMIN RAMP_AGC")
+        cost_rows = self._cost_rows(len(rows))
+        for row, (number, mw, status, max_mw, min_mw, ramp) in enumerate(rows):
+            name, bus = f"G{row + 1}", str(int(number))
+            if not self._attached("gen", row, name, bus):
+                continue
+            price = (
+                self._price(row, cost_rows[row], *costs.priced_range(mw, min_mw, max_mw)) if cost_rows else 0
+            )
+            self.draft.generator(
+                name, bus, mw, min_mw, max_mw, status > 0, cost_per_mwh=price, ramp_mw_per_min=rating_mw(ramp)
+            )
+            if status > 0:
+                self.first_running_unit.setdefault(bus, name)
+            if min_mw < 0 == max_mw:
+                self.draft.note("assumed", "Dispatchable loads are units with a negative output", name)
+
+    def _cost_rows(self, units: int) -> list[list[float]]:
+        """A second half of the table prices reactive power."""
+        rows: list[list[float]] = self.case.table("gencost").tolist()
+        if not rows:
+            self.draft.note("assumed", costs.MISSING)
+        elif len(rows) not in (units, 2 * units):
+            self.draft.note("warning", f"Costs are ignored: gencost has {len(rows)} rows for {units} units")
+            return []
+        return rows[:units]
+
+    def _price(self, row: int, cells: list[float], low_mw: float, high_mw: float) -> float:
+        try:
+            price = _curve_price(cells, low_mw, high_mw)
+        except ValueError as error:
+            self._refuse("gencost", row, str(error))
+            return 0.0
+        if price.curved:
+            self.draft.note("approximated", costs.CURVED, f"G{row + 1}")
+        return price.per_mwh
+
+    def _add_dc_lines(self) -> None:
+        rows = self._columns("dcline", "F_BUS T_BUS BR_STATUS PF LOSS0 LOSS1")
+        for row, (start, end, status, sent_mw, loss_mw, loss_share) in enumerate(rows):
+            name, from_bus, to_bus = f"HVDC{row + 1}", str(int(start)), str(int(end))
+            if not status:
+                self.draft.note("left out", "DC lines that are out of service", name)
+            elif self._attached("dcline", row, name, from_bus, to_bus):
+                self.draft.dc_end(f"{name}_from", from_bus, sent_mw)
+                self.draft.dc_end(f"{name}_to", to_bus, loss_mw + loss_share * sent_mw - sent_mw)
+
+    def _note_unused_fields(self) -> None:
+        for name in self.case.strays:
+            self.draft.note(
+                "warning", "These are set, but are no table of the case; check their spelling", name
+            )
+        ramps = self.case.table("gen")[:, 16:19]
+        if ramps.shape[1] == 3 and np.any((ramps[:, 0] == 0) & (ramps[:, 1:] > 0).any(axis=1)):
+            self.draft.note("left out", "RAMP_10 and RAMP_30: a unit with no RAMP_AGC moves at once")
+        for name, value in self.case.fields.items():
+            if isinstance(value, np.ndarray) and not value.size:
+                continue
+            if name in _UNUSED_FIELDS:
+                self.draft.note("left out", "Parts of the case's optimal power flow", _UNUSED_FIELDS[name])
+            elif name in _UNREAD_NETWORKS:
+                self.draft.note("warning", "The networks of MATPOWER's extensions are left out", name)
+
+    def _units_on(self, bus_type: int) -> list[str]:
+        units = self.first_running_unit
+        return [units[bus] for bus, found in self.bus_types.items() if found == bus_type and bus in units]
+
+
+def _curve_price(cells: list[float], low_mw: float, high_mw: float) -> costs.Price:
+    model, _, _, count, *rest = cells
+    if model not in (1, 2):
+        raise ValueError(f"the cost model is {model:g}, but must be 1 (points) or 2 (a polynomial)")
+    needed = count * (2 if model == 1 else 1)
+    if not (count.is_integer() and 0 <= needed <= len(rest)):
+        raise ValueError(f"NCOST (column 4) is {count:g}, but {len(rest)} values follow it")
+    terms = rest[: int(needed)]
+    if not all(map(math.isfinite, terms)):
+        raise ValueError("every cost must be a finite number")
+    if model == 2:
+        return costs.polynomial_price(terms, low_mw, high_mw)
+    points = list(dict.fromkeys(zip(terms[::2], terms[1::2], strict=True)))
+    if any(before[0] >= after[0] for before, after in pairwise(points)):
+        raise ValueError("the points of a cost curve must rise in MW")
+    return costs.piecewise_price([mw for mw, _ in points], [cost for _, cost in points], low_mw, high_mw)

@@ -1,0 +1,210 @@
+"""PSS/E RAW, CGMES, UCTE and XIIDM through pypowsybl, with the meaning of its DC load flow."""
+
+import math
+from collections import defaultdict
+from pathlib import Path
+from typing import Any
+
+from calim.scenarios.grids import costs
+from calim.scenarios.grids.draft import GridDraft, given
+from calim.scenarios.grids.powsybl.files import load_network
+from calim.scenarios.grids.powsybl.ratings import Limit, merged_rating
+from calim.scenarios.grids.powsybl.raw_records import RawRecords
+from calim.scenarios.input.extras import import_extra, quiet, refusing
+from calim.scenarios.schema.grid import ReadGrid
+
+_BASE_MVA = 100.0
+_SIDES = {"ONE": "1", "TWO": "2", "THREE": "3", "NONE": ""}
+
+Row = dict[str, Any]
+
+
+def read_powsybl(path: str | Path) -> ReadGrid:
+    """Read a file, or a CGMES folder or zip. Buses are those of PowSyBl's bus view."""
+    path = Path(path)
+    with quiet("powsybl"), refusing(str(path), "cannot be read by PowSyBl"):
+        pypowsybl = import_extra("pypowsybl", "formats", f"Reading {path.name}")
+        draft = GridDraft(str(path))
+        network, raw = load_network(pypowsybl, path, draft)
+        return _Reader(network, draft, raw).read(path.stem)
+
+
+class _Reader:
+    def __init__(self, network: Any, draft: GridDraft, raw: RawRecords | None) -> None:
+        self.network, self.draft, self.raw = network, draft, raw
+        self.kv: dict[str, float] = network.get_voltage_levels().nominal_v.to_dict()
+        self.buses = self._table("buses")
+        self.boundary_lines = self._table("boundary_lines")
+        self.bus_of_node = network.get_bus_breaker_view_buses().bus_id.to_dict()
+        self.bus_of_level = {row["voltage_level_id"]: bus for bus, row in reversed(self.buses.items())}
+        # By element and side, then by quantity.
+        self.limits: dict[tuple[str, str], dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
+        for row in network.get_loading_limits().reset_index().to_dict("records"):
+            self.limits[row["element_id"], _SIDES[row["side"]]][row["type"]].append(row)
+
+    def read(self, name: str) -> ReadGrid:
+        self._add_buses()
+        self._add_two_ended_branches()
+        self._add_three_winding_transformers()
+        self._add_boundary_lines()
+        self._add_dc_lines()
+        self._add_loads()
+        self._add_units()
+        self._note_omissions()
+        self._trim_ids()
+        if self.raw:
+            for line in self.draft.elements["lines"]:
+                line |= self.raw.rates(line["id"])
+        slack_buses = set(self.network.get_extensions("slackTerminal").bus_id)
+        units = sorted(self.draft.elements["generators"], key=lambda unit: -unit["max_mw"])
+        slacks = {unit["bus"]: unit["id"] for unit in reversed(units) if unit["online"]}
+        on_slack_buses = [unit for bus, unit in slacks.items() if bus in slack_buses]
+        return self.draft.finish(name, _BASE_MVA, on_slack_buses, [unit["id"] for unit in units])
+
+    def _table(self, name: str) -> dict[str, Row]:
+        rows: dict[str, Row] = getattr(self.network, f"get_{name}")(all_attributes=True).to_dict("index")
+        return rows
+
+    def _bus(self, row: Row, side: str = "") -> str:
+        """An end's bus. A disconnected end gets the one it would come back on, as far as that is known."""
+        level = row[f"voltage_level{side}_id"]
+        if bus := row[f"bus{side}_id"] or self.bus_of_node.get(row[f"bus_breaker_bus{side}_id"]):
+            return str(bus)
+        if level not in self.bus_of_level:
+            self.bus_of_level[level] = f"{level}_0"
+            self.draft.bus(self.bus_of_level[level])
+        return str(self.bus_of_level[level])
+
+    def _kv(self, row: Row, side: str = "") -> float:
+        return self.kv[row[f"voltage_level{side}_id"]]
+
+    def _rating(self, *ends: tuple[str, Row, str]) -> dict[str, object]:
+        groups = []
+        for name, row, side in ends:
+            for quantity, limits in self.limits.get((name, side), {}).items():
+                to_mw = math.sqrt(3) * self._kv(row, side) / 1000 if quantity == "CURRENT" else 1.0
+                usable = (limit for limit in limits if limit["value"] > 0)
+                groups.append(
+                    [Limit(x["value"] * to_mw, x["acceptable_duration"], x["name"]) for x in usable]
+                )
+        calim_mw, ratings = merged_rating(groups)
+        return {"calim_mw": calim_mw, "ratings": ratings}
+
+    def _add_buses(self) -> None:
+        levels = self.network.get_voltage_levels()
+        countries = self.network.get_substations().country
+        areas = levels.substation_id.map(countries).dropna().to_dict()
+        areas |= {
+            level: area for area, level in self.network.get_areas_voltage_levels().voltage_level_id.items()
+        }
+        for bus, row in self.buses.items():
+            self.draft.bus(bus, area=areas.get(row["voltage_level_id"]) or None)
+            if mw := given(row["fictitious_p0"], 0):
+                self.draft.load(f"{bus}_fictitious", bus, mw, fixed=True)
+
+    def _add_two_ended_branches(self) -> None:
+        for name, row in (self._table("lines") | self._table("2_windings_transformers")).items():
+            x_ohm = row.get("x_at_current_tap", row["x"]) / row.get("rho", 1.0)
+            self.draft.line(
+                name,
+                self._bus(row, "1"),
+                self._bus(row, "2"),
+                x_ohm * _BASE_MVA / (self._kv(row, "1") * self._kv(row, "2")),
+                shift_deg=0.0 - row.get("alpha", 0.0),
+                in_service=bool(row["bus1_id"] and row["bus2_id"]),
+                **self._rating((name, row, "1"), (name, row, "2")),
+            )
+
+    def _add_three_winding_transformers(self) -> None:
+        for name, row in self._table("3_windings_transformers").items():
+            star = name.strip()
+            self.draft.star_bus(star)
+            for side in "123":
+                x_ohm = row[f"x{side}_at_current_tap"] / row[f"rho{side}"]
+                self.draft.line(
+                    f"{star}_{side}",
+                    self._bus(row, side),
+                    star,
+                    x_ohm * _BASE_MVA / (self._kv(row, side) * row["rated_u0"]),
+                    shift_deg=0.0 - row[f"alpha{side}"],
+                    in_service=bool(row[f"bus{side}_id"]),
+                    **self._rating((name, row, side)),
+                )
+
+    def _add_boundary_lines(self) -> None:
+        for name, tie in self._table("tie_lines").items():
+            halves = [tie["boundary_line1_id"], tie["boundary_line2_id"]]
+            first, second = (self.boundary_lines[half] for half in halves)
+            self.draft.line(
+                name,
+                self._bus(first),
+                self._bus(second),
+                (first["x"] + second["x"]) * _BASE_MVA / (self._kv(first) * self._kv(second)),
+                in_service=bool(first["bus_id"] and second["bus_id"]),
+                **self._rating((halves[0], first, ""), (halves[1], second, "")),
+            )
+        generation = self._table("boundary_lines_generation")
+        for name, row in self.boundary_lines.items():
+            if not row["paired"] and row["bus_id"]:
+                mw = row["p0"] - given(generation.get(name, {}).get("target_p"), 0)
+                self.draft.load(name, row["bus_id"], mw, fixed=True)
+                self.draft.note("approximated", "Lines that leave the model are fixed loads", name)
+
+    def _add_dc_lines(self) -> None:
+        stations = self._table("vsc_converter_stations") | self._table("lcc_converter_stations")
+        droops = self.network.get_extensions("hvdcAngleDroopActivePowerControl").to_dict("index")
+        for name, row in self._table("hvdc_lines").items():
+            ends = [row["converter_station1_id"], row["converter_station2_id"]]
+            buses = [stations[end]["bus_id"] for end in ends]
+            droop = droops.get(name, {})
+            if not all(buses):
+                self.draft.note("left out", "DC lines that are out of service", name)
+            elif droop.get("enabled") and droop["droop"] and self._synchronous(*buses):
+                # P = p0 + droop x the angle in degrees, which is what a phase-shifted line does.
+                x_pu, shift_deg = math.radians(_BASE_MVA / droop["droop"]), -droop["p0"] / droop["droop"]
+                limit = {"calim_mw": row["max_p"] or None, "limit": "stability"}
+                self.draft.line(name, buses[0], buses[1], x_pu, shift_deg=shift_deg, **limit)
+                self.draft.note(
+                    "approximated", "DC lines that emulate AC are lines that do not saturate", name
+                )
+            else:
+                sender, receiver = (
+                    ends if row["converters_mode"].startswith("SIDE_1_RECTIFIER") else ends[::-1]
+                )
+                dc_mw = row["target_p"] * (1 - stations[sender]["loss_factor"] / 100)
+                dc_mw -= row["r"] * (dc_mw / row["nominal_v"]) ** 2
+                received_mw = dc_mw * (1 - stations[receiver]["loss_factor"] / 100)
+                self.draft.dc_end(sender, stations[sender]["bus_id"], row["target_p"])
+                self.draft.dc_end(receiver, stations[receiver]["bus_id"], -received_mw)
+
+    def _synchronous(self, *buses: str) -> bool:
+        return len({self.buses[bus]["synchronous_component"] for bus in buses}) == 1
+
+    def _add_loads(self) -> None:
+        for name, row in self._table("loads").items():
+            if row["bus_id"]:
+                self.draft.load(name, row["bus_id"], row["p0"], fixed=row["type"] == "FICTITIOUS")
+            else:
+                self.draft.note("left out", "Loads that are out of service", name)
+
+    def _add_units(self) -> None:
+        for name, row in (self._table("generators") | self._table("batteries")).items():
+            self.draft.generator(
+                name, self._bus(row), row["target_p"], row["min_p"], row["max_p"], bool(row["bus_id"])
+            )
+
+    def _note_omissions(self) -> None:
+        self.draft.note("assumed", costs.MISSING)
+        if self.network.source_format == "PSS/E" and not self.raw:
+            self.draft.note("left out", "Rates B and C, which PowSyBl does not read from this form of RAW")
+        for name, row in self._table("shunt_compensators").items():
+            if given(row["g"], 0) and row["bus_id"]:
+                self.draft.note("left out", "The losses of shunts, as in PowSyBl's DC flow", name)
+        if self._table("dc_nodes"):
+            self.draft.note("warning", "The detailed DC grid is left out, with the power that it carries")
+
+    def _trim_ids(self) -> None:
+        """RAW pads its ids, as in `B113-G1 `, and nobody could name such an id in a table."""
+        for kind in ("lines", "generators", "loads"):
+            for element in self.draft.elements[kind]:
+                element["id"] = element["id"].strip()

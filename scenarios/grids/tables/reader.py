@@ -1,0 +1,286 @@
+"""A grid from a folder of tables, or from the sheets of a workbook."""
+
+import re
+from collections.abc import Callable, Iterator
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+from calim.model.wording import listed
+from calim.scenarios.grids import costs
+from calim.scenarios.grids.draft import Notes, rating_mw
+from calim.scenarios.grids.tables.columns import HEAT_RATE_STEPS, TABLE_NAMES, Part
+from calim.scenarios.grids.tables.rows import Rows, read_rows
+from calim.scenarios.input.documents import Document
+from calim.scenarios.input.faults import Fault, Findings, InputError, Note, quoted, suggestion
+from calim.scenarios.input.quantities import Spec
+from calim.scenarios.input.sources import Files, GridTable, GridTables, TableFormat
+from calim.scenarios.schema.grid import BusSpec, GeneratorSpec, GridSpec, LineSpec, LoadSpec, ReadGrid
+from calim.scenarios.schema.names import spaced
+from calim.scenarios.tables.reader import WORKBOOKS, folded
+
+Fields = dict[str, Any]
+Made = Iterator[tuple[type[Spec], Fields]]
+
+_TEXT_TABLES = (".csv", ".tsv", ".txt")
+
+
+def read_grid_tables(path: Path, settings: GridTables, *, confined: bool = False) -> ReadGrid:
+    """Where a table has no ids, they are as from MATPOWER: `L<row>`, `G<row>` and `D<bus>`."""
+    found = Findings()
+    tables: dict[Part, list[Rows]] = {part: [] for part in TABLE_NAMES}
+    for part, file, table_format in _sources(path, settings, confined, found):
+        with found.gathering():
+            tables[part].append(read_rows(part, file, table_format, found))
+    found.stop_if_faulty()
+    grid = _Assembly(tables, settings.base_mva or 100.0, found).grid(path.resolve().stem)
+    if settings.base_mva is None:
+        found.notes.append(
+            Note("assumed", "Reactances are in per unit on 100 MVA; `base_mva` sets another base.")
+        )
+    return ReadGrid(grid, found.notes)
+
+
+def _sources(
+    path: Path, settings: GridTables, confined: bool, found: Findings
+) -> Iterator[tuple[Part, Path, TableFormat]]:
+    in_folder = path.is_dir()
+    names = _table_names(path)
+    unused = dict.fromkeys(names)
+    for part, usual in TABLE_NAMES.items():
+        own: GridTable = getattr(settings, part) or GridTable()
+        shared = {"encoding": own.encoding or settings.encoding, "decimal": own.decimal or settings.decimal}
+        stated = own.file if in_folder else own.sheet or own.file
+        chosen = (
+            [stated] if stated else [n for n in names if folded(Path(n).stem if in_folder else n) in usual]
+        )
+        kinds = ["transformer" in name.lower() for name in chosen]
+        if len(set(kinds)) < len(kinds):
+            found.add(
+                Fault(f"{listed(chosen)} may each hold the {part}: choose one with `{part}`", str(path))
+            )
+        elif not chosen and (part in ("lines", "generators") or getattr(settings, part)):
+            cause = (
+                f"there is no table of {part}: call it {part}{'.csv' * in_folder}, or name it with `{part}`"
+            )
+            found.add(Fault(cause, str(path)))
+        for name in chosen:
+            unused.pop(name, None)
+            file = Files(path, confined).find(name, Document(None, str(path))) if in_folder else path
+            yield part, file, own.model_copy(update=shared if in_folder else {**shared, "sheet": name})
+    if unused:
+        found.notes.append(
+            Note("left out", f"Tables that are no part of the grid: {listed(list(unused), 8)}.")
+        )
+
+
+def _table_names(path: Path) -> list[str]:
+    if path.is_dir():
+        tables = (file for file in path.iterdir() if file.suffix.lower() in (*_TEXT_TABLES, *WORKBOOKS))
+        return sorted(file.name for file in tables if not file.name.startswith((".", "~$")))
+    if path.suffix.lower() not in WORKBOOKS:
+        raise InputError(Fault("a grid's tables are a folder or a workbook, and this is neither", str(path)))
+    from calim.scenarios.tables.workbook import sheet_names
+
+    return sheet_names(path)
+
+
+class _Assembly:
+    def __init__(self, tables: dict[Part, list[Rows]], base_mva: float, found: Findings) -> None:
+        self._tables, self._base_mva, self._found = tables, base_mva, found
+        self._made: dict[type[Spec], dict[str, Any]] = {
+            BusSpec: {},
+            LineSpec: {},
+            GeneratorSpec: {},
+            LoadSpec: {},
+        }
+        self._buses = {fields["id"]: fields for rows in tables["buses"] for fields in rows.values}
+        self._isolated = {
+            bus for bus, fields in self._buses.items() if _bus_type(fields) in ("4", "isolated")
+        }
+        self._notes = Notes()
+        self._spellings: dict[str, list[str]] = {}
+        for bus in self._buses:
+            self._spellings.setdefault(_bus_key(bus), []).append(bus)
+
+    def grid(self, name: str) -> GridSpec:
+        self._add("buses", "", self._bus)
+        self._add("lines", "L", self._line)
+        self._add("generators", "G", self._generator)
+        self._add("loads", "D", self._load)
+        self._add("dc_lines", "HVDC", self._dc_line)
+        self._found.stop_if_faulty()
+        self._note_missing_columns()
+        self._found.notes += self._notes.merged()
+        buses, lines, units, loads = (tuple(made.values()) for made in self._made.values())
+        slack = {
+            bus for bus, fields in self._buses.items() if _bus_type(fields) in ("3", "ref", "slack", "swing")
+        }
+        reached = {bus for line in lines for bus in (line.from_bus, line.to_bus)} | {u.bus for u in units}
+        if cut_off := [load.bus for load in loads if self._buses and load.mw and load.bus not in reached]:
+            self._found.warn(f"Bus {listed(cut_off)} has demand, but no line or unit. Is it a row of totals?")
+        reference = tuple(unit.id for unit in units if unit.online and unit.bus in slack)
+        return GridSpec.model_construct(
+            name=name,
+            base_mva=self._base_mva,
+            buses=buses,
+            lines=lines,
+            generators=units,
+            loads=loads,
+            reference=reference,
+        )
+
+    def _add(self, part: Part, prefix: str, make: Callable[[Fields], Made]) -> None:
+        numbered = ((rows, row) for rows in self._tables[part] for row in range(len(rows.values)))
+        for number, (rows, row) in enumerate(numbered, 1):
+            fields = rows.values[row]
+            ends: Fields = {key: self._spelled(fields[key]) for key in ("bus", "from", "to") if key in fields}
+            fields |= ends
+            if "id" not in fields:
+                fields["id"] = self._load_id(fields["bus"]) if part == "loads" else f"{prefix}{number}"
+            if self._found.full:
+                return
+            if self._isolated.intersection(ends.values() or [fields["id"]]):
+                self._notes.add("left out", "Isolated buses, and all that hangs on them", fields["id"])
+                continue
+            for key, bus in ends.items():
+                if self._buses and bus not in self._buses:
+                    self._found.add(
+                        rows.fault(row, key, f"there is no bus {quoted(bus)}: {suggestion(bus, self._buses)}")
+                    )
+            try:
+                for model, made in make(fields):
+                    known = {
+                        key: made[key] for key in made if key in model.model_fields or key in ("from", "to")
+                    }
+                    if made["id"] in self._made[model]:
+                        raise ValueError(
+                            f"the id {quoted(made['id'])} is used twice; `ignore` the ids to number rows"
+                        )
+                    self._made[model][made["id"]] = rows.as_spec(model, row, known)
+            except InputError as error:
+                self._found.add(*error.faults)
+            except ValueError as error:
+                self._found.add(rows.fault(row, None, str(error)))
+
+    def _spelled(self, bus: str) -> str:
+        """As the table of buses has it; with no such table, as it was first written."""
+        if bus in self._buses:
+            return bus
+        first, *others = self._spellings.setdefault(_bus_key(bus), [bus])
+        if first == bus or others:
+            return bus
+        text = "These are taken for one bus, unless a table of buses lists both"
+        self._notes.add("assumed" if self._buses else "warning", text, f"{bus} = {first}")
+        return first
+
+    def _load_id(self, bus: str) -> str:
+        name, count = f"D{bus}", 1
+        while name in self._made[LoadSpec]:
+            count += 1
+            name = f"D{bus}_{count}"
+        return name
+
+    def _bus(self, fields: Fields) -> Made:
+        bus = fields["id"]
+        yield BusSpec, fields
+        if fields.get("load_mw") and self._tables["loads"]:
+            self._notes.add(
+                "warning", "There is a table of loads, so the demand listed with these buses is not read", bus
+            )
+        elif fields.get("load_mw"):
+            yield LoadSpec, {"id": f"D{bus}", "bus": bus, "mw": fields["load_mw"]}
+        if fields.get("shunt_mw"):
+            yield LoadSpec, {"id": f"S{bus}", "bus": bus, "mw": fields["shunt_mw"], "fixed": True}
+
+    def _line(self, fields: Fields) -> Made:
+        if fields["from"] == fields["to"]:
+            raise ValueError(f"this line has bus {quoted(fields['to'])} at both ends")
+        x_pu = fields["x_pu"] if "x_pu" in fields else self._per_unit(fields)
+        rates: Fields = {
+            key: rating_mw(fields[key]) for key in ("calim_mw", "rate_b_mw", "rate_c_mw") if key in fields
+        }
+        yield LineSpec, {**fields, **rates, "x_pu": x_pu * (fields.get("tap") or 1.0)}
+
+    def _per_unit(self, fields: Fields) -> float:
+        at_ends = {self._buses.get(fields[end], {}).get("kv") for end in ("from", "to")}
+        kv = fields.get("kv") or (at_ends.pop() if len(at_ends) == 1 else None)
+        if "x_ohm" not in fields or not kv:
+            raise ValueError(
+                "give `x_pu`; or `x_ohm` with a `kv`, for the line or the same at both its buses"
+            )
+        return float(fields["x_ohm"] * self._base_mva / kv / kv)
+
+    def _generator(self, fields: Fields) -> Made:
+        low, high = fields.get("min_mw", 0.0), fields["max_mw"]
+        if low > high:
+            raise ValueError(f"the minimum, {low:g} MW, is above the maximum, {high:g} MW")
+        low, high = self._notes.bounded(fields["id"], low, high)
+        made = {**fields, "min_mw": low, "max_mw": high}
+        made["ramp_mw_per_min"] = rating_mw(fields.get("ramp_mw_per_min", 0))
+        if not fields.get("online", True):
+            made["mw"] = 0.0
+        if "start_time_h" in fields:
+            made.setdefault("start_time", fields["start_time_h"] * 3600)
+        if "cost_per_mwh" not in fields and "fuel_price" in fields:
+            made["cost_per_mwh"] = self._fuel_cost(fields) + fields.get("vom", 0.0)
+        yield GeneratorSpec, made
+
+    def _fuel_cost(self, fields: Fields) -> float:
+        """From incremental heat rates in BTU/kWh, each up to a share of the maximum; else the average."""
+        steps = [
+            step for step in HEAT_RATE_STEPS if f"output_pct_{step}" in fields and f"hr_incr_{step}" in fields
+        ]
+        shares = [fields.get("output_pct_0", 0.0), *(fields[f"output_pct_{step}"] for step in steps)]
+        bands = zip(pairwise(shares), (fields[f"hr_incr_{step}"] for step in steps), strict=True)
+        rising = [(upper - lower, rate) for (lower, upper), rate in bands if upper > lower]
+        if not any(rate for _, rate in rising) and "hr_avg_0" in fields:
+            rising = [(1.0, fields["hr_avg_0"])]
+        if len({rate for _, rate in rising}) > 1 and fields["fuel_price"]:
+            self._notes.add("approximated", costs.CURVED, fields["id"])
+        if not rising and fields["fuel_price"]:
+            self._notes.add(
+                "warning", "Units with a fuel price and no heat rate have no fuel cost", fields["id"]
+            )
+        width = sum(share for share, _ in rising) or 1.0
+        return float(fields["fuel_price"] * sum(share * rate for share, rate in rising) / width / 1000)
+
+    def _load(self, fields: Fields) -> Made:
+        if fields.get("in_service", True):
+            yield LoadSpec, fields
+        else:
+            self._notes.add("left out", "Loads that are out of service", fields["id"])
+
+    def _dc_line(self, fields: Fields) -> Made:
+        name = fields["id"]
+        if not fields.get("in_service", True):
+            self._notes.add("left out", "DC lines that are out of service", name)
+            return
+        self._notes.add(
+            "approximated", "DC lines hold their flow without losses, as a fixed load at each end", name
+        )
+        for end, sign in (("from", 1), ("to", -1)):
+            yield (
+                LoadSpec,
+                {"id": f"{name}_{end}", "bus": fields[end], "mw": sign * fields["mw"] + 0.0, "fixed": True},
+            )
+
+    def _note_missing_columns(self) -> None:
+        given = {key for rows in self._tables["generators"] for key in rows.columns}
+        if not given & {"cost_per_mwh", "fuel_price"}:
+            self._found.notes.append(Note("assumed", f"{costs.MISSING}."))
+        if "online" not in given:
+            self._found.notes.append(Note("assumed", "The units have no status, so all are running."))
+        if not self._made[LoadSpec]:
+            self._found.warn(
+                "The grid has no demand: add a table of loads, or a `load_mw` column to the buses."
+            )
+
+
+def _bus_key(bus: str) -> str:
+    """pandas writes 7 as 7.0 in a column that has a gap."""
+    return bus[:-2] if re.fullmatch(r"\d+[.,]0", bus) else spaced(bus)
+
+
+def _bus_type(fields: Fields) -> str:
+    return str(fields.get("type", "")).lower().removesuffix(".0")

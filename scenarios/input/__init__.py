@@ -1,0 +1,1 @@
+"""Users' files as plain data, within limits, and how their faults are reported."""

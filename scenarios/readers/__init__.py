@@ -1,1 +1,0 @@
-"""One reader per grid or table format."""

@@ -1,6 +1,0 @@
-"""The part of the MATLAB language that case files use, interpreted without running any code."""
-
-from calim.scenarios.readers.mlang.statements import Workspace, interpret
-from calim.scenarios.readers.mlang.tokens import MError
-
-__all__ = ["MError", "Workspace", "interpret"]

@@ -1,0 +1,1 @@
+"""Study files: what is compared, and what is drawn at random."""

@@ -1,0 +1,172 @@
+"""From a file, a name or plain data to a checked `Study`. Bad input raises `InputError`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+from pydantic import Field
+
+from calim.scenarios.input.documents import Document, top_keys, validate
+from calim.scenarios.input.faults import Findings, InputError, Note, quoted, suggestion
+from calim.scenarios.input.quantities import Id, Spec, Text, plain_key
+from calim.scenarios.input.sources import Files
+from calim.scenarios.input.yaml_reader import read_document
+from calim.scenarios.library import as_name, bundled, is_grid_name, may_be_name
+from calim.scenarios.loading.scenario import load_scenario, no_such_scenario, resolve
+from calim.scenarios.schema.scenario import PolicyName, Scenario
+from calim.scenarios.studies.compared_policies import (
+    ComparedPolicy,
+    Entry,
+    compared_policies,
+    read_entries,
+    read_sweep,
+)
+from calim.scenarios.studies.randomness import Randomness, read_randomness
+
+StudySource = Mapping[str, Any] | str | Path
+
+
+class _Choices(Spec):
+    """What the caller may override."""
+
+    runs: Annotated[int, Field(ge=1, le=100_000_000)] = 1000
+    seed: Annotated[int, Field(ge=0, le=2**63 - 1)] = 0
+    baseline: Id | None = None
+    lower_bound: bool = False
+
+
+class StudyOutline(_Choices):
+    version: Literal[1] = 1
+    name: Text | None = None
+    description: Text | None = None
+    scenario: Any
+    policies: Any = None
+    sweep: Any = None
+    random: Any = None
+
+
+@dataclass(frozen=True)
+class Study:
+    name: str
+    description: str
+    runs: int
+    seed: int
+    compared_policies: tuple[ComparedPolicy, ...]
+    baseline: str  # The label that the others are compared with.
+    lower_bound: bool
+    randomness: Randomness
+    notes: tuple[Note, ...]
+
+
+def load_study(source: StudySource, policies: Mapping[str, object] | None = None, **choices: object) -> Study:
+    """`choices` override the file's `runs`, `seed`, `baseline` and `lower_bound`, unless they are None.
+
+    `policies` replaces the file's list. By its label, each is one of the file's labels, the name of a
+    built-in policy, or else a user's own, which is passed on untouched.
+    """
+    document, files, name = _open(source)
+    found, outline, scenario = Findings(), None, None
+    found.notes += document.notes
+    with found.gathering():
+        outline = validate(StudyOutline, document)
+    with found.gathering():
+        chosen = validate(_Choices, Document({k: v for k, v in choices.items() if v is not None}))
+        outline = outline and outline.model_copy(update=chosen.model_dump(exclude_unset=True))
+    if "scenario" in document.data:
+        with found.gathering():
+            scenario = _scenario(document.part("scenario"), files)
+    listing = document.part("policies")
+    entries = [] if listing.data is None else read_entries(listing, found)
+    axes = read_sweep(document.part("sweep"), scenario, found)
+    randomness = read_randomness(document.part("random"), scenario, found)
+    if scenario is None or not all(axes):
+        found.stop_if_faulty()
+    assert scenario
+    found.notes += scenario.notes
+    if randomness.forecast_error is not None:
+        settings = scenario.policy.model_copy(update={"forecast_error": randomness.forecast_error})
+        scenario = scenario.model_copy(update={"policy": settings})
+    entries = entries or [Entry(scenario.policy.name, {"name": scenario.policy.name})]
+    compared = listed = compared_policies(scenario, entries, axes, found)
+    if policies:
+        compared = compared_policies(
+            scenario, [_entry(*pair, entries) for pair in policies.items()], axes, found
+        )
+    found.stop_if_faulty()
+    assert outline
+    if randomness == Randomness():
+        found.warn("Nothing in this study is random, so all its runs are alike.")
+    place = Document(None) if choices.get("baseline") else document
+    return Study(
+        outline.name or name,
+        " ".join((outline.description or "").split()),
+        outline.runs,
+        outline.seed,
+        tuple(compared),
+        _baseline(outline.baseline, place, compared, listed if place is document else []),
+        outline.lower_bound,
+        randomness,
+        tuple(dict.fromkeys(found.notes)),
+    )
+
+
+def _open(source: StudySource) -> tuple[Document, Files, str]:
+    if isinstance(source, Mapping):
+        document, files, name = Document(source), Files(), "study"
+    else:
+        path = _locate(source)
+        document, files, name = read_document(path), Files(path.parent), path.stem
+    given = top_keys(document, StudyOutline, "a study has keys such as `scenario` and `random`")
+    if "scenario" not in given and "grid" in map(plain_key, given):
+        raise InputError(document.fault("this is a scenario; a study names one under `scenario`"))
+    return replace(document, data=given), files, name
+
+
+def _locate(source: str | Path) -> Path:
+    name, studies = as_name(source), bundled("studies")
+    if name in studies:
+        return studies[name]
+    try:
+        return Files().find(source, Document(None))
+    except InputError:
+        if not may_be_name(name):
+            raise
+    if name in bundled("scenarios"):
+        raise InputError(f"{quoted(source)} is a scenario; a study names one under `scenario`")
+    raise InputError(f"there is no file or bundled study {quoted(source)}: {suggestion(name, studies)}")
+
+
+def _scenario(given: Document, files: Files) -> Scenario:
+    if isinstance(given.data, Scenario):
+        return given.data
+    if not isinstance(given.data, str | Path):
+        return resolve(given, files)
+    name = as_name(given.data)
+    if name in bundled("scenarios"):
+        return load_scenario(name)
+    if is_grid_name(name):
+        raise InputError(given.fault(f"this is a grid: write {{grid: {name}, duration: 1h}}"))
+    if not (files.folder or Path()).joinpath(given.data).exists() and may_be_name(name):
+        raise InputError(given.fault(no_such_scenario(given.data, "scenarios")))
+    return load_scenario(files.find(given.data, given))
+
+
+def _entry(label: str, policy: object, entries: list[Entry]) -> Entry:
+    for entry in entries:
+        if entry.label == policy:
+            return replace(entry, label=label)
+    return Entry(label, {"name": policy}) if policy in get_args(PolicyName) else Entry(label, {}, own=policy)
+
+
+def _baseline(
+    wanted: str | None, place: Document, compared: list[ComparedPolicy], listed: list[ComparedPolicy]
+) -> str:
+    """The first policy stands in for one that the file lists and the caller left out."""
+    labels = [candidate.label for candidate in compared]
+    if wanted is not None and wanted in labels:
+        return wanted
+    if wanted is None or any(wanted == candidate.label for candidate in listed):
+        return labels[0]
+    cause = f"there is no policy {quoted(wanted)} in this study: {suggestion(wanted, labels)}"
+    raise InputError(place.fault(cause, "baseline"))
