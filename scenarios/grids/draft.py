@@ -16,7 +16,10 @@ from calim.scenarios.schema.grid import UNLIMITED_MW, GridSpec, ReadGrid
 Kind = Literal["buses", "lines", "generators", "loads"]
 Element = dict[str, Any]
 
+Bound = Literal["min_mw", "max_mw"]
+
 _NO_LIMIT_MW = 1e10
+_OVERRIDE = "`generators: {{ID: {{{}: ...}}}}`"
 
 
 def rating_mw(value: float) -> float | None:
@@ -83,6 +86,8 @@ class GridDraft:
         self.line_of: Callable[[Kind, str], int | None] = lambda kind, name: None
         self._notes = Notes()
         self.note = self._notes.add
+        self._placeholders: set[tuple[str, Bound]] = set()
+        self._setpoints_mw: dict[str, float] = {}
 
     def refuse(self, kind: Kind, name: str, cause: str) -> None:
         self.faults.append(Fault(cause, self.file, self.line_of(kind, name), f"{kind}.{name}"))
@@ -108,7 +113,7 @@ class GridDraft:
     def generator(
         self, name: str, bus: str, mw: float, min_mw: float, max_mw: float, online: bool, **fields: object
     ) -> None:
-        min_mw, max_mw = self._notes.bounded(name, min_mw, max_mw)
+        self._setpoints_mw[name] = mw
         if min_mw > max_mw and online:
             self.refuse(
                 "generators", name, f"its minimum, {min_mw:g} MW, is above its maximum, {max_mw:g} MW"
@@ -118,6 +123,11 @@ class GridDraft:
             min_mw = max_mw
         limits = {"mw": mw if online else 0.0, "min_mw": min_mw, "max_mw": max_mw}
         self.elements["generators"].append({"id": name, "bus": bus, "online": online, **limits, **fields})
+
+    def placeholder(self, unit: str, *bounds: Bound) -> None:
+        """These limits of a unit only stand for "unknown". Unless it is its island's reference, it is then
+        not raised above its output in the file (`max_mw`), or not lowered below that and zero (`min_mw`)."""
+        self._placeholders.update((unit, bound) for bound in bounds)
 
     def load(self, name: str, bus: str, mw: float, *, fixed: bool = False) -> None:
         self.elements["loads"].append({"id": name, "bus": bus, "mw": mw, "fixed": fixed})
@@ -144,9 +154,28 @@ class GridDraft:
         self._check_ids()
         if not self.elements["generators"]:
             self.faults.append(Fault("the grid has no generator", self.file))
+        references = self._references(list(slacks), list(others))
+        self._settle_limits(set(references))
         grid = self._validated(dict([("name", name), ("base_mva", base_mva), *self.elements.items()]))
-        grid = grid.model_copy(update={"reference": self._references(list(slacks), list(others))})
-        return ReadGrid(grid, self._notes.merged())
+        return ReadGrid(grid.model_copy(update={"reference": references}), self._notes.merged())
+
+    def _settle_limits(self, references: set[str]) -> None:
+        for unit in self.elements["generators"]:
+            name = unit["id"]
+            mw = self._setpoints_mw.get(name, unit["mw"])
+            no_min, no_max = (name, "min_mw") in self._placeholders, (name, "max_mw") in self._placeholders
+            if no_max and name in references:
+                text = "The reference is of unknown size, and covers any shortfall; to limit it, set"
+                self.note("warning", f"{text} {_OVERRIDE.format('max_mw')} for", name)
+            elif no_max:
+                unit["max_mw"] = max(mw, 0.0, unit["min_mw"])
+                text = "Units of unknown size are not raised; to give one its size, set"
+                self.note("warning", f"{text} {_OVERRIDE.format('max_mw')} for", name)
+            if no_min and name not in references:
+                unit["min_mw"] = min(mw, 0.0, unit["max_mw"])
+                text = "Units with no known minimum take no more power than in the file; to change that, set"
+                self.note("assumed", f"{text} {_OVERRIDE.format('min_mw')} for", name)
+            unit["min_mw"], unit["max_mw"] = self._notes.bounded(name, unit["min_mw"], unit["max_mw"])
 
     def _check_ids(self) -> None:
         buses = {bus["id"] for bus in self.elements["buses"]}
