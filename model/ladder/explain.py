@@ -9,7 +9,7 @@ from calim.model.allowance import NO_TIME_S
 from calim.model.arrays import Floats, indices
 from calim.model.condition import Condition, Status
 from calim.model.grid import TOLERANCE_MW
-from calim.model.ladder.rungs import Findings
+from calim.model.ladder.island import Findings
 from calim.model.ladder.settings import Settings
 from calim.model.policy import RUNGS, Rung, Tried
 from calim.model.transition import Transition

@@ -8,9 +8,10 @@ import numpy as np
 from calim.model.arrays import Floats, Ints
 from calim.model.condition import Condition
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
+from calim.model.ladder.families.family import tie_break
+from calim.model.ladder.flows import DcFlows
 from calim.model.ladder.program import Problem, Program
 from calim.model.ladder.settings import OverloadCost
-from calim.model.ladder.variables import tie_break
 from calim.model.ladder.working_set import WorkingSet
 from calim.model.solvers.interface import Bounds, Solver
 
@@ -41,7 +42,7 @@ class Expansion:
         self._programs: dict[int, tuple[Ints, Program]] = {}
         for island in np.unique(network.island_of_bus[buses]).tolist():
             own = buses[network.island_of_bus[buses] == island]
-            held = WorkingSet(solver(), network, own, np.ones((1, len(own))), pieces=2)
+            held = WorkingSet(solver(), DcFlows(network), own, np.ones((1, len(own))), pieces=2)
             self._programs[island] = own, Program(held, _EVERY_MW_ALIKE)
 
     def place(self, growth: float, calim_mw: Floats | None = None) -> Placement:

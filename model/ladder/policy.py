@@ -11,7 +11,7 @@ from calim.model.arrays import Floats, Mask, indices, some
 from calim.model.condition import Condition, Point
 from calim.model.grid import TOLERANCE_MW
 from calim.model.ladder.explain import Outlook, explain
-from calim.model.ladder.rungs import Findings, Island
+from calim.model.ladder.island import Findings, Island
 from calim.model.ladder.settings import Settings
 from calim.model.ladder.timed_moves import SAME_INSTANT_S, TimedMove, has_no_time, sooner
 from calim.model.network import Network

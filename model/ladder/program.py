@@ -10,6 +10,7 @@ the solver never has to prove one infeasible, which on a large grid it cannot do
 
 from contextlib import suppress
 from dataclasses import dataclass
+from enum import Enum, auto
 
 import numpy as np
 
@@ -44,17 +45,26 @@ class Problem:
 Objective = Floats | OverloadCost  # A cost on each injection, or that of the flows above CALIM.
 
 
+class Phase(Enum):
+    """What the objectives so far leave open to a line. A problem only ever moves down this list."""
+
+    EXCESS = auto()  # It may pass its cap: the least excess is still to be found.
+    OVERLOAD = auto()  # It may be anywhere up to its cap, at no cost yet.
+    SETTLED = auto()  # The overload has had its turn as the objective, so no new line may pass CALIM.
+
+
 class Program:
     """`x` and `flow_mw` are the latest solution. `columns` is what the objectives so far have left free."""
 
     columns: Bounds
     x: Floats
     flow_mw: Floats
+    phase: Phase
 
     def __init__(self, held: WorkingSet, overload_cost: OverloadCost) -> None:
         self._held, self._overload_cost = held, overload_cost
         self._problems = 0
-        self._settled: bool | None = None
+        self._unique: bool | None = None
         self._line_used = np.zeros(0, dtype=int)
         self._column_used = np.zeros(held.injections, dtype=int)
 
@@ -72,11 +82,10 @@ class Program:
         met = bool(optimum.x[excess].max(initial=0.0) <= _NO_GAIN)
         if met:
             self.columns.upper[excess] = 0.0
-            self._overload_free = not isinstance(first, OverloadCost)
         else:
             only_excess = np.append(np.zeros(self._held.pieces - 1), 1.0)
             optimum = self._optimum(np.zeros(len(cost)), only_excess, problem.cap_mw)
-        self._elastic = False
+        self.phase = Phase.SETTLED if met and isinstance(first, OverloadCost) else Phase.OVERLOAD
         self._keep_optimal(optimum)
         return met
 
@@ -86,7 +95,7 @@ class Program:
             cost, piece_cost, limit_mw = self._costs(objective)
             if isinstance(objective, OverloadCost):
                 self._keep_optimal(self._optimum(cost, piece_cost, limit_mw))
-                self._overload_free = False
+                self.phase = Phase.SETTLED
             elif self._can_change(cost):
                 self._keep_optimal(self._optimum(cost, piece_cost, limit_mw))
 
@@ -95,19 +104,19 @@ class Program:
         return np.maximum(np.abs(self.flow_mw) - self._problem.cap_mw, 0.0)
 
     @property
-    def is_settled(self) -> bool:
+    def is_unique(self) -> bool:
         """Whether the objectives so far leave one solution, as far as is cheap to tell."""
-        if self._settled is None:
+        if self._unique is None:
             free = indices(self.columns.lower < self.columns.upper)
             equal = indices(self._rows.lower == self._rows.upper)
-            self._settled = len(free) <= len(equal) and _has_full_rank(self._held.entries(equal, free))
-        return self._settled
+            self._unique = len(free) <= len(equal) and _has_full_rank(self._held.entries(equal, free))
+        return self._unique
 
     def rebound(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         """Give injections new bounds, between two objectives."""
         self.columns.lower[columns], self.columns.upper[columns] = lower, upper
         self._held.hold(columns[self._held.absent[columns]])
-        self._settled = None
+        self._unique = None
 
     def binding_lines(self) -> dict[int, float]:
         """The lines that held the last objective back, each with what one more MW on it would save."""
@@ -118,7 +127,7 @@ class Program:
         self._problems += 1
         if self._problems % _IDLE_PROBLEMS == 0:
             self._drop_idle()
-        self._problem, self._elastic, self._overload_free = problem, True, True
+        self._problem, self.phase = problem, Phase.EXCESS
         self.columns = Bounds(problem.columns.lower.copy(), problem.columns.upper.copy())
         self._rows = Bounds(problem.side_rows.lower.copy(), problem.side_rows.upper.copy())
         self.x, self.flow_mw = np.zeros(self._held.injections), problem.base_flow_mw
@@ -142,7 +151,7 @@ class Program:
         return (
             objective,
             np.zeros(self._held.pieces),
-            problem.cap_mw if self._overload_free else problem.calim_mw,
+            problem.calim_mw if self.phase is Phase.SETTLED else problem.cap_mw,
         )
 
     def _optimum(self, cost: Floats, piece_cost: Floats, limit_mw: Floats) -> Solution:
@@ -211,9 +220,9 @@ class Program:
         problem = self._problem
         calim_mw = problem.calim_mw[lines]
         room_mw = np.zeros((len(lines), self._held.pieces))
-        if self._overload_free and problem.cap_mw is not problem.calim_mw:
+        if self.phase is not Phase.SETTLED and problem.cap_mw is not problem.calim_mw:
             room_mw[:, :-1] = self._overload_cost.pieces_mw(problem.cap_mw[lines], calim_mw)
-        room_mw[:, -1] = np.inf if self._elastic else 0.0
+        room_mw[:, -1] = np.inf if self.phase is Phase.EXCESS else 0.0
         self.columns = _extend(self.columns, 0.0, room_mw.ravel())
         self._rows = _extend(self._rows, -np.inf, calim_mw - direction * problem.base_flow_mw[lines])
 
@@ -226,14 +235,14 @@ class Program:
         at_lower = (optimum.row_dual > _NO_GAIN) & (rows.lower > -np.inf)
         at_upper = (optimum.row_dual < -_NO_GAIN) & (rows.upper < np.inf)
         rows.upper[at_lower], rows.lower[at_upper] = rows.lower[at_lower], rows.upper[at_upper]
-        self._row_dual, self._settled = optimum.row_dual, None
+        self._row_dual, self._unique = optimum.row_dual, None
         self._column_used[self.x != 0] = self._problems
         tight = np.abs(self.flow_mw[held.lines]) > 0.98 * self._problem.calim_mw[held.lines]
         self._line_used[tight] = self._problems
 
     def _can_change(self, cost: Floats) -> bool:
         free = self.columns.lower[: len(cost)] < self.columns.upper[: len(cost)]
-        return some(cost[free]) and not self.is_settled
+        return some(cost[free]) and not self.is_unique
 
     def _drop_idle(self) -> None:
         since = self._problems - _IDLE_PROBLEMS

@@ -8,23 +8,23 @@ they have long been idle.
 import numpy as np
 
 from calim.model.arrays import Floats, Ints, Mask, indices
-from calim.model.network import Network
+from calim.model.ladder.flows import Flows
 from calim.model.solvers.interface import Solver
 
 
 class WorkingSet:
     """Rows: the side rows, then watched lines. Columns: injections, then `pieces` for each watched line."""
 
-    def __init__(self, solver: Solver, network: Network, bus: Ints, side_rows: Floats, pieces: int) -> None:
-        self.solver, self._network = solver, network
-        self.injections, self.sides, self.pieces = len(bus), len(side_rows), pieces
+    def __init__(self, solver: Solver, flows: Flows, port: Ints, side_rows: Floats, pieces: int) -> None:
+        self.solver, self._flows = solver, flows
+        self.injections, self.sides, self.pieces = len(port), len(side_rows), pieces
         self.lines: Ints = np.zeros(0, dtype=np.intp)
         self.direction: Floats = np.zeros(0)
         self.columns: Ints = np.zeros(0, dtype=np.intp)  # The program's column for each of the solver's.
-        self.absent: Mask = np.ones(len(bus), dtype=bool)  # Injections that the solver does not hold.
+        self.absent: Mask = np.ones(len(port), dtype=bool)  # Injections that the solver does not hold.
         self._side_rows = side_rows
-        self._buses, self._bus_of_column = np.unique(bus, return_inverse=True)
-        self._sensitivity: Floats = np.zeros((0, len(self._buses)))
+        self._ports, self._port_of_column = np.unique(port, return_inverse=True)
+        self._sensitivity: Floats = np.zeros((0, len(self._ports)))
         solver.add_rows(np.zeros((self.sides, 0)))
 
     def entries(self, rows: Ints, columns: Ints) -> Floats:
@@ -32,26 +32,26 @@ class WorkingSet:
         sides, moving = np.count_nonzero(rows < self.sides), columns < self.injections
         block, watched = np.zeros((len(rows), len(columns))), rows[sides:, None] - self.sides
         block[:sides, moving] = self._side_rows[rows[:sides, None], columns[moving]]
-        block[sides:, moving] = self._sensitivity[watched, self._bus_of_column[columns[moving]]]
+        block[sides:, moving] = self._sensitivity[watched, self._port_of_column[columns[moving]]]
         block[sides:, ~moving] -= watched == (columns[~moving] - self.injections) // self.pieces
         return block
 
     def worth(self, row_dual: Floats) -> Floats:
         """`row_dual @ matrix`, for every injection, held or not."""
         binding = indices(row_dual[self.sides :])
-        at_bus = row_dual[self.sides + binding] @ self._sensitivity[binding]
-        worth: Floats = row_dual[: self.sides] @ self._side_rows + at_bus[self._bus_of_column]
+        at_port = row_dual[self.sides + binding] @ self._sensitivity[binding]
+        worth: Floats = row_dual[: self.sides] @ self._side_rows + at_port[self._port_of_column]
         return worth
 
     def response_mw(self, injection_mw: Floats) -> Floats:
         """The change of all flows for these values of the injections."""
-        at_bus_mw = np.zeros(len(self._network.island_of_bus))
-        at_bus_mw[self._buses] = np.bincount(self._bus_of_column, injection_mw)
-        return self._network.response_mw(at_bus_mw)
+        at_port_mw = np.zeros(self._flows.ports)
+        at_port_mw[self._ports] = np.bincount(self._port_of_column, injection_mw)
+        return self._flows.response_mw(at_port_mw)
 
     def hold(self, injections: Ints) -> None:
         if len(injections):
-            on_lines = self._sensitivity[:, self._bus_of_column[injections]]
+            on_lines = self._sensitivity[:, self._port_of_column[injections]]
             self.solver.add_columns(np.vstack([self._side_rows[:, injections], on_lines]))
             self.columns = np.concatenate([self.columns, injections])
             self.absent[injections] = False
@@ -60,7 +60,7 @@ class WorkingSet:
         """Add a row for each line's flow in one direction, less the columns of its overload."""
         rows = self.sides + len(self.lines) + np.arange(len(lines))
         overloads = self.injections + len(self.lines) * self.pieces + np.arange(len(lines) * self.pieces)
-        sensitivity = self._network.sensitivity(lines)[:, self._buses] * direction[:, None]
+        sensitivity = self._flows.sensitivity(lines)[:, self._ports] * direction[:, None]
         self._sensitivity = np.vstack([self._sensitivity, sensitivity])
         self.lines = np.concatenate([self.lines, lines])
         self.direction = np.concatenate([self.direction, direction])

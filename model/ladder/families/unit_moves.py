@@ -1,0 +1,53 @@
+"""Running units, within their ramps: up or down from the base, and back up to their minimum."""
+
+import numpy as np
+
+from calim.model.arrays import Floats, Ints, clip
+from calim.model.ladder.families.family import Answer, Family, distance_cost
+from calim.model.ladder.headroom import Headroom
+from calim.model.ladder.program import Program
+
+
+class UnitMoves(Family):
+    def __init__(self, port: Ints, cost_per_mwh: Floats, nearness: Floats) -> None:
+        count = len(port)
+        self.port, self._nearness = np.tile(port, 3), nearness
+        self.terms = {
+            "balance": 1.0,
+            "shortfall": np.repeat([0.0, 0.0, -1.0], count),
+            "moved": np.repeat([1.0, -1.0, 0.0], count),
+            "price": np.tile(cost_per_mwh, 3),
+        }
+        # Each unit has two steps away from its base: to where it is now, and beyond.
+        self._steps_in_order = {
+            sign: np.lexsort((np.append(-nearness, nearness), np.tile(sign * cost_per_mwh, 2)))
+            for sign in (1.0, -1.0)
+        }
+
+    def bounds(self, room: Headroom) -> tuple[Floats, Floats]:
+        none = np.zeros(len(room.now_mw))
+        up_mw = np.maximum(room.high_mw - room.anchor_mw, 0.0)
+        lift_mw = np.minimum(room.below_mw, room.high_mw - room.now_mw)
+        return np.concatenate([none, room.low_mw - room.anchor_mw, none]), np.concatenate(
+            [up_mw, none, lift_mw]
+        )
+
+    def resting(self, room: Headroom) -> Floats:
+        """The merit order, which is best if no line matters: cheapest first, then least change."""
+        needed_mw = room.needed_mw - room.shed_now_mw.sum()
+        sign = 1.0 if needed_mw > 0 else -1.0
+        room_mw = np.maximum(sign * ((room.high_mw if sign > 0 else room.low_mw) - room.anchor_mw), 0.0)
+        there_mw = clip(sign * (room.now_mw - room.base_mw), 0.0, room_mw)
+        order, count = self._steps_in_order[sign], len(room_mw)
+        steps_mw = np.concatenate([there_mw, room_mw - there_mw])[order]
+        taken_mw = clip(abs(needed_mw) - (steps_mw.cumsum() - steps_mw), 0.0, steps_mw)
+        x = np.zeros((3, count))
+        x[0 if sign > 0 else 1] = sign * np.bincount(order % max(count, 1), taken_mw, count)
+        return x.ravel()
+
+    def change_cost(self, room: Headroom, program: Program) -> Floats:
+        cost = distance_cost(program, self.columns.start, room.now_mw - room.base_mw, self._nearness)
+        return np.append(cost, self._nearness)
+
+    def read(self, x: Floats, answer: Answer) -> None:
+        answer.above_base_mw += x.reshape(3, -1).sum(axis=0)
