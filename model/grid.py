@@ -4,8 +4,10 @@ Signs: a flow is positive from `from_bus` to `to_bus`; a load is positive when i
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+
+import numpy as np
 
 from calim.model.arrays import Floats, Ints, Mask
 
@@ -20,7 +22,8 @@ class Lines:
 
     Clock `k` of a line runs while its flow is above `step_loading[k]` x CALIM, and may run for
     `step_duration_s[k]`. A thermal line has one clock. A line with ratings has one for each step and a
-    last one of no duration, and no `max_heat`.
+    last one of no duration, and no `max_heat`. A line with a `trip_heat` trips there, and not when its
+    allowance ends.
     """
 
     ids: tuple[str, ...]
@@ -37,11 +40,21 @@ class Lines:
     stability: Mask
     protected: Mask
     trip_loading: Floats
+    trip_heat: Floats
 
     @cached_property
     def above_mw(self) -> Floats:
         """The flow past which a line is above CALIM."""
         return self.calim_mw + TOLERANCE_MW
+
+    @cached_property
+    def has_trip_heat(self) -> bool:
+        return bool((self.trip_heat < math.inf).any())
+
+    @cached_property
+    def until_trip_heat(self) -> "Lines":
+        """The same lines, with `trip_heat` as their only allowance: it runs out when they fail."""
+        return replace(self, max_heat=self.trip_heat, step_duration_s=np.full_like(self.step_loading, np.inf))
 
 
 @dataclass(frozen=True)

@@ -147,11 +147,12 @@ function controlRow({ amount, verbs }, id, { preview, carryOut, dismiss }) {
 
 function told(result, view, isAdvice) {
   const left = (seconds) => (seconds === null ? "no limit" : countdown(seconds));
+  const trips = ({ time_to_trip_s }) => (Number.isFinite(time_to_trip_s) ? `; trips in ${countdown(time_to_trip_s)}` : "");
   const row = (line) =>
     h("tr", { class: line.time_left_s === null ? null : "alarm" },
       h("td", null, line.line),
       h("td.number", null, `${percent(line.loading_before)} → ${percent(line.loading)}`),
-      h("td.number", null, `${left(line.time_left_before_s)} → ${line.time_left_s === null ? "" : "▲ "}${left(line.time_left_s)}`));
+      h("td.number", null, `${left(line.time_left_before_s)} → ${line.time_left_s === null ? "" : "▲ "}${left(line.time_left_s)}${trips(line)}`));
   const when = result.ramp_s ? `after ${duration(result.ramp_s)}` : "at once";
   return [
     h("p", null, h("b", null, isAdvice ? "Advice. " : "Preview. "), unbroken(result.reason)),

@@ -14,8 +14,12 @@ export function overloadPanel(drill) {
     setText(which.lastChild, `${percent(overload.loading)} of CALIM`);
     setGauge(gauges.firstChild, max_heat && Math.max(heat, 0) / max_heat);
     setGauge(gauges.lastChild, max_clock_s ? clock_s / max_clock_s : 1);
-    setText(left.firstChild, countdown(time_left_s ?? 0));
-    setText(left.lastChild, overload.protected ? "until it trips" : time_left_s >= 1 ? "left" : "used up");
+    // A line with a trip heat outlives its allowance. The count then goes on to its trip.
+    const outlives = "time_to_trip_s" in overload;
+    const tripS = overload.time_to_trip_s ?? Infinity;
+    const fails = tripS < Infinity && (time_left_s < 1 || tripS < time_left_s);
+    setText(left.firstChild, countdown(fails ? tripS : (time_left_s ?? 0)));
+    setText(left.lastChild, fails || (overload.protected && !outlives) ? "until it trips" : time_left_s >= 1 ? "left" : "used up");
   }
   function update({ overloads }) {
     reconcile(list, overloads, ({ line }) => line, make, fill);

@@ -6,8 +6,9 @@ from calim.daemon.drills.views import by_id, finite
 from calim.daemon.engine.disturbances import switch_lines
 from calim.daemon.journal.records import Record
 from calim.model import allowance, governors, moves, protection
+from calim.model.arrays import Floats
 from calim.model.condition import Condition
-from calim.model.grid import TOLERANCE_MW
+from calim.model.grid import TOLERANCE_MW, Lines
 from calim.model.policy import Plan
 
 _LINES_LISTED = 50
@@ -27,13 +28,19 @@ def of_switching(now: Condition, line: int, *, closed: bool) -> Record:
     return _outcome(now, begun, reason) | {"start": []}
 
 
+def _left_s(lines: Lines, begun: Condition, end: Condition) -> Floats:
+    """From now until each allowance runs out: on the way to `end`, or after it."""
+    left_s = end.t_s - begun.t_s + allowance.time_left_s(lines, end.wear, end.flow_mw)
+    if path := begun.path:
+        left_s = np.minimum(left_s, allowance.expiry_s(lines, begun.wear, path))
+    return np.where(protection.at_trip_loading(begun), 0.0, left_s)
+
+
 def _outcome(now: Condition, begun: Condition, reason: str) -> Record:
     grid, end = now.grid, begun.later(begun.move.ends_s) if begun.move else begun
     ramp_s = end.t_s - now.t_s
-    left_s, relayed = ramp_s + end.time_left_s, protection.at_trip_loading(begun)
-    if path := begun.path:
-        left_s = np.minimum(left_s, allowance.expiry_s(grid.lines, begun.wear, path))
-    left_s[relayed] = 0.0
+    left_s, fails_s = (_left_s(lines, begun, end) for lines in (grid.lines, grid.lines.until_trip_heat))
+    fails = grid.lines.protected & np.isfinite(grid.lines.trip_heat)
     loading, was_loading, was_left_s = end.loading, now.loading, now.time_left_s
     listed = np.flatnonzero(now.above_calim | begun.above_calim | end.above_calim)
     listed = listed[np.lexsort((-was_loading[listed], -loading[listed].round(4), left_s[listed]))][
@@ -58,6 +65,7 @@ def _outcome(now: Condition, begun: Condition, reason: str) -> Record:
                 "loading": round(float(loading[line]), 6),
                 "time_left_s": finite(left_s[line]),
             }
+            | ({"time_to_trip_s": finite(fails_s[line])} if fails[line] else {})
             for line in listed
         ],
     }

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from calim.daemon.journal.records import Record
+from calim.model import protection
 from calim.model.arrays import Floats, Mask
 from calim.model.condition import Condition, Status
 from calim.model.grid import Grid
@@ -104,6 +105,7 @@ def _overloads(now: Condition) -> list[Record]:
     """Least time left first. Each has its heat, and the clock that is nearest its end."""
     lines, wear, loading, left_s = now.grid.lines, now.wear, now.loading, now.time_left_s
     above = np.flatnonzero(now.above_calim)
+    fails_s = protection.time_to_fail_s(now) if lines.has_trip_heat else left_s
     listed = []
     for line in above[np.lexsort((-loading[above], left_s[above]))][:_OVERLOADS_LISTED]:
         runs = loading[line] > lines.step_loading[:, line]
@@ -120,4 +122,6 @@ def _overloads(now: Condition) -> list[Record]:
                 "protected": bool(lines.protected[line]),
             }
         )
+        if lines.protected[line] and np.isfinite(lines.trip_heat[line]):
+            listed[-1]["time_to_trip_s"] = finite(fails_s[line])
     return listed

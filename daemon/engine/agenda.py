@@ -67,7 +67,7 @@ class Agenda:
 
     def watch(self, condition: Condition, review_s: float) -> None:
         """Set the one timer, for the next thing that the grid does by itself, or the policy's review."""
-        now, crossing_s = self._env.now, _next_crossing_s(condition)
+        now, crossing_s = self._env.now, min(_next_crossing_s(condition), _next_failure_s(condition))
         move_s = condition.move.ends_s if condition.move else math.inf
         ends_s = min(move_s, review_s, condition.fleet.arrives_s.min(initial=math.inf))
         wakes = [_ticks(ends_s)] if ends_s < math.inf else []
@@ -135,3 +135,15 @@ def _next_crossing_s(condition: Condition) -> float:
     crossing_s = np.where(condition.above_calim[exposed], enter_s, leave_s).min()
     expiry_s = allowance.expiry_s(lines, condition.wear, path)[~protection.used_up(condition)]
     return float(min(crossing_s, expiry_s.min(initial=np.inf)))
+
+
+def _next_failure_s(condition: Condition) -> float:
+    """Seconds until a line reaches its `trip_heat`."""
+    lines = condition.grid.lines
+    if not lines.has_trip_heat:
+        return math.inf
+    left_s = protection.time_to_fail_s(condition)
+    sound = lines.protected & (left_s > NO_TIME_S)
+    if path := condition.path:
+        left_s = allowance.expiry_s(lines.until_trip_heat, condition.wear, path)
+    return float(left_s[sound].min(initial=np.inf))

@@ -188,7 +188,9 @@ class Simulation:
                 self._dispatcher.consult(cause, undisturbed=cause == "move_ended")
                 self._note_expiries()
             if not self._instant_relays():
-                line = protection.next_to_trip(plant.condition, self._used_up)
+                line = protection.next_to_trip(
+                    plant.condition, protection.due_to_trip(plant.condition, self._used_up)
+                )
                 if line is None:
                     return
                 self._trip(line, instant=False)
@@ -211,7 +213,7 @@ class Simulation:
         record: LineTripped = {
             "event": "line_tripped",
             "line": condition.grid.lines.ids[line],
-            "cause": "trip_loading" if instant else protection.limit_reached(condition, line)[0],
+            "cause": "trip_loading" if instant else protection.trip_cause(condition, line),
             "loading": rounded(condition.loading[line]),
         }
         self._journal.write(self.t_s, record, "error")

@@ -7,9 +7,9 @@ import numpy as np
 
 from calim.daemon.journal.records import LimitsChanged
 from calim.model.condition import Condition
-from calim.model.conductor import heat_at, temperature_c, thermal_constants
+from calim.model.conductor import Conductor, heat_at, temperature_c, thermal_constants
 from calim.model.grid import Lines
-from calim.scenarios.schema.grid import GridSpec
+from calim.scenarios.schema.grid import GridSpec, LineSpec
 from calim.scenarios.schema.weather import WeatherSpec, to_conductor
 
 
@@ -21,6 +21,8 @@ class Conductors:
         self._conductor = {at: to_conductor(spec) for at, spec, calim_mw in named if calim_mw}
         self._rated_mw = {at: calim_mw for at, _, calim_mw in named if calim_mw}
         self._weather = {at: conductor.rating_weather for at, conductor in self._conductor.items()}
+        trips_c = {at: _trip_c(grid.lines[at], conductor) for at, conductor in self._conductor.items()}
+        self.trip_c = {at: trip_c for at, trip_c in trips_c.items() if trip_c is not None}
 
     def __bool__(self) -> bool:
         return bool(self._conductor)
@@ -36,6 +38,7 @@ class Conductors:
             old,
             calim_mw=old.calim_mw.copy(),
             max_heat=old.max_heat.copy(),
+            trip_heat=old.trip_heat.copy(),
             time_constant_s=old.time_constant_s.copy(),
         )
         heat = condition.wear.heat.copy()
@@ -47,6 +50,8 @@ class Conductors:
             lines.time_constant_s[line] = constants.time_constant_s
             if np.isfinite(lines.max_heat[line]):
                 lines.max_heat[line] = constants.max_heat
+            if line in self.trip_c:
+                lines.trip_heat[line] = max(heat_at(conductor, now, self.trip_c[line]), 1.0)
             heat[line] = heat_at(conductor, now, temperature_c(conductor, before, heat[line]))
         return replace(
             condition, grid=replace(condition.grid, lines=lines), wear=replace(condition.wear, heat=heat)
@@ -65,7 +70,7 @@ class Conductors:
             or (lines.calim_mw[at], lines.time_constant_s[at])
             != (before.calim_mw[at], before.time_constant_s[at])
         ]
-        return {
+        record: LimitsChanged = {
             "event": "limits_changed",
             "calim_mw": {lines.ids[at]: float(lines.calim_mw[at]) for at in changed},
             "max_heat": {
@@ -73,3 +78,13 @@ class Conductors:
             },
             "time_constant_s": {lines.ids[at]: float(lines.time_constant_s[at]) for at in changed},
         }
+        if trip_heat := {lines.ids[at]: float(lines.trip_heat[at]) for at in changed if at in self.trip_c}:
+            record["trip_heat"] = trip_heat
+        return record
+
+
+def _trip_c(line: LineSpec, conductor: Conductor) -> float | None:
+    """Sag follows temperature, so a `trip_heat` stands for its temperature in rating weather."""
+    if line.trip_c is not None or line.trip_heat is None:
+        return line.trip_c
+    return temperature_c(conductor, conductor.rating_weather, line.trip_heat)

@@ -12,7 +12,13 @@ _USED_UP = {
     "clock": "uses up its time above CALIM",
     "rating": "passes its last rating",
 }
-_TRIPS = {"trip_loading": "at once", "heat": "on heat", "clock": "on its clock", "rating": "on its rating"}
+_TRIPS = {
+    "trip_loading": "at once",
+    "trip_heat": "on reaching its trip heat",
+    "heat": "on heat",
+    "clock": "on its clock",
+    "rating": "on its rating",
+}
 _WEATHER = {
     "air_c": "air {:g} °C",
     "wind_m_per_s": "wind {:g} m/s",

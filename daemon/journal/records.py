@@ -153,11 +153,11 @@ class AllowanceUsed(TypedDict):
 
 
 class LineTripped(TypedDict):
-    """Protection opens a line: at `trip_loading`, or because its allowance is used up."""
+    """Protection opens a line: at `trip_loading` or `trip_heat`, or because its allowance is used up."""
 
     event: Literal["line_tripped"]
     line: str
-    cause: Literal["trip_loading", "heat", "clock", "rating"]
+    cause: Literal["trip_loading", "trip_heat", "heat", "clock", "rating"]
     loading: float
 
 
@@ -168,6 +168,7 @@ class LimitsChanged(TypedDict):
     calim_mw: dict[str, float]
     max_heat: dict[str, float]
     time_constant_s: dict[str, float]
+    trip_heat: NotRequired[dict[str, float]]
 
 
 class IslandsChanged(TypedDict):

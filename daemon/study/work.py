@@ -126,7 +126,8 @@ def _unpacked(packed: bytes) -> Job:
 def _simulate(scenario: Scenario, chosen: Chosen) -> dict[str, Value]:
     simulation, overran = Simulation(scenario, chosen, Journal()), False
     simulation.advance(0.0)
-    if not (scenario.protection and all(line.protection for line in scenario.grid.lines)):
+    lines = simulation.condition.grid.lines
+    if lines.has_trip_heat or not lines.protected.all():
         # With no relay to trip it, a line that outstays its allowance shows only between instants.
         while not (overran := bool(protection.used_up(simulation.condition).any())):
             if simulation.next_s >= scenario.duration:

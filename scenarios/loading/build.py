@@ -88,6 +88,7 @@ def _lines(specs: tuple[LineSpec, ...], from_bus: Ints, to_bus: Ints, protection
         stability=_mask(spec.limit == "stability" for spec in specs),
         protected=protected,
         trip_loading=np.where(protected, _floats(spec.trip_loading for spec in specs), np.inf),
+        trip_heat=_floats(spec.trip_heat for spec in specs),
     )
 
 

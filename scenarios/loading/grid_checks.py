@@ -2,13 +2,16 @@
 
 from collections import Counter
 
+from calim.model.conductor import thermal_constants
 from calim.model.grid import WEIGHT_SPAN
 from calim.model.wording import counted, listed
 from calim.scenarios.input.documents import Document
 from calim.scenarios.input.faults import Findings, Note, nearest, quoted, suggestion
+from calim.scenarios.loading.build import MAX_HEAT
 from calim.scenarios.loading.overrides import Overrides
 from calim.scenarios.schema.grid import GridSpec, LineSpec, RatingSpec
 from calim.scenarios.schema.names import Kind
+from calim.scenarios.schema.weather import to_conductor
 
 
 class GridChecks:
@@ -31,7 +34,10 @@ class GridChecks:
                 self._refuse("line", index, f"line {line.id} has bus {line.to_bus} at both ends", "to")
             if line.ratings and (cause := _ratings_fault(line)):
                 self._refuse("line", index, cause, "ratings", "calim_mw")
+            if line.trip_c is not None and (cause := _trip_c_fault(line)):
+                self._refuse("line", index, cause, "trip_c", "conductor")
         self._note_ratings(grid)
+        self._note_trip_heats(grid)
         self._note_weights(grid)
         return grid
 
@@ -127,6 +133,16 @@ class GridChecks:
             )
         return grid.model_copy(update={"lines": tuple(lines)})
 
+    def _note_trip_heats(self, grid: GridSpec) -> None:
+        failing = [line for line in grid.lines if line.trip_heat or line.trip_c]
+        if doubled := [line.id for line in failing if line.trip_heat and line.trip_c]:
+            self._found.warn(f"`trip_c` replaces `trip_heat` on {listed(doubled)}.")
+        if early := [line.id for line in failing if line.calim_mw and _fails_early(line)]:
+            self._found.warn(
+                f"The heat at which a line trips is below the one that it is allowed on {listed(early)}. "
+                "Policies plan on the allowance, so they may trip it."
+            )
+
     def _note_weights(self, grid: GridSpec) -> None:
         weights = [load.weight for load in grid.loads]
         if weights and max(weights) > WEIGHT_SPAN * min(weights):
@@ -149,6 +165,25 @@ class GridChecks:
             which = "every rated line" if len(assumed) == len(rated) else listed(assumed, 5)
             text = f"Default thermal constants, those of 28 mm ACSR, apply to {which}."
             self._found.notes.append(Note("assumed", text))
+
+
+def _trip_c_fault(line: LineSpec) -> str | None:
+    if line.conductor is None:
+        return f"line {line.id} has a `trip_c` but no `conductor`: name one, or give `trip_heat` instead"
+    if (line.trip_c or 0.0) < (continuous_c := line.conductor.continuous_c):
+        return f"the trip_c of {line.id}, {line.trip_c:g}, is below its continuous_c, {continuous_c:g}"
+    return None
+
+
+def _fails_early(line: LineSpec) -> bool:
+    if line.ratings:
+        return False
+    if line.conductor is None:
+        return (line.trip_heat or 0.0) < (line.max_heat or MAX_HEAT)
+    if line.trip_c is not None:
+        return line.trip_c < line.conductor.emergency_c
+    conductor = to_conductor(line.conductor)
+    return (line.trip_heat or 0.0) < thermal_constants(conductor, conductor.rating_weather).max_heat
 
 
 def _ratings_fault(line: LineSpec) -> str | None:

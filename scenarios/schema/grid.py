@@ -56,6 +56,9 @@ class LineSettings(Spec):
     rate_c_duration: Seconds | None = None
     protection: bool = True
     trip_loading: Annotated[float, Field(gt=1)] = 2.0
+    # Where the line fails. With either, the end of its allowance trips nothing.
+    trip_heat: Annotated[float, Field(ge=1, le=100)] | None = None
+    trip_c: Annotated[float, Field(ge=30, le=600)] | None = None
     conductor: ConductorSpec | None = None
 
 

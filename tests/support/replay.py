@@ -19,6 +19,8 @@ class Totals:
     peak_heat: float = 0.0
     worst_mismatch_mw: float = 0.0
     overrun_s: float = 0.0  # The most time that any line spent above CALIM past its allowance.
+    past_trip_s: float = 0.0  # The most time that any line spent above CALIM past its `trip_heat`.
+    trip_misses: list = field(default_factory=list)  # At each trip on `trip_heat`, the heat less that.
     state_s: dict = field(default_factory=lambda: {"normal": 0.0, "emergency": 0.0, "restorative": 0.0})
 
 
@@ -55,6 +57,11 @@ class Replay:
             if until > self.t:
                 self._elapse(until)
         kind = record.get("type", record["event"])
+        if (
+            record.get("cause") == "trip_heat"
+            and self.plain[at := self.index(self.grid.lines, record["line"])[0]]
+        ):
+            self.totals.trip_misses.append(self.heat[at] - self.grid.lines[at]["trip_heat"])
         if kind == "operating_point":
             self._point(record)
         elif kind == "demand":
@@ -118,10 +125,13 @@ class Replay:
         keep = (1 - gain / 2) / (1 + gain / 2)  # The trapezoidal rule.
         heat = lfilter([1 - keep], [1, -keep], (flows / self.calim[at]) ** 2, zi=[keep * self.heat[at]])[0]
         self.heat[at] = heat[-1]
-        ratings = line.get("ratings", [])
+        ratings, outlives = line.get("ratings", []), "trip_heat" in line or "trip_c" in line
         if self.plain[at]:
             self.totals.peak_heat = max(self.totals.peak_heat, heat.max())
-            if not ratings:
+            if outlives:
+                too_hot = above & (heat > line["trip_heat"] + 1e-5)
+                self.totals.past_trip_s = max(self.totals.past_trip_s, too_hot.sum() * step_s)
+            elif not ratings:
                 too_hot = above & (heat > line.get("max_heat", 1.2) + 1e-5)
                 self.totals.overrun_s = max(self.totals.overrun_s, too_hot.sum() * step_s)
         floors = np.array([self.calim[at], *(step["mw"] for step in ratings)])
@@ -132,7 +142,8 @@ class Replay:
             if above[run[0]]:
                 self.rested[at] = 0
                 self.clocks[at] += (flows[run, None] > floors + 0.001).sum(axis=0) * step_s
-                self.totals.overrun_s = max(self.totals.overrun_s, (self.clocks[at] - allowed).max())
+                if not outlives:
+                    self.totals.overrun_s = max(self.totals.overrun_s, (self.clocks[at] - allowed).max())
             else:
                 self.rested[at] += len(run) * step_s
                 self.clocks[at] *= self.rested[at] < line.get("rest", 1800) - STEP_S
