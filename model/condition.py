@@ -81,6 +81,7 @@ class Condition:
     wear: Wear
     move: Move | None = None
     undisturbed: bool = False  # Nothing has happened since the last plan but the end of its move.
+    offset_mw: Floats | None = None  # What a line's meter read above the model, when a run left its records.
 
     @property
     def point(self) -> Point:
@@ -140,7 +141,8 @@ class Condition:
         return np.bincount(self.network.island_of_bus, self.injection_mw(point)).astype(np.float64)
 
     def flow_at(self, point: Point) -> Floats:
-        return self.network.flow_mw(self.injection_mw(point))
+        flow_mw = self.network.flow_mw(self.injection_mw(point))
+        return flow_mw if self.offset_mw is None else flow_mw + self.offset_mw * self.network.in_service
 
     def at(self, point: Point) -> "Condition":
         """The same instant at another operating point, with no move under way."""

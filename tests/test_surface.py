@@ -65,12 +65,12 @@ EVENTS = "generator_trip generator_restore generator_limits demand line_trip lin
 RECORDS = """
     run_started disturbance command operating_point decision overload_started overload_ended allowance_used
     line_tripped state_changed start_ordered generator_started islands_changed limits_changed
-    security_changed run_finished
+    security_changed run_finished measurements measurements_ended line_unknown
 """
 SUMMARY = """
     duration_s final_state highest_rung seconds_in_state seconds_above_calim lines_tripped
     energy_not_served_mwh weighted_energy_not_served_mwh energy_not_served_by_cause_mwh
-    energy_not_served_by_load_mwh peak_heat moved_mw
+    energy_not_served_by_load_mwh peak_heat moved_mw seconds_unknown
 """
 
 

@@ -20,6 +20,7 @@ class Ledger:
         self.highest_rung: Rung = "none"
         self.lines_tripped: list[str] = []
         self.seconds_above_calim: dict[str, float] = {}
+        self.seconds_unknown: dict[str, float] | None = None  # Only measurements can leave a line unknown.
         self._seconds_in_state: dict[State, float] = dict.fromkeys(get_args(State), 0.0)
         self._shed_mw = np.zeros((len(_CAUSES), len(start.shed_mw)))  # By cause and load, as is the next.
         self._unserved_mws = np.zeros_like(self._shed_mw)
@@ -49,6 +50,10 @@ class Ledger:
         if some(before.shed_mw) or some(after.shed_mw):
             self._attribute(after, ordered=ordered)
 
+    def settle(self, seconds_in_state: dict[State, float], peak_heat: float) -> None:
+        """Take the totals so far from measurements, which are not followed instant by instant."""
+        self._seconds_in_state, self._peak_heat, self._moved_mw = seconds_in_state, peak_heat, 0.0
+
     def climb(self, rung: Rung) -> None:
         self.highest_rung = max(self.highest_rung, rung, key=RUNGS.index)
 
@@ -70,7 +75,7 @@ class Ledger:
     def summary(self, condition: Condition) -> Summary:
         loads, unserved_mwh = condition.grid.loads, self._unserved_mws / 3600
         by_load_mwh: Floats = unserved_mwh.sum(axis=0)
-        return {
+        summary: Summary = {
             "duration_s": condition.t_s,
             "final_state": self.state,
             "highest_rung": self.highest_rung,
@@ -92,6 +97,11 @@ class Ledger:
             "peak_heat": rounded(self._peak_heat),
             "moved_mw": rounded(self._moved_mw),
         }
+        if self.seconds_unknown is not None:
+            summary["seconds_unknown"] = {
+                line: rounded(s) for line, s in self.seconds_unknown.items() if s > 0
+            }
+        return summary
 
 
 def rounded(value: float | np.floating) -> float:

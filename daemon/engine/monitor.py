@@ -18,7 +18,7 @@ _OUTAGES_NAMED = 10
 
 
 @dataclass
-class _Episode:
+class Episode:
     started_s: float
     peak_loading: float = 0.0
     peak_heat: float = -np.inf
@@ -28,13 +28,13 @@ class _Episode:
 class Monitor:
     def __init__(self, journal: Journal, ledger: Ledger, conductors: Conductors) -> None:
         self._journal, self._ledger, self._conductors = journal, ledger, conductors
-        self._episodes: dict[int, _Episode] = {}
+        self.episodes: dict[int, Episode] = {}
         self._secure: bool | None = None
 
     def elapse(self, before: Condition, after: Condition) -> None:
         """Follow the peaks of the open episodes from one condition to the next."""
         path = allowance.Path(before.flow_mw, after.flow_mw, after.t_s - before.t_s)
-        for line in self._episodes:
+        for line in self.episodes:
             heat = after.wear.heat[line]
             if before.move:
                 heat = allowance.heat_ramp(before.grid.lines, before.wear, path, line).peak(path.seconds)
@@ -43,9 +43,9 @@ class Monitor:
     def judge(self, condition: Condition, cause: str) -> None:
         """Log the overloads that have ended or begun, and any change of state."""
         above = indices(condition.above_calim).tolist()
-        for line in sorted(self._episodes.keys() - above):
+        for line in sorted(self.episodes.keys() - above):
             self._end(condition, line, "relieved" if condition.network.in_service[line] else "opened")
-        if begun := [line for line in above if line not in self._episodes]:
+        if begun := [line for line in above if line not in self.episodes]:
             time_left_s = condition.time_left_s
             for line in begun:
                 self._begin(condition, line, time_left_s[line])
@@ -72,11 +72,11 @@ class Monitor:
             )
 
     def close(self, condition: Condition) -> None:
-        for line in sorted(self._episodes):
+        for line in sorted(self.episodes):
             self._end(condition, line, "end")
 
     def _begin(self, condition: Condition, line: int, time_left_s: float) -> None:
-        self._episodes[line] = _Episode(condition.t_s)
+        self.episodes[line] = Episode(condition.t_s)
         lines, heat = condition.grid.lines, condition.wear.heat[line]
         record: OverloadStarted = {
             "event": "overload_started",
@@ -91,7 +91,7 @@ class Monitor:
         self._journal.write(condition.t_s, record, "warning")
 
     def _note_peaks(self, condition: Condition, line: int, heat: float) -> None:
-        episode = self._episodes[line]
+        episode = self.episodes[line]
         loading = abs(condition.flow_mw[line]) / condition.grid.lines.calim_mw[line]
         episode.peak_loading, episode.peak_heat = (
             max(episode.peak_loading, loading),
@@ -101,7 +101,7 @@ class Monitor:
             episode.peak_temperature_c = max(temperature_c, episode.peak_temperature_c or -np.inf)
 
     def _end(self, condition: Condition, line: int, cause: Literal["relieved", "opened", "end"]) -> None:
-        episode, name = self._episodes.pop(line), condition.grid.lines.ids[line]
+        episode, name = self.episodes.pop(line), condition.grid.lines.ids[line]
         duration_s, totals_s = rounded(condition.t_s - episode.started_s), self._ledger.seconds_above_calim
         totals_s[name] = totals_s.get(name, 0.0) + duration_s
         record: OverloadEnded = {

@@ -18,9 +18,11 @@ from calim.model.transition import Transition
 
 
 class Plant:
-    def __init__(self, start: Condition, disturbances: Disturbances, journal: Journal) -> None:
+    def __init__(
+        self, start: Condition, disturbances: Disturbances, journal: Journal, ledger: Ledger
+    ) -> None:
         self.condition, self.disturbances, self.journal = start, disturbances, journal
-        self.ledger = Ledger(start)
+        self.ledger = ledger
         self.monitor = Monitor(journal, self.ledger, disturbances.conductors)
 
     def open(self) -> None:

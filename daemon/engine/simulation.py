@@ -6,16 +6,16 @@ from typing import cast
 
 import numpy as np
 
-from calim.daemon import VERSION
 from calim.daemon.engine import timeline
 from calim.daemon.engine.agenda import Agenda, Due
 from calim.daemon.engine.dispatcher import Dispatcher
-from calim.daemon.engine.disturbances import switch_lines
-from calim.daemon.engine.ledger import rounded
+from calim.daemon.engine.disturbances import Disturbances, switch_lines
+from calim.daemon.engine.ledger import Ledger, rounded
 from calim.daemon.engine.plant import Plant
 from calim.daemon.engine.policies import Chosen
+from calim.daemon.engine.recording import allowance_used, run_started
 from calim.daemon.engine.start import Start, as_given, dispatched
-from calim.daemon.journal.records import SCHEMA, AllowanceUsed, Body, LineTripped, Record, Summary
+from calim.daemon.journal.records import Body, LineTripped, Record, Summary
 from calim.daemon.journal.writer import Journal
 from calim.model import allowance, protection
 from calim.model.arrays import Mask, indices, some
@@ -42,20 +42,24 @@ class Simulation:
         self.scenario, self._journal, journal.start = scenario, journal, scenario.start
         given, disturbances = as_given(scenario)
         start = dispatch(scenario, given)
-        self._plant = Plant(start.condition, disturbances, journal)
-        self._dispatcher = Dispatcher(
-            self._plant, chosen.policy, build_settings(scenario.policy).overload_cost
-        )
-        self._delay_s = scenario.policy.delay
-        self._used_up: Mask = np.zeros(len(scenario.grid.lines), dtype=bool)
-
+        self._equip(start.condition, disturbances, chosen, Ledger(start.condition))
         if journal.is_read:
-            self._log_start(start, chosen)
+            journal.write(0.0, run_started(scenario, chosen, start.dispatch))
         self._plant.open()
         self._plant.monitor.judge(start.condition, "start")
-        self._agenda = Agenda(self._settle)
         self._agenda.follow(timeline.happenings(scenario))
         self._agenda.call_policy(0.0, "start")
+
+    def _equip(
+        self, condition: Condition, disturbances: Disturbances, chosen: Chosen, ledger: Ledger
+    ) -> None:
+        """All that runs the grid from `condition` on. An incident's run comes here when it is taken over."""
+        settings = self.scenario.policy
+        self._plant = Plant(condition, disturbances, self._journal, ledger)
+        self._dispatcher = Dispatcher(self._plant, chosen.policy, build_settings(settings).overload_cost)
+        self._delay_s = settings.delay
+        self._used_up: Mask = np.zeros(len(condition.flow_mw), dtype=bool)
+        self._agenda = Agenda(self._settle)
 
     @property
     def t_s(self) -> float:
@@ -232,25 +236,8 @@ class Simulation:
             wear = allowance.mark_spent(condition.grid.lines, condition.wear, used_up)
             self._plant.condition = replace(condition, wear=wear)
         for line in indices(expired).tolist():
-            spec, (limit, step) = self.scenario.grid.lines[line], protection.limit_reached(condition, line)
-            record: AllowanceUsed = {"event": "allowance_used", "line": spec.id, "cause": limit}
-            if limit == "rating" and step < len(spec.ratings):
-                record["rating"] = spec.ratings[step].name or f"{spec.ratings[step].mw:g} MW"
+            record = allowance_used(
+                self.scenario.grid.lines[line], *protection.limit_reached(condition, line)
+            )
             self._journal.write(self.t_s, record, "warning")
         return expired
-
-    def _log_start(self, start: Start, chosen: Chosen) -> None:
-        self._journal.write(
-            0.0,
-            {
-                "event": "run_started",
-                "schema": SCHEMA,
-                "version": VERSION,
-                "policy": chosen.name,
-                "solver": chosen.solver,
-                "dispatch": start.dispatch,
-                "notes": [f"{note.kind}: {note.text}" for note in self.scenario.notes],
-                "assumed_lines": self.scenario.grid.assumed_lines(),
-                "scenario": self.scenario.document(),
-            },
-        )

@@ -1,5 +1,6 @@
 """The weather on each conductor, and what it makes of the line's limits."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -26,6 +27,15 @@ class Conductors:
 
     def __bool__(self) -> bool:
         return bool(self._conductor)
+
+    def copy(self) -> "Conductors":
+        """One that keeps the present weather, whatever happens to this one."""
+        other = copy.copy(self)
+        other._weather, other.trip_c = dict(self._weather), dict(self.trip_c)
+        return other
+
+    def heat_at(self, line: int, celsius: float) -> float:
+        return heat_at(self._conductor[line], self._weather[line], celsius)
 
     def start(self, condition: Condition, weather: WeatherSpec | None) -> Condition:
         return self.change(condition, self._conductor, weather or WeatherSpec()) if self else condition

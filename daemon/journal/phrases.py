@@ -15,6 +15,7 @@ _USED_UP = {
 _TRIPS = {
     "trip_loading": "at once",
     "trip_heat": "on reaching its trip heat",
+    "recorded": "as recorded",
     "heat": "on heat",
     "clock": "on its clock",
     "rating": "on its rating",
@@ -45,6 +46,13 @@ def phrase(record: Record) -> str | None:
         case "overload_ended" if record["cause"] == "relieved":
             when = f"after {duration(record['duration_s'])}" if record["duration_s"] else "at once"
             return f"{record['line']} is back within CALIM {when}"
+        case "line_unknown":
+            return f"{record['line']} is unknown for {duration(record['duration_s'])}"
+        case "measurements_ended":
+            return "The run leaves the records"
+        case "allowance_used" if record.get("unknown_s"):
+            held = f"if its last good value held for the {duration(record['unknown_s'])} unknown"
+            return f"{phrase(record | {'unknown_s': 0})}, {held}"
         case "allowance_used" if "rating" in record:
             return f"{record['line']} uses up its rating {record['rating']}"
         case "allowance_used":
@@ -66,6 +74,8 @@ def setting(started: Record) -> str:
     """The grid, the policy and the starting point of a run."""
     grid = started["scenario"]["grid"]
     what = grid_phrase(grid.get("name"), *(grid.get(key) or () for key in ("lines", "generators", "loads")))
+    if measured := started.get("measured"):
+        return f"{what if measured['grid'] else counted(len(grid['lines']), 'line')}, as measured."
     return f"{what}. Policy {started['policy']}, from the {started['dispatch']} dispatch."
 
 
@@ -96,6 +106,14 @@ def event_phrase(event: Record) -> str:
         case "weather":
             return "Weather: " + ", ".join(
                 text.format(event[key]) for key, text in _WEATHER.items() if event.get(key) is not None
+            )
+        case "load_lost":
+            return f"{mw(event['mw'])} of load is out" if event["mw"] else "All load is served again"
+        case "line_limit" if "trip_heat" in event:
+            return f"{event['line']} would fail at the heat of its recorded trip"
+        case "line_limit":
+            return f"{event['line']} has " + (
+                f"a CALIM of {mw(event['mw'])}" if "mw" in event else "no limit"
             )
         case "profile":
             return "Next row of the profile"

@@ -37,6 +37,22 @@ class Summary(TypedDict):
     energy_not_served_by_load_mwh: dict[str, float]
     peak_heat: float
     moved_mw: float
+    seconds_unknown: NotRequired[dict[str, float]]
+
+
+class MeasuredHead(TypedDict):
+    """What an imported log holds beside its `measurements` records, of which there are `series`.
+
+    With no `grid`, the scenario's only stands for its lines. `events` are as recorded, and `trips` the
+    places among them of those that the records call a trip. Lines `in_amperes` have no known voltage.
+    """
+
+    version: int
+    grid: bool
+    series: int
+    events: list[dict[str, Any]]
+    trips: list[int]
+    in_amperes: list[str]
 
 
 class RunStarted(TypedDict):
@@ -51,6 +67,39 @@ class RunStarted(TypedDict):
     notes: list[str]
     assumed_lines: list[str]
     scenario: dict[str, Any]
+    measured: NotRequired[MeasuredHead]
+
+
+class Measurements(TypedDict):
+    """One whole series, in MW. Without `times_s`, it has the times of the series before it.
+
+    A value holds until the next time, or moves in a straight line to its entry in `ends`. A `flow` has a
+    sign and a `current` none; null is unknown. A `limit` of null is no limit.
+    """
+
+    event: Literal["measurements"]
+    kind: Literal["flow", "current", "limit", "output", "served", "lost"]
+    id: str
+    times_s: NotRequired[list[float]]
+    values: list[float | None]
+    ends: NotRequired[list[float | None]]
+
+
+class MeasurementsEnded(TypedDict):
+    """The run leaves its records. Each line keeps `offset_mw`, its measured flow less the model's."""
+
+    event: Literal["measurements_ended"]
+    offset_mw: dict[str, float]
+    trip_heat: dict[str, float]
+    unprotected: list[str]
+
+
+class LineUnknown(TypedDict):
+    """A line has no good reading, for `duration_s`."""
+
+    event: Literal["line_unknown"]
+    line: str
+    duration_s: float
 
 
 class Disturbance(TypedDict):
@@ -120,11 +169,12 @@ class GeneratorStarted(TypedDict):
 
 
 class OverloadStarted(TypedDict):
-    """A line passes CALIM. `time_left_s` is at its present flow."""
+    """A line passes CALIM. `time_left_s` is at its present flow. With no known voltage, that is `flow_a`."""
 
     event: Literal["overload_started"]
     line: str
-    flow_mw: float
+    flow_mw: NotRequired[float]
+    flow_a: NotRequired[float]
     loading: float
     heat: float
     time_left_s: float
@@ -132,11 +182,11 @@ class OverloadStarted(TypedDict):
 
 
 class OverloadEnded(TypedDict):
-    """A line is back within CALIM, or out of service, or the run is over."""
+    """A line is back within CALIM, or out of service, or unknown, or the run is over."""
 
     event: Literal["overload_ended"]
     line: str
-    cause: Literal["relieved", "opened", "end"]
+    cause: Literal["relieved", "opened", "unknown", "end"]
     duration_s: float
     peak_loading: float
     peak_heat: float
@@ -150,14 +200,18 @@ class AllowanceUsed(TypedDict):
     line: str
     cause: Literal["heat", "clock", "rating"]
     rating: NotRequired[str]
+    unknown_s: NotRequired[float]  # How much of the spell so far rests on the last good value.
 
 
 class LineTripped(TypedDict):
-    """Protection opens a line: at `trip_loading` or `trip_heat`, or because its allowance is used up."""
+    """Protection opens a line: at `trip_loading` or `trip_heat`, or because its allowance is used up.
+
+    Of a `recorded` trip, the cause is not known.
+    """
 
     event: Literal["line_tripped"]
     line: str
-    cause: Literal["trip_loading", "trip_heat", "heat", "clock", "rating"]
+    cause: Literal["trip_loading", "trip_heat", "heat", "clock", "rating", "recorded"]
     loading: float
 
 
@@ -201,6 +255,9 @@ class RunFinished(TypedDict):
 
 Body = (
     RunStarted
+    | Measurements
+    | MeasurementsEnded
+    | LineUnknown
     | Disturbance
     | Command
     | OperatingPoint

@@ -23,7 +23,7 @@ class Journal:
     def __init__(self, file: BinaryIO | None = None, listeners: Sequence[Listener] = ()) -> None:
         self.start: datetime | None = None  # If set, records also give the time of day.
         self.is_read = file is not None or bool(listeners)  # If not, records need not be made.
-        self._listeners, self._seq = listeners, 0
+        self._file, self._listeners, self._seq = file, listeners, 0
         pipeline: list[Processor] = [structlog.processors.add_log_level, self._stamp, self._tell]
         if file is not None:
             pipeline.append(structlog.processors.JSONRenderer(lambda record, **_: to_json(record)))
@@ -33,6 +33,16 @@ class Journal:
     def write(self, t_s: float, body: Body, level: Level = "info") -> None:
         if self.is_read:
             getattr(self._logger, level)(t=t_s, **body)
+
+    def write_all(self, records: Sequence[Record]) -> None:
+        """Many at once, for an import. Each comes whole but for its `seq`, in the order of `_stamp`."""
+        for record in records:
+            record["seq"], self._seq = self._seq, self._seq + 1
+            for listener in self._listeners:
+                listener(record)
+        if self._file is not None and records:
+            self._file.write(b"\n".join(map(to_json, records)) + b"\n")
+            self._file.flush()
 
     def _stamp(self, _logger: Any, _method: str, fields: EventDict) -> EventDict:
         record = {"seq": self._seq, "t": fields["t"], "event": fields["event"], "level": fields["level"]}

@@ -1,0 +1,31 @@
+"""The records that a simulated run and a measured one write alike."""
+
+from typing import Literal
+
+from calim.daemon import VERSION
+from calim.daemon.engine.policies import Chosen
+from calim.daemon.journal.records import SCHEMA, AllowanceUsed, RunStarted
+from calim.model.protection import Limit
+from calim.scenarios.schema.grid import LineSpec
+from calim.scenarios.schema.scenario import Scenario
+
+
+def run_started(scenario: Scenario, chosen: Chosen, dispatch: Literal["given", "economic"]) -> RunStarted:
+    return {
+        "event": "run_started",
+        "schema": SCHEMA,
+        "version": VERSION,
+        "policy": chosen.name,
+        "solver": chosen.solver,
+        "dispatch": dispatch,
+        "notes": [f"{note.kind}: {note.text}" for note in scenario.notes],
+        "assumed_lines": scenario.grid.assumed_lines(),
+        "scenario": scenario.document(),
+    }
+
+
+def allowance_used(line: LineSpec, limit: Limit, step: int) -> AllowanceUsed:
+    record: AllowanceUsed = {"event": "allowance_used", "line": line.id, "cause": limit}
+    if limit == "rating" and step < len(line.ratings):
+        record["rating"] = line.ratings[step].name or f"{line.ratings[step].mw:g} MW"
+    return record
