@@ -84,4 +84,6 @@ def with_reference_slack(scenario: Scenario) -> Condition:
         if running[unit]:
             generation_mw[unit] -= surplus_mw[island_of_unit[unit]]
             surplus_mw[island_of_unit[unit]] = 0.0
-    return given.at(Point(generation_mw, given.shed_mw))
+    # Not `at`, which moves an output that is just above its maximum onto it.
+    point = Point(np.round(generation_mw, 9) + 0.0, given.shed_mw)
+    return replace(given, generation_mw=point.generation_mw, flow_mw=given.flow_at(point))

@@ -1,6 +1,7 @@
 """A grid being read from another tool's format, with the checks and notes that all formats share."""
 
 import math
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from numbers import Real
@@ -25,6 +26,11 @@ _OVERRIDE = "`generators: {{ID: {{{}: ...}}}}`"
 def rating_mw(value: float) -> float | None:
     """Tools write 0 or a huge number for no limit."""
     return None if value == 0 or value >= _NO_LIMIT_MW else value
+
+
+def is_nines(mw: float) -> bool:
+    """Planners' files write 9999, 9999.9, 99999 and the like for a limit that nobody knows."""
+    return re.fullmatch(r"-?9{4,}(\.9+)?", f"{mw:.15g}") is not None
 
 
 def given(cell: object, default: float) -> float:

@@ -21,7 +21,7 @@ _REQUIRED = ("baseMVA", "bus", "gen", "branch")
 # Version 1 returns its tables one by one.
 _OUTPUTS = {4: _REQUIRED, 5: (*_REQUIRED, "gencost"), 6: (*_REQUIRED, "areas", "gencost")}
 _COMPRESSED = 15
-_LEAST_COLUMNS = {"baseMVA": 1, "bus": 7, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17}
+_LEAST_COLUMNS = {"baseMVA": 1, "bus": 7, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17, "switch": 7}
 _NEAR_TABLES = {name.lower() + end for name in _LEAST_COLUMNS for end in ("", "s", "es")}
 
 
@@ -46,12 +46,23 @@ class Case:
             raise InputError(Fault(cause, self.file, self.line(name, 0), name))
         return value.astype(float, copy=False)
 
+    def unread(self) -> list[str]:
+        """The fields that hold a table or a struct, other than those that `table` gives."""
+        known = {*_LEAST_COLUMNS, *(stray.rpartition(".")[2] for stray in self.strays)}
+        return [name for name, value in self.fields.items() if name not in known and _is_table(value)]
+
     def line(self, table: str, row: int) -> int | None:
         lines = self.row_lines.get(table, ())
         return lines[row] if row < len(lines) else None
 
     def fault(self, table: str, row: int, cause: str) -> Fault:
         return Fault(cause, self.file, self.line(table, row), f"{table} row {row + 1}")
+
+
+def _is_table(value: object) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.size > 1
+    return bool(value) and not isinstance(value, str | bytes | int | float)
 
 
 def read_case(path: Path) -> Case:

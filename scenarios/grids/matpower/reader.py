@@ -1,13 +1,14 @@
 """MATPOWER cases, `.m` and `.mat`, with the meaning that MATPOWER's DC power flow gives them."""
 
 import math
+import re
 from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from calim.scenarios.grids import costs
-from calim.scenarios.grids.draft import GridDraft, Kind, rating_mw
+from calim.scenarios.grids.draft import GridDraft, Groups, Kind, is_nines, rating_mw
 from calim.scenarios.grids.matpower.case import Case, read_case
 from calim.scenarios.grids.matpower.mlang.builtins import DCLINE_COLUMNS, INDEX_FUNCTIONS
 from calim.scenarios.input.faults import Fault, InputError
@@ -19,6 +20,7 @@ _COLUMN_NUMBERS = {
     "gen": INDEX_FUNCTIONS["idx_gen"],
     "branch": INDEX_FUNCTIONS["idx_brch"],
     "dcline": DCLINE_COLUMNS,
+    "switch": {"F_BUS": 1, "T_BUS": 2, "STATE": 5, "RATE_A": 6, "BR_STATUS": 7},  # PowerModels.jl's table.
 }
 _MAY_BE_INFINITE = ("PMAX", "PMIN", "RATE_A", "RATE_B", "RATE_C", "RAMP_AGC")
 _NEVER_NEGATIVE = ("RATE_A", "RATE_B", "RATE_C", "RAMP_AGC")
@@ -31,11 +33,17 @@ _UNUSED_FIELDS = {
     "softlims": "soft limits",
 }
 _UNREAD_NETWORKS = ("busdc", "dcbus", "convdc", "dcconv", "bus3p")
+# Labels, and what a solve leaves in a case. Leaving them out changes no flow.
+_HARMLESS = re.compile(
+    r".*_(names?|labels?|ids?|geo|coords?)|areas|gentype|genfuel|dclinecost|userfcn"
+    r"|order|om|x|mu|var|lin|nle|nli|nln|qdc|nlc|cost|raw|task|H|Cw|fparm|l|u|z0|zl|zu"
+)
+_RING_SWITCH_X_PU = 1e-4  # PSS/E's threshold for a branch of no impedance.
 _ON_ISOLATED = "Isolated buses (type 4), and all that hangs on them"
 
 
 def read_matpower(path: str | Path) -> ReadGrid:
-    """Ids are `L<row>`, `G<row>` and `D<bus>`; shunts are `S<bus>` and DC lines `HVDC<row>`."""
+    """Ids are `L<row>`, `G<row>` and `D<bus>`; shunts `S<bus>`, switches `SW<row>`, DC lines `HVDC<row>`."""
     path = Path(path)
     return _Reader(read_case(path)).read(path.stem)
 
@@ -54,6 +62,7 @@ class _Reader:
             raise InputError(Fault("must be one positive number", self.case.file, field="baseMVA"))
         self._add_buses()
         self._add_branches()
+        self._add_switches()
         self._add_generators()
         self._add_dc_lines()
         self._note_unused_fields()
@@ -61,8 +70,9 @@ class _Reader:
         return self.draft.finish(name, base_mva.item(), self._units_on(_REFERENCE), self._units_on(_PV))
 
     def _line_of(self, kind: Kind, name: str) -> int | None:
-        table = {"lines": "branch", "generators": "gen"}.get(kind)
-        return self.case.line(table, int(name[1:]) - 1) if table else None
+        prefix = name.rstrip("0123456789")
+        table = {"L": "branch", "SW": "switch", "G": "gen"}.get(prefix)
+        return self.case.line(table, int(name.removeprefix(prefix)) - 1) if table else None
 
     def _refuse(self, table: str, row: int, cause: str) -> None:
         self.draft.faults.append(self.case.fault(table, row, cause))
@@ -81,7 +91,7 @@ class _Reader:
                 bad, need = bad | (column != np.floor(column)) | (column < 0), "a whole number, not negative"
             elif name == "BUS_TYPE":
                 bad, need = ~np.isin(column, (1, 2, 3, 4)), "1, 2, 3 or 4"
-            elif name == "BR_STATUS":
+            elif name in ("BR_STATUS", "STATE"):
                 bad, need = ~np.isin(column, (0, 1)), "0 or 1"
             for row in np.flatnonzero(bad).tolist():
                 self._refuse(table, row, f"{name} (column {number}) is {column[row]:g}, but must be {need}")
@@ -137,6 +147,24 @@ class _Reader:
                     rate_c_mw=rating_mw(rate_c),
                 )
 
+    def _add_switches(self) -> None:
+        """Ties in a ring would leave their flows open, so there each gets a small reactance."""
+        switches, joined, rings = [], Groups(self.bus_types), []
+        rows = self._columns("switch", "F_BUS T_BUS STATE RATE_A BR_STATUS")
+        for row, (start, end, state, rate, status) in enumerate(rows):
+            name, ends = f"SW{row + 1}", (str(int(start)), str(int(end)))
+            if self._attached("switch", row, name, *ends):
+                switches.append((name, ends, bool(state and status), rating_mw(rate)))
+                if joined.first(ends[0]) == joined.first(ends[1]):
+                    rings.append(ends[0])
+                joined.join(*ends)
+        ringed = set(map(joined.first, rings))
+        for name, ends, closed, calim_mw in switches:
+            x_pu = _RING_SWITCH_X_PU if joined.first(ends[0]) in ringed else 0.0
+            if x_pu:
+                self.draft.note("assumed", f"Switches that form a ring have a reactance of {x_pu} pu", name)
+            self.draft.line(name, *ends, x_pu, in_service=closed, calim_mw=calim_mw)
+
     def _add_generators(self) -> None:
         rows = self._columns("gen", "GEN_BUS PG GEN_STATUS PMAX PMIN RAMP_AGC")
         cost_rows = self._cost_rows(len(rows))
@@ -150,6 +178,10 @@ class _Reader:
             self.draft.generator(
                 name, bus, mw, min_mw, max_mw, status > 0, cost_per_mwh=price, ramp_mw_per_min=rating_mw(ramp)
             )
+            if max_mw > 0 and is_nines(max_mw):
+                self.draft.placeholder(name, "max_mw")
+            if min_mw < 0 and is_nines(min_mw):
+                self.draft.placeholder(name, "min_mw")
             if status > 0:
                 self.first_running_unit.setdefault(bus, name)
             if min_mw < 0 == max_mw:
@@ -193,13 +225,13 @@ class _Reader:
         ramps = self.case.table("gen")[:, 16:19]
         if ramps.shape[1] == 3 and np.any((ramps[:, 0] == 0) & (ramps[:, 1:] > 0).any(axis=1)):
             self.draft.note("left out", "RAMP_10 and RAMP_30: a unit with no RAMP_AGC moves at once")
-        for name, value in self.case.fields.items():
-            if isinstance(value, np.ndarray) and not value.size:
-                continue
+        for name in self.case.unread():
             if name in _UNUSED_FIELDS:
                 self.draft.note("left out", "Parts of the case's optimal power flow", _UNUSED_FIELDS[name])
             elif name in _UNREAD_NETWORKS:
                 self.draft.note("warning", "The networks of MATPOWER's extensions are left out", name)
+            elif not _HARMLESS.fullmatch(name):
+                self.draft.note("warning", "These tables of the case are not read", name)
 
     def _units_on(self, bus_type: int) -> list[str]:
         units = self.first_running_unit

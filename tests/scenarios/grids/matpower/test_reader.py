@@ -279,3 +279,36 @@ def test_a_script_may_begin_by_clearing_up(tmp_path):
     path.write_text(f"{body}clear mpc\n")
     with pytest.raises(InputError, match="not a MATPOWER case"):
         read_matpower(path)
+
+
+SPUR = "mpc.bus(end+1, :) = [9 1 30 0 0 0 1 1 0 230 1 1.1 0.9];"
+
+
+def test_switches_are_ties(read):
+    grid = read(f"{SPUR} mpc.switch = [7 9 0 0 1 40 1];").grid
+    assert (grid.lines[-1].x_pu, grid.lines[-1].calim_mw) == (0, 40)
+    assert flows_mw(grid)["SW1"] == pytest.approx(30)
+
+
+def test_switches_side_by_side_share_unless_open_or_out_of_service(read):
+    rows = "7 9 0 0 1 0 1; 9 7 0 0 1 0 1; 7 9 0 0 0 0 1; 7 9 0 0 1 0 0"
+    flows = flows_mw(read(f"{SPUR} mpc.switch = [{rows}];").grid)
+    assert [flows.get(f"SW{row}", 0) for row in "1234"] == pytest.approx([15, -15, 0, 0])
+
+
+def test_a_switch_to_nowhere_is_refused(read):
+    with pytest.raises(InputError, match="switch row 1: there is no bus 8"):
+        read("mpc.switch = [7 8 0 0 1 40 1];")
+
+
+def test_no_table_is_dropped_in_silence(read):
+    result = read(
+        "mpc.ne_branch = [1 2]; mpc.ties = {1, 'a'}; mpc.bus_name = {'a'}; mpc.spare = []; mpc.f = 3;"
+    )
+    warnings = [note.text for note in result.notes if note.kind == "warning"]
+    assert warnings == ["These tables of the case are not read: ne_branch and ties."]
+
+
+def test_nines_carried_over_from_raw_are_no_capacity(read):
+    result = read("mpc.gen(:, PMAX) = 9999; mpc.gen(:, PMIN) = -9999; mpc.gen(2, PG) = 30;")
+    assert [(unit.min_mw, unit.max_mw) for unit in result.grid.generators] == [(-9999, 9999), (0, 30)]
