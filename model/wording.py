@@ -1,7 +1,10 @@
 """Quantities and lists as an operator would say them."""
 
 import math
+import re
 from collections.abc import Sequence
+
+_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def mw(value: float) -> str:
@@ -38,3 +41,8 @@ def listed(items: Sequence[str], most: int = 3) -> str:
 
 def counted(count: int, noun: str, plural: str = "") -> str:
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def plain(text: str) -> str:
+    """Control characters are shown, not obeyed."""
+    return _CONTROLS.sub(lambda match: match[0].encode("unicode_escape").decode(), text)

@@ -15,6 +15,7 @@ from calim.daemon.journal.phrases import phrase
 from calim.daemon.journal.reader import Log, Source
 from calim.daemon.journal.records import Record
 from calim.model.condition import Condition
+from calim.model.wording import plain
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -88,7 +89,7 @@ def table_paths(folder: Path, kind: Format) -> list[Path]:
 
 
 def write_tables(account: Account, folder: Path, kind: Format) -> None:
-    """In CSV, accents get a UTF-8 mark, and text that a spreadsheet would run gets a leading `'`."""
+    """In CSV, accents get a UTF-8 mark, control characters are spelt out, and formulas get a leading `'`."""
     frames = frames_of(account)
     folder.mkdir(parents=True, exist_ok=True)
     for frame, path in zip(frames.values(), table_paths(folder, kind), strict=True):
@@ -97,7 +98,8 @@ def write_tables(account: Account, folder: Path, kind: Format) -> None:
             continue
         texts = [column for column in frame.columns if frame[column].dtype == "string"]
         for column in texts:
-            frame[column] = frame[column].str.replace(r"^(\s*[=+\-@]|[\t\r])", r"'\1", regex=True)
+            shown = frame[column].map(plain, na_action="ignore").astype("string")
+            frame[column] = shown.str.replace(r"^(\s*[=+\-@])", r"'\1", regex=True)
         ascii_only = all("".join(frame[column].dropna()).isascii() for column in texts)
         frame.to_csv(path, index=False, encoding="utf-8" if ascii_only else "utf-8-sig")
 

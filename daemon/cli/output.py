@@ -13,13 +13,13 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
+from calim.model.wording import plain
 from calim.scenarios.input.faults import InputError, Note
 
 if TYPE_CHECKING:
     from rich.console import Console
 
 INTERRUPTED, PIPE_CLOSED = 130, 141  # As a shell reports SIGINT and SIGPIPE.
-_CONTROLS = re.compile("[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|(MWh?|h|min|s)\b)")
 _PROGRESS_AFTER_S = 1.0
 STYLE = {
@@ -40,11 +40,6 @@ def _console(*, stderr: bool) -> "Console":
     from rich.console import Console
 
     return Console(stderr=stderr, highlight=False, markup=False, emoji=False, soft_wrap=True)
-
-
-def plain(text: str) -> str:
-    """Control characters are shown, not obeyed."""
-    return _CONTROLS.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
 
 
 def width() -> int:

@@ -87,7 +87,9 @@ class Log:
         if not isinstance(self.started["scenario"].get("grid"), dict):
             raise InputError(Fault("a log must hold its whole grid", self.name, 1, "scenario.grid"))
         try:
-            scenario = build_scenario(_known(self.started["scenario"], Scenario, unknown), confined=True)
+            scenario = build_scenario(
+                _known(self.started["scenario"], Scenario, unknown), confined=True, stored=True
+            )
         except InputError as error:
             raise InputError(
                 Fault(fault.cause, self.name, 1, f"scenario.{fault.field or ''}".rstrip("."))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -66,7 +67,7 @@ def read_grid(given: Document, files: Files) -> FoundGrid:
 def format_of(path: Path) -> Format | None:
     if path.is_dir():
         names = [entry.name.lower() for entry in path.iterdir()]
-        if "network.csv" in names:
+        if "network.csv" in names or _has_pypsa_columns(path):
             return "pypsa"
         is_cgmes = any(re.search(r"(?<![a-z])eq(?![a-z]).*\.(xml|zip)$", name) for name in names)
         only_xml = any(name.endswith(".xml") for name in names) and not any(".csv" in name for name in names)
@@ -74,6 +75,22 @@ def format_of(path: Path) -> Format | None:
     if path.suffix.lower() == ".json" and _PANDAPOWER.search(read_text(path), 0, 5000):
         return "pandapower"
     return _FORMAT_OF.get(path.suffix.lower())
+
+
+def _has_pypsa_columns(folder: Path) -> bool:
+    """PyPSA needs no network.csv. Its branches end at `bus0`; with no branches, its units have a `p_nom`."""
+
+    def has(table: str, column: bytes) -> bool:
+        with suppress(OSError):
+            if (file := folder / f"{table}.csv").is_file():
+                with file.open("rb") as stream:
+                    return column in re.split(rb'[,"\s]', stream.readline(10_000))
+        return False
+
+    tables = {entry.stem.lower() for entry in folder.iterdir()}
+    if tables & {"lines", "line", "branches", "branch", "transformers"}:
+        return "buses" in tables and (has("lines", b"bus0") or has("transformers", b"bus0"))
+    return "buses" in tables and has("generators", b"p_nom")
 
 
 def _named(given: Document, files: Files) -> FoundGrid:

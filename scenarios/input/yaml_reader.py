@@ -14,10 +14,10 @@ from ruamel.yaml.error import YAMLError
 
 from calim.scenarios.input.documents import Document, Where
 from calim.scenarios.input.faults import Fault, Findings, InputError, Note, quoted
-from calim.scenarios.input.limits import MAX_ALIASED_VALUES, MAX_NESTING
+from calim.scenarios.input.limits import MAX_ALIASED_VALUES, MAX_EVENTS, MAX_NESTING
 from calim.scenarios.input.quantities import Spelled, plain_key
 from calim.scenarios.input.text import decode, read_bytes
-from calim.scenarios.input.yaml_rows import ROWS_TAG, Row, lift_rows
+from calim.scenarios.input.yaml_rows import ROWS_TAG, Row, lift_rows, overlong_events_line
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
@@ -107,6 +107,10 @@ class _Node:
 
 
 def _parse(text: str, file: str | None) -> _Node:
+    if line := overlong_events_line(text, MAX_EVENTS):
+        raise InputError(
+            Fault(f"there are more than the limit of {MAX_EVENTS:,} events", file, line, "events")
+        )
     shorter, runs = lift_rows(text)
     if runs:
         with suppress(YAMLError, AssertionError):

@@ -17,6 +17,10 @@ _ITEM = re.compile(
     rf"^( *+)- (?:\{{ *+({_PAIR}(?:, *+{_PAIR})*+) *+\}}{_END}|({_PAIR} *+\n(?:\1  {_PAIR} *+\n)*+)(?!\1 ))",
     re.MULTILINE,
 )
+_EVENTS = re.compile(
+    r"""^( *+)["']?events["']? *+:(?:\s++|#.*+|&\S++)*+(?=[-\[])""", re.MULTILINE | re.IGNORECASE
+)
+_QUOTE_OR_COMMENT = re.compile(r""""[^"\n]*+"|'[^'\n]*+'|#.*+""")
 _PAIRS = re.compile(rf"({_KEY}): ++({_VALUE})")
 
 
@@ -45,3 +49,20 @@ def lift_rows(text: str) -> tuple[str, dict[str, list[Row]]]:
         kept.append("\n" * height)
         end, line = item.end(), line + height
     return "".join(kept) + text[end:], runs
+
+
+def overlong_events_line(text: str, most: int) -> int | None:
+    """The line of an `events` key with more items than this. Counting is quick, and parsing them is not."""
+    position = 0
+    while len(text) - position > 2 * most and (key := _EVENTS.search(text, position)):
+        start = key.end()
+        next_key = re.compile(rf"\n {{0,{len(key[1])}}}(?:[\w\"'$<]|---)").search(text, start)
+        position = next_key.start() if next_key else len(text)
+        if text[start] == "[":
+            items = _QUOTE_OR_COMMENT.sub("", text[start:position]).count("{")
+        else:
+            dash = text[text.rfind("\n", 0, start) : start + 1]
+            items = 1 + text.count(dash, start, position)
+        if items > most:
+            return text.count("\n", 0, key.start()) + 1
+    return None

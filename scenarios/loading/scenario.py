@@ -17,6 +17,7 @@ from calim.scenarios.input.timestamps import is_timestamp, parse_timestamp
 from calim.scenarios.input.yaml_reader import read_document
 from calim.scenarios.library import Shelf, as_name, bundled, is_grid_name, may_be_name
 from calim.scenarios.loading.grid_checks import GridChecks
+from calim.scenarios.loading.magnitudes import check_magnitudes
 from calim.scenarios.loading.overrides import Overrides
 from calim.scenarios.loading.profiles import read_profiles
 from calim.scenarios.loading.timeline import note_odd_events, read_event, read_events
@@ -55,14 +56,15 @@ def load_scenario(source: str | Path, *, confined: bool = False) -> Scenario:
 
 
 def build_scenario(
-    document: Mapping[str, Any], *, folder: Path | None = None, confined: bool = False
+    document: Mapping[str, Any], *, folder: Path | None = None, confined: bool = False, stored: bool = False
 ) -> Scenario:
     """Plain data with the keys of a file. `grid` may also be a `GridSpec`, or a pandapower or PyPSA object.
 
     Paths start from `folder`, else from the working folder; `confined` with no folder reads no file.
+    A `stored` scenario has been run, so limits that are newer than its log do not apply.
     """
     with _within(folder, confined):
-        return resolve(Document(document), Files(folder, confined))
+        return resolve(Document(document), Files(folder, confined), stored=stored)
 
 
 def load_grid_or_scenario(source: str | Path) -> Scenario:
@@ -85,7 +87,7 @@ def check_event(scenario: Scenario, data: Mapping[str, Any]) -> Event:
     return read_event(Document(timed), Names(scenario.grid), scenario.start)
 
 
-def resolve(document: Document, files: Files) -> Scenario:
+def resolve(document: Document, files: Files, *, stored: bool = False) -> Scenario:
     """A scenario that stands in a file, or in a part of one."""
     given = top_keys(document, _Outline, "a scenario has keys such as `grid` and `duration`")
     found, outline = Findings(), None
@@ -93,7 +95,7 @@ def resolve(document: Document, files: Files) -> Scenario:
     document = document.holding(given)
     with found.gathering():
         outline = validate(_Outline, document)
-    grid = _grid(document, files, found)
+    grid = _grid(document, files, found, stored)
     names = Names(grid) if grid else None
     start = outline.start if outline else _start_despite_faults(given.get("start"))
     duration_s = outline.duration if outline else None
@@ -113,13 +115,16 @@ def resolve(document: Document, files: Files) -> Scenario:
     )
 
 
-def _grid(document: Document, files: Files, found: Findings) -> GridSpec | None:
+def _grid(document: Document, files: Files, found: Findings, stored: bool) -> GridSpec | None:
     overrides, named = Overrides(document, found), document.part("grid")
     if "grid" in document.data:
         with found.gathering():
             read, written = read_grid(named.data if isinstance(named.data, Document) else named, files)
             found.notes += read.notes
-            return GridChecks(written, named, overrides, found).finished(overrides.applied_to(read.grid))
+            grid = overrides.applied_to(read.grid)
+            if not stored:
+                check_magnitudes(grid, written, named, overrides, found)
+            return GridChecks(written, named, overrides, found).finished(grid)
     return None
 
 

@@ -14,6 +14,7 @@ from calim.scenarios.input.faults import Fault, InputError, quoted, suggestion
 from calim.scenarios.input.limits import MAX_FILE_BYTES, MAX_TABLE_CELLS
 from calim.scenarios.input.text import normalised
 from calim.scenarios.tables.cells import Cell, Row, too_large
+from calim.scenarios.tables.ods_cells import check_repeats
 from calim.scenarios.tables.xlsx_cells import check_extent, unreadable_cells
 
 _LONG_TIME = re.compile(r"PT(\d{1,6})H(\d\d?)M(\d\d?(?:\.\d+)?)S")  # How .ods holds 24 hours or more.
@@ -74,6 +75,7 @@ def _opened(path: Path) -> Iterator[CalamineWorkbook]:
                 Fault(f"the file is larger than the limit of {MAX_FILE_BYTES // 10**6} MB", str(path))
             )
         check_archive(path)
+        check_repeats(path)
         with CalamineWorkbook.from_path(str(path)) as book:
             yield book
     except (InputError, KeyboardInterrupt, SystemExit):

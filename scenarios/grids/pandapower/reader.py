@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from calim.scenarios.grids import costs
 from calim.scenarios.grids.draft import GridDraft, Groups, Kind, given, rating_mw
 from calim.scenarios.grids.pandapower.safe_json import load_net
+from calim.scenarios.grids.pandapower.units import Units, is_slack
 from calim.scenarios.input.extras import import_extra, quiet, refusing
 from calim.scenarios.input.faults import Fault, InputError
 from calim.scenarios.schema.grid import ReadGrid
@@ -20,7 +20,10 @@ _BRANCH_ENDS = {
     "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
     "impedance": ("from_bus", "to_bus"),
 }
-_NOT_IN_ITS_DC_FLOW = ("asymmetric_load", "asymmetric_sgen", "tcsc", "vsc_stacked", "vsc_bipolar")
+_UNITS = ("ext_grid", "gen", "sgen", "storage")
+_LOADS = ("load", "motor", "shunt", "ward", "xward")
+_READ = (*_BRANCH_ENDS, *_UNITS, *_LOADS, "switch", "dcline", "vsc")
+_NO_ACTIVE_POWER = ("svc", "ssc", "measurement")
 _NO_CURRENT_LIMIT_KA = 9999  # Converted cases mark an unrated line with 99999.
 _SWITCH_X_SHARE = 1 / math.sqrt(5)  # pandapower's switches have r = 2 x.
 _ON_DEAD_BUSES = "Buses that are out of service, and all that hangs on them"
@@ -48,16 +51,15 @@ class _Reader:
 
     def read(self) -> ReadGrid:
         self._check_buses()
+        self._open_empty_branches()
         self._add_buses()
         self._add_branches()
         solved = self._solve()
         self._add_units(solved)
         self._add_loads()
         self._add_dc_links(solved)
-        for table in _NOT_IN_ITS_DC_FLOW:
-            for name, row in self._rows(table):
-                if row["in_service"]:
-                    self.draft.note("warning", "These kinds of element are left out", name)
+        self._note_islands_without_slack()
+        self._note_unread_tables()
         title = str(self.net.name or Path(self.draft.file or "").stem)
         return self.draft.finish(title or None, float(self.net.sn_mva), self.slacks)
 
@@ -73,6 +75,16 @@ class _Reader:
                 for index in (row[end] for end in ends if row[end] not in self.kv):
                     self.draft.refuse("lines", name, f"there is no bus {index}")
         self.draft.stop_if_faulty()
+
+    def _open_empty_branches(self) -> None:
+        """pandapower divides by the number of circuits."""
+        for table in ("line", "trafo"):
+            frame = self.net[table]
+            for index in frame.index[frame.parallel == 0]:
+                self.draft.note(
+                    "warning", "Branches with `parallel` 0 are out of service", f"{table}_{index}"
+                )
+                frame.loc[index, "parallel"], frame.loc[index, "in_service"] = 1, False
 
     def _buses(self, kind: Kind, name: str, *indices: int) -> list[str]:
         """The buses' ids, or nothing if one of them is not part of the grid."""
@@ -160,6 +172,12 @@ class _Reader:
         if table == "impedance":
             self.draft.note("assumed", "Impedances have no rating, as their sn_mva is only a base", name)
             return None
+        if row.get("max_loading_percent") == 0:
+            self.draft.note("assumed", "A max_loading_percent of 0 is taken for 100", name)
+        if not (given(row.get("max_i_ka", 1), 0) and given(row.get("df"), 1)):
+            self.draft.note(
+                "warning", "Branches whose max_i_ka is missing or 0, or whose df is 0, have no limit", name
+            )
         if table == "trafo":
             return rating_mw(row["sn_mva"] * _usable_share(row))
         return _line_rating_mw(given(row["max_i_ka"], 0), self.kv[row["from_bus"]] * _usable_share(row))
@@ -177,51 +195,40 @@ class _Reader:
         return {name.removeprefix("res_"): row["p_mw"] for name, row in results if math.isfinite(row["p_mw"])}
 
     def _add_units(self, solved: dict[str, float]) -> None:
-        curves = {
-            f"{row['et']}_{row['element']}": row
-            for t in ("poly_cost", "pwl_cost")
-            for _, row in self._rows(t)
-        }
-        if not curves:
-            self.draft.note("assumed", costs.MISSING)
-        for table in ("ext_grid", "gen", "sgen", "storage"):
-            sign = -1 if table == "storage" else 1  # A store's power is what it takes.
+        units = Units(
+            self.draft, (row for table in ("poly_cost", "pwl_cost") for _, row in self._rows(table))
+        )
+        for table in _UNITS:
             for name, row in self._rows(table):
                 for bus in self._buses("generators", name, row["bus"]):
                     mw = row.get("p_mw", 0.0) * given(row.get("scaling"), 1)
-                    slack = table == "ext_grid" or bool(given(row.get("slack"), 0))
-                    if slack:
+                    if is_slack(table, row):
                         self.slacks.append(name)
                         mw = solved.get(name, mw)
-                    low, high = self._limits_mw(table, name, row, mw, slack)
-                    price = _price(curves.get(name), *costs.priced_range(mw, low, high))
-                    if price.curved:
-                        self.draft.note("approximated", costs.CURVED, name)
-                    low, high = (low, high) if sign > 0 else (-high, -low)
-                    self.draft.generator(
-                        name, bus, sign * mw, low, high, row["in_service"], cost_per_mwh=sign * price.per_mwh
-                    )
+                    units.add(table, name, bus, row, mw)
 
-    def _limits_mw(
-        self, table: str, name: str, row: dict[str, Any], mw: float, slack: bool
-    ) -> tuple[float, float]:
-        low, high = (-math.inf, math.inf) if slack else (min(mw, 0.0), max(mw, 0.0))
-        if table == "gen" and not slack:
-            high = max(high, given(row.get("sn_mva"), 0))
-        if table in ("sgen", "storage") and not given(row.get("controllable"), 1):
-            self.draft.note(
-                "assumed", "Units that are not controllable can be curtailed, but not raised", name
-            )
-            return low, high
-        if not slack and math.isnan(given(row.get("max_p_mw"), math.nan)):
-            self.draft.note(
-                "assumed", "Units with no max_p_mw are limited to their size or present output", name
-            )
-        low = given(row.get("min_p_mw"), min(low, given(row.get("max_p_mw"), low)))
-        return low, given(row.get("max_p_mw"), max(low, high))
+    def _note_islands_without_slack(self) -> None:
+        island_of, slacks = self.draft.islands().first, set(self.slacks)
+        running = {u["id"]: island_of(u["bus"]) for u in self.draft.elements["generators"] if u["online"]}
+        supplied = {island for name, island in running.items() if name in slacks}
+        if apart := [name for name, island in running.items() if island not in supplied]:
+            text = "pandapower leaves an island with no slack dark, but here these units supply theirs"
+            self.draft.note("warning", text, *apart)
+
+    def _note_unread_tables(self) -> None:
+        """Any table of things at buses, so also those of other versions and of users' own making."""
+        for table in self.net:
+            columns = map(str, getattr(self.net[table], "columns", ()))
+            at_buses = any(column == "bus" or column.endswith("_bus") for column in columns)
+            if at_buses and table not in (*_READ, *_NO_ACTIVE_POWER) and not table.startswith(("res_", "_")):
+                for name, row in self._rows(table):
+                    if given(row.get("in_service"), 1):
+                        self.draft.note("warning", "These kinds of element are left out", name)
+        for name, _ in self._rows("controller"):
+            self.draft.note("left out", "Controllers, so taps and set points stay as they were saved", name)
 
     def _add_loads(self) -> None:
-        for table in ("load", "motor", "shunt", "ward", "xward"):
+        for table in _LOADS:
             for name, row in self._rows(table):
                 for bus in self._buses("loads", name, row["bus"]):
                     mw = self._demand_mw(table, row)
@@ -229,6 +236,8 @@ class _Reader:
                         self.draft.note("left out", "Loads that are out of service", name)
                     elif row["in_service"] and (mw or table == "load"):
                         self.draft.load(name, bus, mw, fixed=table not in ("load", "motor"))
+                        if table == "load" and given(row.get("controllable"), 0):
+                            self.draft.note("assumed", "Controllable loads are ordinary demand", name)
 
     def _demand_mw(self, table: str, row: dict[str, Any]) -> float:
         if table == "load":
@@ -275,22 +284,10 @@ def _area(zone: object) -> str | None:
 
 
 def _usable_share(row: dict[str, Any]) -> float:
-    loading = given(row.get("max_loading_percent"), 100) / 100
+    """A max_loading_percent of 0 frees a branch in pandapower's optimal flow, but it heats all the same."""
+    loading = (given(row.get("max_loading_percent"), 0) or 100) / 100
     return loading * given(row.get("df"), 1) * given(row.get("parallel"), 1)
 
 
 def _line_rating_mw(current_ka: float, kv: float) -> float | None:
     return None if current_ka >= _NO_CURRENT_LIMIT_KA else rating_mw(math.sqrt(3) * kv * current_ka)
-
-
-def _price(curve: dict[str, Any] | None, low_mw: float, high_mw: float) -> costs.Price:
-    if curve is None:
-        return costs.Price(0.0, False)
-    if "points" not in curve:
-        return costs.polynomial_price([curve["cp2_eur_per_mw2"], curve["cp1_eur_per_mw"], 0], low_mw, high_mw)
-    mw, cost = [curve["points"][0][0]], [0.0]
-    for start, end, slope in curve["points"]:
-        if end > start:
-            mw.append(end)
-            cost.append(cost[-1] + slope * (end - start))
-    return costs.piecewise_price(mw, cost, low_mw, high_mw)

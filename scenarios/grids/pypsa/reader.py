@@ -1,20 +1,21 @@
 """PyPSA networks, live or saved, at their first snapshot."""
 
 import math
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from calim.scenarios.grids import costs
+from calim.model.wording import listed
 from calim.scenarios.grids.draft import GridDraft, Kind, given, rating_mw
+from calim.scenarios.grids.pypsa.components import LEAST_MW, Components, Row
+from calim.scenarios.grids.pypsa.units import Units, stands_for_shedding
 from calim.scenarios.input.extras import import_extra, quiet, refusing
-from calim.scenarios.input.faults import Fault, InputError
+from calim.scenarios.input.faults import Fault, InputError, quoted
 from calim.scenarios.schema.grid import ReadGrid
 
 _BASE_MVA = 100.0  # PyPSA's own base is 1 MVA.
-_NOT_ELECTRIC = "Buses of other energy carriers, and all that hangs on them"
-
-Row = dict[str, Any]
+_BRANCHES = ("lines", "transformers")
+_ELECTRIC = ("", "ac", "dc", "hvac", "hvdc", "electricity", "electric", "electrical", "elec", "el", "power")
+_NOT_COMPONENTS = ("network", "snapshots", "investment_periods", "scenarios")
 
 
 def read_pypsa(source: object) -> ReadGrid:
@@ -50,10 +51,17 @@ class _Reader:
         self.carriers: dict[str, str] = network.c.buses.static.carrier.to_dict()
         self.electric: set[str] = set()
         self.taken: set[tuple[Kind, str]] = set()
+        self.components = Components(network)
+        self._rows = self.components.rows
         # Impedances are worked out on a copy. `Network.copy` refuses a network that has been solved.
         self.passive = pypsa.Network()
-        for table in ("line_types", "transformer_types", "buses", "lines", "transformers"):
+        for table in ("line_types", "transformer_types", "buses", *_BRANCHES):
             self.passive.c[table].static = network.c[table].static.copy()
+        for table in _BRANCHES:  # A branch that is not yet built gets the impedance of one circuit.
+            static = self.passive.c[table].static
+            static["num_parallel"] = static.num_parallel.replace(0, 1)
+        static = self.passive.c.transformers.static
+        static["s_nom"] = static.s_nom.where(static.s_nom != 0, static.s_nom_opt.clip(lower=LEAST_MW))
         self.passive.calculate_dependent_values()
 
     def read(self) -> ReadGrid:
@@ -62,6 +70,8 @@ class _Reader:
             self.draft.note(
                 "assumed", f"Only the first of {len(snapshots):,} snapshots is read ({snapshots[0]})"
             )
+        if self.draft.file and Path(self.draft.file).is_dir():
+            self._note_unread_files(Path(self.draft.file))
         self._add_buses()
         self._add_branches()
         slacks, others = self._add_units()
@@ -71,18 +81,12 @@ class _Reader:
         name = self.network.name if self.network.name != "Unnamed Network" else None
         return self.draft.finish(name or None, _BASE_MVA, slacks, others)
 
-    def _rows(self, table: str) -> Iterator[tuple[str, Row]]:
-        """Each element's values, with those that vary in time taken at the first snapshot."""
-        component = self.network.c[table]
-        rows: dict[str, Row] = component.static.to_dict("index")
-        for attribute, series in component.dynamic.items():
-            if not series.empty:
-                for name, value in series.iloc[0].dropna().items():
-                    rows.get(name, {})[attribute] = value
-        for name, row in rows.items():
-            if self.network.has_periods and "build_year" in row:
-                row["active"] &= 0 <= self.network.periods[0] - row["build_year"] < row["lifetime"]
-            yield name, row
+    def _note_unread_files(self, folder: Path) -> None:
+        known = {*_NOT_COMPONENTS, *(component.list_name for component in self.network.c.values())}
+        for file in sorted(folder.iterdir()):
+            is_read = file.suffix == ".csv" and file.stem.partition("-")[0] in known
+            if file.suffix.lower() == ".csv" and not is_read and not file.name.startswith("."):
+                self.draft.note("warning", "PyPSA knows no such table, so these are not read", file.name)
 
     def _id(self, kind: Kind, table: str, name: str) -> str:
         """PyPSA's names are unique only within a table."""
@@ -94,14 +98,23 @@ class _Reader:
     def _is_kept(self, name: str, bus: str) -> bool:
         """An unknown bus is kept, for the draft to report."""
         if bus in self.carriers and bus not in self.electric:
-            self.draft.note("left out", _NOT_ELECTRIC, name)
+            text = f"Buses of the carrier {quoted(self.carriers[bus])}, and all that hangs on them"
+            self.draft.note("left out", text, name)
             return False
         return True
 
     def _add_buses(self) -> None:
-        self.electric = {bus for bus, carrier in self.carriers.items() if carrier in ("AC", "DC")}
-        for table in ("lines", "transformers"):
+        self.electric = {
+            bus for bus, carrier in self.carriers.items() if carrier.strip().lower() in _ELECTRIC
+        }
+        for table in _BRANCHES:
             self.electric.update(self.network.c[table].static.bus0, self.network.c[table].static.bus1)
+        if self.carriers and not self.electric:
+            carriers = listed(sorted(set(map(quoted, self.carriers.values()))))
+            cause = (
+                f"no bus carries electricity: their carriers are {carriers}, and not AC, DC or electricity"
+            )
+            raise InputError(Fault(cause, self.draft.file))
         buses = self.network.c.buses.static
         placed = buses.x.any() or buses.y.any()
         for name, row in self._rows("buses"):
@@ -113,88 +126,77 @@ class _Reader:
                 )
 
     def _add_branches(self) -> None:
-        for table in ("lines", "transformers"):
+        statics = [self.network.c[table].static for table in _BRANCHES]
+        any_rated = any(static.s_nom.any() or static.s_nom_opt.any() for static in statics)
+        for table in _BRANCHES:
             derived = self.passive.c[table].static.to_dict("index")
-            for name, row in self._rows(table):
+            for source_name, row in self._rows(table):
+                name, values = self._id("lines", table, source_name), derived[source_name]
+                if table == "transformers" and row["type"]:
+                    row["s_nom"] = values["s_nom"]
+                size_mw = self.components.size_mw(row, "s_nom")
+                if table == "transformers":  # Its reactance is on its size: with none, nothing passes.
+                    size_mw = size_mw or 0.0
+                elif not (size_mw or any_rated or row["s_nom_extendable"]):
+                    size_mw = None
+                elif size_mw is None and row["active"] and not _has_no_circuit(row):
+                    self.draft.note("warning", "Lines with no s_nom have no limit", name)
+                is_open, calim_mw = self._capacity(name, row, size_mw)
                 # Resistance shares the flow in a DC grid as reactance does in an AC one.
-                impedance = derived[name][
-                    "r_pu_eff" if self.carriers.get(row["bus0"]) == "DC" else "x_pu_eff"
-                ]
+                impedance = values["r_pu_eff" if self.carriers.get(row["bus0"]) == "DC" else "x_pu_eff"]
                 self.draft.line(
-                    self._id("lines", table, name),
+                    name,
                     row["bus0"],
                     row["bus1"],
                     impedance * _BASE_MVA if {row["bus0"], row["bus1"]} <= self.carriers.keys() else 1.0,
-                    shift_deg=derived[name].get("phase_shift", 0.0),
-                    in_service=row["active"],
-                    calim_mw=rating_mw(given(_size(derived[name], "s_nom") * row["s_max_pu"], 0)),
+                    shift_deg=values.get("phase_shift", 0.0),
+                    in_service=row["active"] and not is_open,
+                    calim_mw=calim_mw,
                 )
 
-    def _set_mw(self, name: str, row: Row, result: str = "p") -> float:
+    def _capacity(self, name: str, row: Row, size_mw: float | None) -> tuple[bool, float | None]:
+        """Whether a branch may carry nothing; and its limit, which then holds if a scenario restores it."""
+        limit_mw = (
+            0.0 if row["s_max_pu"] == 0 else (math.inf if size_mw is None else size_mw) * row["s_max_pu"]
+        )
+        if not (_has_no_circuit(row) or abs(limit_mw) < LEAST_MW):
+            return False, rating_mw(limit_mw)
+        if row["active"]:
+            text = "Branches that are not built, or may carry nothing, are out of service"
+            self.draft.note("warning", text, name)
+        return True, rating_mw(size_mw or given(row["s_nom"], 0) or LEAST_MW)
+
+    def _set_mw(self, name: str, row: Row, result: str = "p") -> float | None:
         if not math.isnan(row["p_set"]):
             return float(row["p_set"])
         if row.get(result):
             self.draft.note("assumed", "Where p_set is missing, the last solved power is taken", name)
-        return given(row.get(result), 0)
+        return given(row[result], 0) if result in row else 0.0 if self.components.optimised else None
 
     def _add_units(self) -> tuple[list[str], list[str]]:
         slacks: list[str] = []
         others: list[str] = []
+        units = Units(self.draft, self.network)
         for table in ("generators", "storage_units"):
             for source_name, row in self._rows(table):
-                if self._is_kept(source_name, row["bus"]):
-                    name = self._id("generators", table, source_name)
-                    self._add_unit(name, row)
-                    if table == "generators":
-                        (slacks if row["control"] == "Slack" else others).append(name)
+                if not self._is_kept(source_name, row["bus"]):
+                    continue
+                if table == "generators" and stands_for_shedding(source_name, row):
+                    self._leave_out_shedding(source_name, row)
+                    continue
+                name = self._id("generators", table, source_name)
+                units.add(name, row, self.components.size_mw(row, "p_nom"), self._set_mw(name, row))
+                if table == "generators":
+                    (slacks if row["control"] == "Slack" else others).append(name)
         return slacks, others
 
-    def _add_unit(self, name: str, row: Row) -> None:
-        mw, size_mw, sign = self._set_mw(name, row), _size(row, "p_nom"), row["sign"]
-        low, high = (size_mw * row[limit] if row[limit] else 0.0 for limit in ("p_min_pu", "p_max_pu"))
-        if not size_mw and row["control"] == "Slack":
-            low, high = -math.inf, math.inf
-        elif not size_mw and mw:
-            self.draft.note("assumed", "Units with no p_nom are limited to their present output", name)
-            low, high = min(mw, 0), max(mw, 0)
-        curve = [given(row.get("marginal_cost_quadratic"), 0), row["marginal_cost"], 0]
-        price = costs.polynomial_price(curve, *costs.priced_range(mw, low, high))
-        if price.curved:
-            self.draft.note("approximated", costs.CURVED, name)
-        online = row["active"] and not (row.get("committable") and row.get("status") == 0)
-        low, high = (low, high) if sign > 0 else (high, low)
-        self.draft.generator(
-            name,
-            row["bus"],
-            sign * mw,
-            sign * low,
-            sign * high,
-            online,
-            cost_per_mwh=price.per_mwh / sign,
-            ramp_mw_per_min=self._ramp_mw_per_min(name, row, abs(sign) * size_mw),
+    def _leave_out_shedding(self, name: str, row: Row) -> None:
+        self.draft.note(
+            "warning", "Generators that stand for shed load are no supply, and are left out", name
         )
-
-    def _ramp_mw_per_min(self, name: str, row: Row, size_mw: float) -> float | None:
-        """PyPSA's ramps are shares of the unit's size for each snapshot."""
-        shares = {given(row.get(f"ramp_limit_{way}"), math.inf) for way in ("up", "down")}
-        if len(shares) > 1:
-            self.draft.note(
-                "approximated", "Units that ramp up and down unequally take the slower rate", name
-            )
-        if min(shares) == math.inf:
-            return None
-        minutes = self._snapshot_minutes()
-        self.draft.note("assumed", f"Ramp limits are for a snapshot of {minutes:g} min", name)
-        return rating_mw(min(shares) * size_mw / minutes)
-
-    def _snapshot_minutes(self) -> float:
-        """A weighting of 1 is PyPSA's default, which people leave also when snapshots are closer."""
-        hours = float(self.network.snapshot_weightings.stores.iloc[0])
-        times = self.network.snapshots.get_level_values(-1)[:2]
-        if hours == 1 and len(times) == 2 and times.dtype.kind == "M":
-            step_s = float((times[1] - times[0]).total_seconds())
-            return step_s / 60 if 0 < step_s < 3600 else 60
-        return 60 * hours
+        if given(row["p_set"], given(row.get("p"), 0)) * row["sign"] >= LEAST_MW:
+            text = "PyPSA sheds load at the first snapshot, but here the whole demand stands; see"
+            self.draft.note("warning", text, name)
 
     def _add_loads(self) -> None:
         for table in ("loads", "stores", "shunt_impedances"):
@@ -205,7 +207,7 @@ class _Reader:
                     if table == "shunt_impedances":
                         mw = row["g"] * self.network.c.buses.static.v_nom.get(row["bus"], 0) ** 2
                     else:
-                        mw = self._set_mw(name, row)
+                        mw = self._set_mw(name, row) or 0.0
                     if mw or table == "loads":
                         name = self._id("loads", table, name)
                         self.draft.load(name, row["bus"], -row["sign"] * mw, fixed=table != "loads")
@@ -217,6 +219,12 @@ class _Reader:
                     self.draft.note("left out", "Loads, stores and links that are not active", name)
                     continue
                 mw = self._set_mw(name, row, "p0" if table == "links" else "p")
+                size_mw = self.components.size_mw(row, "p_nom")
+                if mw is None:
+                    self.draft.note("warning", "Links with no p_set and no solved flow carry nothing", name)
+                    mw = 0.0
+                elif size_mw and abs(mw) > size_mw * max(1, row["p_max_pu"], -row["p_min_pu"]) + LEAST_MW:
+                    self.draft.note("warning", "Links are set to more than their p_nom", name)
                 for port in (key[3:] for key in row if key.startswith("bus") and key[3:].isdigit()):
                     bus, end = row[f"bus{port}"], f"{name}_bus{port}"
                     if bus and isinstance(bus, str) and self._is_kept(end, bus):
@@ -235,9 +243,9 @@ class _Reader:
                 self.draft.note("assumed", "Each DC grid has a unit of 0 MW as its reference", name)
 
 
-def _size(row: Row, nominal: str) -> float:
-    """The optimised capacity, where there is one."""
-    return float((row[f"{nominal}_extendable"] and given(row.get(f"{nominal}_opt"), 0)) or row[nominal])
+def _has_no_circuit(row: Row) -> bool:
+    """PyPSA-Eur's mark for a line that is planned. Without a type, PyPSA ignores the number."""
+    return bool(row["type"] and row["num_parallel"] == 0)
 
 
 def _yield(table: str, row: Row, port: str) -> float:

@@ -1,5 +1,6 @@
 """The names by which a grid's tables and their columns are known. Earlier names outrank later ones."""
 
+import re
 from typing import Literal
 
 from calim.scenarios.tables.reader import folded
@@ -108,10 +109,21 @@ QUANTITIES: dict[str, Quantity] = {
 }
 # Columns that are not read, but would change the answer if they mean what they seem to.
 TELLING: dict[Part, frozenset[str]] = {
-    "lines": frozenset(("circuits", "parallel", "numparallel", "state")),
-    "generators": frozenset(("available", "availability", "committed", "generation")),
-    "loads": frozenset(("scaling",)),
+    "buses": frozenset(("status", "inservice", "active", "online")),
+    "lines": frozenset(("circuits", "parallel", "numparallel", "state", "smaxpu", "snomopt", "df", "outage")),
+    "generators": frozenset(
+        ("available", "availability", "committed", "generation", "controllable", "scaling", "sign", "state")
+    )
+    | {"pmaxpu", "pminpu", "pnomopt", "outage"},
+    "loads": frozenset(("scaling", "scale", "sign", "state")),
+    "dc_lines": frozenset(("efficiency", "loss", "losses", "lossmw", "losspercent", "loss0", "loss1")),
 }
+# Likewise the tables.
+TELLING_TABLES = re.compile(
+    r"^(trafo|xfmr|link|switch|breaker|shunt|sgen|extgrid|cable|tieline|interconnector|transformer|plant)"
+)
+# The columns of MATPOWER and RTS-GMLC, where a 0 is known to mean no limit.
+ZERO_IS_NO_LIMIT = frozenset(("ratea", "rateamw", "rateamva", "contrating", "rampagc", "rampratemwmin"))
 
 
 def spellings(part: Part) -> dict[str, list[str]]:

@@ -9,7 +9,9 @@ from typing import Any
 from calim.model.wording import listed
 from calim.scenarios.grids import costs
 from calim.scenarios.grids.draft import Notes, rating_mw
-from calim.scenarios.grids.tables.columns import HEAT_RATE_STEPS, TABLE_NAMES, Part
+from calim.scenarios.grids.sizes import in_order
+from calim.scenarios.grids.tables.columns import HEAT_RATE_STEPS, TABLE_NAMES, TELLING_TABLES, Part
+from calim.scenarios.grids.tables.placeholders import without_placeholders
 from calim.scenarios.grids.tables.rows import Rows, read_rows
 from calim.scenarios.input.documents import Document
 from calim.scenarios.input.faults import Fault, Findings, InputError, Note, quoted, suggestion
@@ -38,7 +40,7 @@ def read_grid_tables(path: Path, settings: GridTables, *, confined: bool = False
         found.notes.append(
             Note("assumed", "Reactances are in per unit on 100 MVA; `base_mva` sets another base.")
         )
-    return ReadGrid(grid, found.notes)
+    return ReadGrid(without_placeholders(grid, found), found.notes)
 
 
 def _sources(
@@ -68,6 +70,10 @@ def _sources(
             unused.pop(name, None)
             file = Files(path, confined).find(name, Document(None, str(path))) if in_folder else path
             yield part, file, own.model_copy(update=shared if in_folder else {**shared, "sheet": name})
+    if telling := [
+        name for name in unused if TELLING_TABLES.search(folded(Path(name).stem if in_folder else name))
+    ]:
+        found.warn(f"These tables are not read, but seem to hold part of the grid: {listed(telling, 8)}.")
     if unused:
         found.notes.append(
             Note("left out", f"Tables that are no part of the grid: {listed(list(unused), 8)}.")
@@ -212,8 +218,12 @@ class _Assembly:
         return float(fields["x_ohm"] * self._base_mva / kv / kv)
 
     def _generator(self, fields: Fields) -> Made:
-        low, high = fields.get("min_mw", 0.0), fields["max_mw"]
-        if low > high:
+        low, high = in_order(fields.get("min_mw", 0.0), fields["max_mw"])
+        if low > high and not fields.get("online", True):
+            text = "Stopped units whose minimum passes their maximum have it lowered"
+            self._notes.add("assumed", text, fields["id"])
+            low = high
+        elif low > high:
             raise ValueError(f"the minimum, {low:g} MW, is above the maximum, {high:g} MW")
         low, high = self._notes.bounded(fields["id"], low, high)
         made = {**fields, "min_mw": low, "max_mw": high}

@@ -10,7 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from calim.model.wording import listed
-from calim.scenarios.grids.tables.columns import QUANTITIES, REQUIRED, TELLING, Part, cell_kind, spellings
+from calim.scenarios.grids.tables.columns import (
+    QUANTITIES,
+    REQUIRED,
+    TELLING,
+    ZERO_IS_NO_LIMIT,
+    Part,
+    cell_kind,
+    spellings,
+)
 from calim.scenarios.input.documents import Document, validate
 from calim.scenarios.input.faults import Fault, Findings, InputError, Note, quoted
 from calim.scenarios.input.quantities import Spec
@@ -162,6 +170,11 @@ def _note_odd_cells(
         if None in cells.get(key, ()):
             blank = lines(value is None for value in cells[key])
             found.warn(f"In {table.name}, {quoted(columns[key].title)} is blank on line {blank}: {meaning}.")
+    for key in ("calim_mw", "ramp_mw_per_min"):
+        if 0 in cells.get(key, ()):
+            title, zero = columns[key].title, lines(value == 0 for value in cells[key])
+            text = f"In {table.name}, {quoted(title)} is 0 on line {zero}: no limit."
+            found.notes.append(Note("assumed" if folded(title) in ZERO_IS_NO_LIMIT else "warning", text))
     marked = [text.startswith(("#", "%", "//")) for text in table.columns[0].texts]
     if any(marked) and not all(marked):
         found.warn(f"In {table.name}, line {lines(marked)} is read. To leave a row out, start it with '# '.")

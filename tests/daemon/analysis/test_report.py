@@ -151,6 +151,15 @@ def test_names_stay_text_in_the_terminal_and_in_csv(tmp_path):
     assert pd.read_csv(tmp_path / "decisions.csv")["reason"][0].startswith("'@SUM")
 
 
+def test_control_characters_in_an_id_stay_out_of_csv(tmp_path):
+    scenario = two_bus(line={"id": "\tL\x00\x1b[2J\r\n\x9b1"}, events=[demand(60, 110)])
+    log = saved(tmp_path / "run.jsonl", calim.run(scenario).records)
+    assert calim_command("report", log, "--tables", tmp_path).status == 0
+    assert pd.read_csv(tmp_path / "episodes.csv")["line"][0] == r"\tL\x00\x1b[2J\r\n\x9b1"
+    for file in tmp_path.glob("*.csv"):
+        assert file.read_text("utf-8-sig").replace("\n", "").isprintable()
+
+
 def test_a_long_trace_is_thinned_but_keeps_its_peaks_and_steps():
     traces, rng = Traces(["noisy", "step"], 0, 50_000), np.random.default_rng(0)
     for t_s in range(50_001):

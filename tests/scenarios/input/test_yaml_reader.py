@@ -120,3 +120,22 @@ def test_the_short_cut_reads_as_the_full_parser_does(lines):
 def test_usual_lists_take_the_short_cut():
     _, runs = lift_rows("- {at: 2026-07-14T16:00:00-03:00, load: 'D*'}  # peak\n- id: L1\n  x_pu: 1e-3\n")
     assert [len(run) for run in runs.values()] == [2]
+
+
+@pytest.mark.parametrize(
+    ("opening", "item", "closing"),
+    [
+        ("events:\n", "  - {at: 1, type: demand, scale: 1}\n", ""),
+        ("Events: # of July\n\n", "- at: 1\n  type: demand\n  scale: 1\n", ""),
+        ("events: [\n", "  {at: 1, type: demand, load: '{'}, # {\n", "]\n"),
+    ],
+)
+def test_too_many_events_are_refused_unparsed(monkeypatch, opening, item, closing):
+    def text(count):
+        return f"duration: 1h\n{opening}{item * count}{closing}profiles:\n  - {{file: a.csv}}\n"
+
+    monkeypatch.setattr("calim.scenarios.input.yaml_reader.MAX_EVENTS", 50)
+    assert len(list(parse_document(text(50)).data.values())[1]) == 50
+    monkeypatch.setattr("calim.scenarios.input.yaml_reader.lift_rows", None)
+    with pytest.raises(InputError, match=r"s\.yaml:2: events: there are more than the limit of 50 events"):
+        parse_document(text(51), "s.yaml")

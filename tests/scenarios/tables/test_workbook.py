@@ -55,3 +55,50 @@ def test_ods_with_times_past_a_day(tmp_path):
         archive.writestr("content.xml", f'<table:table table:name="July">{rows}</table:table>')
     (profile,) = built(duration="2d", profiles=tmp_path / "t.ods").profiles
     assert (profile.times_s, profile.series[0].values) == ((1800, 108000), (80.5, 90))
+
+
+def ods(path, *sheets):
+    """A sheet is a list of rows, each as how often it is repeated and its cells."""
+    tables = "".join(
+        f'<table:table table:name="S{number}">'
+        + "".join(
+            f'<table:table-row table:number-rows-repeated="{n}">{cells}</table:table-row>'
+            for n, cells in rows
+        )
+        + "</table:table>"
+        for number, rows in enumerate(sheets)
+    )
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        archive.writestr("content.xml", f"<office:spreadsheet>{tables}</office:spreadsheet>")
+    return path
+
+
+def cells(text="", repeats=1):
+    content = f' office:value-type="string"><text:p>{text}</text:p>' if text else ">"
+    return f'<table:table-cell table:number-columns-repeated="{repeats}"{content}</table:table-cell>'
+
+
+@pytest.mark.parametrize(
+    ("sheets", "limit"),
+    [
+        ([[(90_000, cells("1", 1000))]], "30,000,000 cells"),
+        ([[(1, cells("1")), (90_000, cells()), (1, cells("", 999) + cells("1"))]], "30,000,000 cells"),
+        ([[(20_000, cells("1", 1000))]] * 5, "30,000,000 cells"),
+        ([[(1000, cells("x" * 9000, 1000))]], "256 MB of text"),
+        ([[(1, cells('<text:s text:c="2000000000"/>'))]], "256 MB of text"),
+    ],
+    ids=["repeats", "a far corner", "many sheets", "a long text", "spaces"],
+)
+def test_an_ods_that_expands_is_refused_before_it_is_loaded(tmp_path, monkeypatch, sheets, limit):
+    monkeypatch.setattr("calim.scenarios.tables.workbook.CalamineWorkbook", None)
+    path = ods(tmp_path / "t.ods", *sheets)
+    assert limit in refusal(built, profiles=path)
+    assert limit in refusal(built, grid=path)
+
+
+def test_an_ods_that_is_padded_to_its_edge_opens(tmp_path):
+    rows = [(1, cells(at) + cells(mw) + cells("", 16_382)) for at, mw in (("time", "D1"), ("60", "80"))]
+    (profile,) = built(profiles=ods(tmp_path / "t.ods", [*rows, (1_048_574, cells("", 16_384))])).profiles
+    assert profile.series[0].values == (80,)

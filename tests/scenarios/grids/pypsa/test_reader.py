@@ -92,7 +92,9 @@ def test_an_optimised_network_keeps_its_dispatch_and_capacities(network):
     network.transformers[["x", "s_nom"]] = [0.1, 300.0]
     assert network.optimize(log_to_console=False) == ("ok", "optimal")
     grid = read_pypsa(network).grid
-    assert flows_mw(grid) == pytest.approx(first_flows_mw(network), abs=1e-3)
+    unbuilt = dict.fromkeys(network.lines.index[network.lines.s_nom_opt < 1e-6], 0)
+    assert flows_mw(grid) | unbuilt == pytest.approx(first_flows_mw(network), abs=1e-3)
+    assert {line.id for line in grid.lines if not line.in_service} == unbuilt.keys() != set()
     assert grid.lines[0].calim_mw == pytest.approx(0.7 * network.lines.s_nom_opt["ab"])
 
 

@@ -84,7 +84,7 @@ def test_mapped_columns_ohms_and_the_schemas_own_keys(tmp_path):
 
 def test_units_in_the_columns_names_are_applied(tmp_path):
     units = "Name,Unit,Bus,Pmax (GW),Floor [kW],Ramp (MW/h),Start time (min),Cost (EUR/MWh)\n"
-    units += "Ash,1,A,0.5,9000,90,10,20\nElm,1,A,1,0,0,0,30\n"
+    units += "Ash,1,A,0.5,9000,90,10,20\nElm,1,A,1,0,60,0,30\n"
     lines = "from,to,X (%),rating,angle,Time constant\n,,,kVA,rad,min\nA,B,10,50000,0.5,6\n"
     folder_of(tmp_path, {"units": units, "lines": lines, "loads": "Load,Bus,MW\nTown,B,5\n"})
     mapped = {"generators": {"columns": {"Floor [kW]": "min_mw"}}, "lines": {"columns": {"X (%)": "x_pu"}}}
@@ -109,6 +109,11 @@ def test_a_new_name_does_not_make_amperes_megawatts(tmp_path):
         ({"lines": "from,to,x,Rate (A)\nA,B,1,900"}, "'Rate (A)' of lines.csv is not read"),
         ({"lines": "from,to,x,Circuits\nA,B,1,2"}, "'Circuits' of lines.csv is not read"),
         ({"lines": "from,to,x,rating\nA,B,1,9\nA,B,1"}, "'rating' is blank on line 3: no limit"),
+        ({"lines": "from,to,x,capacity\nA,B,1,0"}, "'capacity' is 0 on line 2: no limit"),
+        ({"units": "bus,Pmax,Ramp (MW/h)\nA,50,0"}, "is 0 on line 2: no limit"),
+        ({"units": "bus,Pmax,p_max_pu\nA,50,0"}, "'p_max_pu' of units.csv is not read"),
+        ({"buses": "id,in_service\nA,1\nB,0"}, "'in_service' of buses.csv is not read"),
+        ({"trafos": "from,to,x\nA,B,1"}, "seem to hold part of the grid: trafos.csv"),
         ({"lines": "id,from,to,x\nL1,A,B,1\n#L2,A,B,1"}, "line 3 is read"),
         ({"lines": "from,to,x,tap\nA,B,1,-2"}, "far from 1 on line 2"),
         ({"lines": "from,to,x,time constant\nA,B,1,10"}, "are taken as seconds"),
@@ -177,3 +182,18 @@ def test_mapping_a_column_does_not_hide_a_unit_that_is_not_ours(tmp_path, title,
     folder_of(tmp_path, {**PLAIN, "units": f"bus,Pmax,{title}\nA,50,2\n"})
     assert "convert it" in notes(built(grid=tmp_path))
     assert "convert it" in refusal(built, grid={"tables": tmp_path, "generators": {"columns": {title: key}}})
+
+
+@pytest.mark.parametrize(("types", "sizes"), [("1,1", [9999, 20, 70]), ("1,3", [10, 9999, 70])])
+def test_only_the_reference_keeps_a_placeholder_for_its_size(tmp_path, types, sizes):
+    units = "bus,Pg,Pmin,Pmax\nA,10,0,9999\nB,20,0,9999\nB,5,-9999,70\n"
+    buses = "id,type\nA,{}\nB,{}\n".format(*types.split(","))
+    scenario = built(grid=folder_of(tmp_path, {**PLAIN, "units": units, "buses": buses}))
+    assert [(unit.min_mw, unit.max_mw) for unit in scenario.grid.generators] == [(0, mw) for mw in sizes]
+    assert "max_mw" in notes(scenario)
+
+
+def test_limits_may_cross_on_a_stopped_unit_or_by_rounding(tmp_path):
+    units = "bus,Pmin,Pmax,status\nA,0,50,1\nA,20,0,0\nA,0,-1e-12,1\n"
+    grid = built(grid=folder_of(tmp_path, {**PLAIN, "units": units})).grid
+    assert [(unit.min_mw, unit.max_mw) for unit in grid.generators] == [(0, 50), (0, 0), (0, 0)]
