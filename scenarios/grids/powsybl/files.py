@@ -1,52 +1,103 @@
 """Hands a user's file, folder or zip to pypowsybl in the form that it expects."""
 
 import io
+import re
 import zipfile
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from pathlib import Path, PurePath
-from typing import Any
+from typing import Any, NamedTuple
 
 from calim.scenarios.grids.draft import GridDraft
-from calim.scenarios.grids.powsybl.raw_records import RawRecords
+from calim.scenarios.grids.powsybl.raw.layout import RawCase
+from calim.scenarios.grids.powsybl.raw.rawx import read_rawx
+from calim.scenarios.grids.powsybl.raw.records import RawRecords
+from calim.scenarios.grids.powsybl.raw.text import read_raw, text_35
+from calim.scenarios.grids.powsybl.sizes import MAX_BUSES, too_large
 from calim.scenarios.grids.powsybl.ucte_records import check_ucte
 from calim.scenarios.input.faults import Fault, InputError
-from calim.scenarios.input.limits import MAX_ARCHIVE_BYTES, MAX_ARCHIVE_MEMBERS
-from calim.scenarios.input.text import decode, read_text
+from calim.scenarios.input.limits import MAX_ARCHIVE_BYTES, MAX_ARCHIVE_MEMBERS, MAX_FILE_BYTES
+from calim.scenarios.input.text import decode, read_bytes
 
-_HINTS = {
-    ".raw": "look for a cell that is no number, or a record in the wrong section",
-    ".uct": "PowSyBl reads UCTE-DEF version 2007.05.01",
-}
+_TEXTS = (".raw", ".rawx", ".uct")
+_UCTE_HINT = "PowSyBl reads UCTE-DEF version 2007.05.01"
 _CGMES_HINT = "CGMES needs its EQ, TP and SSH files and its boundary set, together in one folder or zip"
 _MEMBERS = (".xml", ".xiidm", ".iidm", ".jiidm", ".biidm", ".raw", ".rawx", ".uct")
+_VOLTAGE_LEVEL = re.compile(rb"<(?:\w{1,20}:)?voltageLevel\s|\"nominalV\"")
+_BUS = re.compile(rb"<(?:\w{1,20}:)?bus\s+id")
+_MOST_RECORDS_SEARCHED = 50_000
 
 
-def load_network(pypowsybl: Any, path: Path, draft: GridDraft) -> tuple[Any, RawRecords | None]:
-    """The network, and a RAW file's own records."""
+class Loaded(NamedTuple):
+    network: Any
+    raw: RawRecords | None = None
+    slacks: Sequence[Sequence[str]] = ()  # The units on each slack bus, where the file's order is known.
+
+
+def load_network(pypowsybl: Any, path: Path, draft: GridDraft) -> Loaded:
+    """The network, and what the file's own records add to it."""
     suffix = ".uct" if path.suffix.lower() == ".ucte" else path.suffix.lower()
     if not path.exists():
         raise InputError(Fault("there is no such file", str(path)))
     try:
         if path.is_dir() or suffix == ".zip":
             files = _Bundle(path).files()
-            if len(files) > 1 or (suffix := PurePath(min(files)).suffix) not in _HINTS:
-                return pypowsybl.network.load_from_binary_buffer(_zipped(files)), None
-            text = decode(files.popitem()[1], str(path))[0]
-        elif suffix in _HINTS:
-            text = read_text(path)
-        if suffix in _HINTS:
-            # These declare no encoding, and PowSyBl expects UTF-8 with no byte-order mark.
-            raw = RawRecords(text, draft) if suffix == ".raw" else None
-            if suffix == ".uct":
-                check_ucte(text, draft)
-            return pypowsybl.network.load_from_string(path.stem + suffix, raw.text if raw else text), raw
-        if path.stat().st_size > MAX_ARCHIVE_BYTES:
-            raise InputError(Fault(f"is larger than the limit of {MAX_ARCHIVE_BYTES:,} bytes", str(path)))
-        return pypowsybl.network.load(path), None
+            if len(files) > 1 or (suffix := PurePath(min(files)).suffix) not in _TEXTS:
+                for content in files.values():
+                    _check_xiidm(content, path)
+                return Loaded(pypowsybl.network.load_from_binary_buffer(_zipped(files)))
+            content = files.popitem()[1]
+        else:
+            content = read_bytes(path)
+        if suffix not in _TEXTS:
+            _check_xiidm(content, path)
+            return Loaded(pypowsybl.network.load(path))
+        # These declare no encoding, and PowSyBl expects UTF-8 with no byte-order mark.
+        text = decode(content, str(path))[0]
+        if suffix == ".uct":
+            slacks = check_ucte(text, draft)
+            return Loaded(pypowsybl.network.load_from_string("grid.uct", text), slacks=slacks)
+        raw = RawRecords((read_raw if suffix == ".raw" else read_rawx)(text, draft), draft)
+        return Loaded(_load_raw(pypowsybl, raw.case, str(path)), raw, raw.slacks())
     except pypowsybl.PyPowsyblError as error:
-        hint = _HINTS.get(suffix, _CGMES_HINT if path.is_dir() or suffix in (".zip", ".xml") else None)
-        cause = f"cannot be read: {' '.join(str(error).split())[:300]}" + (f" ({hint})" if hint else "")
-        raise InputError(Fault(cause, str(path))) from None
+        is_cgmes = path.is_dir() or suffix in (".zip", ".xml")
+        hint = _UCTE_HINT if suffix == ".uct" else _CGMES_HINT if is_cgmes else None
+        raise InputError(Fault(_failure(error) + (f" ({hint})" if hint else ""), str(path))) from None
+
+
+def _failure(error: Exception) -> str:
+    return f"cannot be read: {' '.join(str(error).split())[:300]}"
+
+
+def _check_xiidm(content: bytes, path: Path) -> None:
+    for pattern, things in ((_VOLTAGE_LEVEL, "voltage levels"), (_BUS, "buses")):
+        if next(islice(pattern.finditer(content), MAX_BUSES, None), None):
+            raise too_large(str(path), MAX_BUSES, things)
+
+
+def _load_raw(pypowsybl: Any, case: RawCase, file: str) -> Any:
+    """PowSyBl does not say which record it fails on, so that one is found by halving."""
+
+    def fails(most_records: int) -> bool:
+        try:
+            pypowsybl.network.load_from_string("grid.raw", text_35(case, most_records))
+        except pypowsybl.PyPowsyblError:
+            return True
+        return False
+
+    try:
+        return pypowsybl.network.load_from_string("grid.raw", text_35(case))
+    except pypowsybl.PyPowsyblError as error:
+        records = [record for section in case.sections.values() for record in section]
+        if len(records) > _MOST_RECORDS_SEARCHED:
+            raise
+        at = bisect_left(range(1, len(records) + 1), True, key=fails)
+        if at < len(records):
+            raise InputError(records[at].fault(f"this {records[at].kind} {_failure(error)}", file)) from None
+        raise InputError(
+            Fault(f"its substation data {_failure(error)}", file, case.substations_line)
+        ) from None
 
 
 class _Bundle:
@@ -69,7 +120,7 @@ class _Bundle:
     def _files(self) -> Iterator[tuple[str, bytes]]:
         for file in sorted(self.path.rglob("*")) if self.path.is_dir() else [self.path]:
             if file.is_file() and _is_wanted(file):
-                self._count(file.stat().st_size)
+                self._count(file, file.stat().st_size)
                 yield from self._opened(file, file.read_bytes(), zips_left=2)
 
     def _opened(self, file: PurePath, content: bytes, zips_left: int) -> Iterator[tuple[str, bytes]]:
@@ -81,13 +132,16 @@ class _Bundle:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             members = [member for member in archive.infolist() if _is_wanted(PurePath(member.filename))]
             for member in members:
-                self._count(member.file_size)
+                self._count(PurePath(member.filename), member.file_size)
             for member in members:
                 with archive.open(member) as stream:
                     content = stream.read(member.file_size)
                 yield from self._opened(PurePath(member.filename), content, zips_left - 1)
 
-    def _count(self, size: int) -> None:
+    def _count(self, file: PurePath, size: int) -> None:
+        if size > MAX_FILE_BYTES and file.suffix.lower() not in (".xml", ".zip"):  # CGMES is wordy.
+            cause = f"{file.name} is larger than the limit of {MAX_FILE_BYTES // 10**6} MB"
+            raise InputError(Fault(cause, str(self.path)))
         self.members += 1
         self.expanded_bytes += size
         if self.members > MAX_ARCHIVE_MEMBERS:

@@ -6,15 +6,17 @@ from pathlib import Path
 from typing import Any
 
 from calim.scenarios.grids import costs
-from calim.scenarios.grids.draft import GridDraft, given
-from calim.scenarios.grids.powsybl.files import load_network
-from calim.scenarios.grids.powsybl.ratings import Limit, merged_rating
-from calim.scenarios.grids.powsybl.raw_records import RawRecords
+from calim.scenarios.grids.draft import Bound, GridDraft, given, is_nines
+from calim.scenarios.grids.powsybl.files import Loaded, load_network
+from calim.scenarios.grids.powsybl.ratings import PERMANENT, Limit, merged_rating
+from calim.scenarios.grids.powsybl.raw.dc_lines import Transfer
 from calim.scenarios.input.extras import import_extra, quiet, refusing
-from calim.scenarios.schema.grid import ReadGrid
+from calim.scenarios.schema.grid import UNLIMITED_MW, ReadGrid
 
 _BASE_MVA = 100.0
 _SIDES = {"ONE": "1", "TWO": "2", "THREE": "3", "NONE": ""}
+_MOST_DC_LOSS = 0.25  # Of the power carried. The longest real lines lose under a tenth.
+_IDLE_DC_LOSS_MW = 5.0  # Converters lose a little even when they carry nothing.
 
 Row = dict[str, Any]
 
@@ -25,13 +27,25 @@ def read_powsybl(path: str | Path) -> ReadGrid:
     with quiet("powsybl"), refusing(str(path), "cannot be read by PowSyBl"):
         pypowsybl = import_extra("pypowsybl", "formats", f"Reading {path.name}")
         draft = GridDraft(str(path))
-        network, raw = load_network(pypowsybl, path, draft)
-        return _Reader(network, draft, raw).read(path.stem)
+        return _Reader(load_network(pypowsybl, path, draft), draft).read(path.stem)
+
+
+def _transfer(link: Row, loss_shares: list[float]) -> Transfer:
+    """PowSyBl's own: the setpoint is what the rectifier takes, and the line runs at its nominal voltage."""
+    order = 1 if link["converters_mode"].startswith("SIDE_1_RECTIFIER") else -1
+    sent_mw, (sender_share, receiver_share) = link["target_p"], loss_shares[::order]
+    dc_mw = sent_mw * (1 - sender_share)
+    dc_mw -= link["r"] * (dc_mw / link["nominal_v"]) ** 2
+    first_mw, second_mw = (sent_mw, -dc_mw * (1 - receiver_share))[::order]
+    return Transfer((first_mw, second_mw), (sent_mw * order, -sent_mw * order))
 
 
 class _Reader:
-    def __init__(self, network: Any, draft: GridDraft, raw: RawRecords | None) -> None:
-        self.network, self.draft, self.raw = network, draft, raw
+    def __init__(self, loaded: Loaded, draft: GridDraft) -> None:
+        network, self.raw, self.slacks = loaded
+        self.network, self.draft = network, draft
+        self.off = self.raw.off if self.raw else set()
+        self.unsized: set[str] = set()
         self.kv: dict[str, float] = network.get_voltage_levels().nominal_v.to_dict()
         self.buses = self._table("buses")
         self.boundary_lines = self._table("boundary_lines")
@@ -54,12 +68,27 @@ class _Reader:
         self._trim_ids()
         if self.raw:
             for line in self.draft.elements["lines"]:
-                line |= self.raw.rates(line["id"])
-        slack_buses = set(self.network.get_extensions("slackTerminal").bus_id)
-        units = sorted(self.draft.elements["generators"], key=lambda unit: -unit["max_mw"])
-        slacks = {unit["bus"]: unit["id"] for unit in reversed(units) if unit["online"]}
-        on_slack_buses = [unit for bus, unit in slacks.items() if bus in slack_buses]
-        return self.draft.finish(name, _BASE_MVA, on_slack_buses, [unit["id"] for unit in units])
+                line |= self.raw.rates.get(line["id"], {})
+                line["in_service"] &= line["id"] not in self.off
+        units = sorted(
+            self.draft.elements["generators"], key=lambda u: (u["id"] in self.unsized, -u["max_mw"])
+        )
+        rank = {unit["id"]: at for at, unit in enumerate(units) if unit["online"]}
+        running = (
+            [unit for unit in on_bus if unit in rank] for on_bus in self.slacks or self._marked_slacks()
+        )
+        slacks = [min(on_bus, key=rank.__getitem__) for on_bus in running if on_bus]
+        return self.draft.finish(name, _BASE_MVA, slacks, rank)
+
+    def _marked_slacks(self) -> list[list[str]]:
+        """The units on each slack bus; failing those, the units that CGMES gives a reference priority."""
+        units_at = defaultdict(list)
+        for unit in self.draft.elements["generators"]:
+            units_at[unit["bus"]].append(unit["id"])
+        buses = dict.fromkeys(self.network.get_extensions("slackTerminal").bus_id)
+        priorities = self.network.get_extensions("referencePriorities").priority
+        ranked = priorities[priorities > 0].sort_values(kind="stable").index
+        return [units_at[bus] for bus in buses] or [[unit.strip()] for unit in ranked]
 
     def _table(self, name: str) -> dict[str, Row]:
         rows: dict[str, Row] = getattr(self.network, f"get_{name}")(all_attributes=True).to_dict("index")
@@ -84,6 +113,9 @@ class _Reader:
             for quantity, limits in self.limits.get((name, side), {}).items():
                 to_mw = math.sqrt(3) * self._kv(row, side) / 1000 if quantity == "CURRENT" else 1.0
                 usable = (limit for limit in limits if limit["value"] > 0)
+                if any(x["value"] == 0 and x["acceptable_duration"] == PERMANENT for x in limits):
+                    text = "A permanent limit of 0 is left out; set `lines: {ID: {calim_mw: ...}}` for"
+                    self.draft.note("warning", text, name)
                 groups.append(
                     [Limit(x["value"] * to_mw, x["acceptable_duration"], x["name"]) for x in usable]
                 )
@@ -157,41 +189,53 @@ class _Reader:
             ends = [row["converter_station1_id"], row["converter_station2_id"]]
             buses = [stations[end]["bus_id"] for end in ends]
             droop = droops.get(name, {})
-            if not all(buses):
+            if not all(buses) or name in self.off:
                 self.draft.note("left out", "DC lines that are out of service", name)
-            elif droop.get("enabled") and droop["droop"] and self._synchronous(*buses):
+            elif droop.get("enabled") and droop["droop"] and row["max_p"] and self._synchronous(*buses):
                 # P = p0 + droop x the angle in degrees, which is what a phase-shifted line does.
                 x_pu, shift_deg = math.radians(_BASE_MVA / droop["droop"]), -droop["p0"] / droop["droop"]
-                limit = {"calim_mw": row["max_p"] or None, "limit": "stability"}
+                limit = {"calim_mw": row["max_p"], "limit": "stability"}
                 self.draft.line(name, buses[0], buses[1], x_pu, shift_deg=shift_deg, **limit)
                 self.draft.note(
                     "approximated", "DC lines that emulate AC are lines that do not saturate", name
                 )
             else:
-                sender, receiver = (
-                    ends if row["converters_mode"].startswith("SIDE_1_RECTIFIER") else ends[::-1]
-                )
-                dc_mw = row["target_p"] * (1 - stations[sender]["loss_factor"] / 100)
-                dc_mw -= row["r"] * (dc_mw / row["nominal_v"]) ** 2
-                received_mw = dc_mw * (1 - stations[receiver]["loss_factor"] / 100)
-                self.draft.dc_end(sender, stations[sender]["bus_id"], row["target_p"])
-                self.draft.dc_end(receiver, stations[receiver]["bus_id"], -received_mw)
+                own = self.raw.transfers[name] if self.raw else None
+                transfer = own or _transfer(row, [stations[end]["loss_factor"] / 100 for end in ends])
+                for end, bus, mw in zip(ends, buses, self._plausible(name, transfer), strict=True):
+                    self.draft.dc_end(end, bus, mw)
+
+    def _plausible(self, name: str, transfer: Transfer) -> tuple[float, float]:
+        """A resistance or voltage in the wrong unit would turn an inverter into a huge load."""
+        if abs(sum(transfer.taken_mw)) <= max(_MOST_DC_LOSS * abs(transfer.lossless_mw[0]), _IDLE_DC_LOSS_MW):
+            return transfer.taken_mw
+        text = "DC lines that would lose over a quarter of their power lose none; check their ohms and kV"
+        self.draft.note("warning", text, name)
+        return transfer.lossless_mw
 
     def _synchronous(self, *buses: str) -> bool:
         return len({self.buses[bus]["synchronous_component"] for bus in buses}) == 1
 
     def _add_loads(self) -> None:
         for name, row in self._table("loads").items():
-            if row["bus_id"]:
+            if row["bus_id"] and name not in self.off:
                 self.draft.load(name, row["bus_id"], row["p0"], fixed=row["type"] == "FICTITIOUS")
             else:
                 self.draft.note("left out", "Loads that are out of service", name)
 
     def _add_units(self) -> None:
         for name, row in (self._table("generators") | self._table("batteries")).items():
-            self.draft.generator(
-                name, self._bus(row), row["target_p"], row["min_p"], row["max_p"], bool(row["bus_id"])
-            )
+            online = bool(row["bus_id"]) and name not in self.off
+            name = name.strip()
+            self.draft.generator(name, self._bus(row), row["target_p"], row["min_p"], row["max_p"], online)
+            # A limit that the file lacks comes as 9999 from RAW and UCTE, and as 1e308 from CGMES.
+            reach_mw: dict[Bound, float] = {"min_mw": -row["min_p"], "max_mw": row["max_p"]}
+            unknown = [
+                bound for bound, mw in reach_mw.items() if mw >= UNLIMITED_MW or (mw > 0 and is_nines(mw))
+            ]
+            self.draft.placeholder(name, *unknown)
+            if "max_mw" in unknown:
+                self.unsized.add(name)
 
     def _note_omissions(self) -> None:
         self.draft.note("assumed", costs.MISSING)
