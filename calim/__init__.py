@@ -4,7 +4,12 @@ Only the names in `__all__` are public. They are imported on first use, so the c
 """
 
 from importlib import import_module
+from pathlib import Path
 from typing import TYPE_CHECKING
+
+# Git without symlinks, as on Windows, leaves text files in place of the links to the folders beside this one.
+if Path(__file__).with_name("daemon").is_file():
+    __path__.append(str(Path(__file__).parents[1]))
 
 if TYPE_CHECKING:
     from calim.daemon.analysis.tables import tables

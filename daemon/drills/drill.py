@@ -10,7 +10,7 @@ from calim.daemon.drills import commands, tokens, views
 from calim.daemon.drills.clock import Clock
 from calim.daemon.drills.commands import Action, Advance, AllowAdvice, Command, Pace, SetSpeed, TakeOver
 from calim.daemon.drills.playthrough import Playthrough, following, resumed
-from calim.daemon.drills.refusals import EngineFailed, Refusal, Stopping, not_stored
+from calim.daemon.drills.refusals import EngineFailed, NotStored, Refusal, Stopping, not_stored
 from calim.daemon.drills.snapshot import Snapshot
 from calim.daemon.drills.storage import Folder, Label, Mark
 from calim.daemon.drills.trainee import Trainee
@@ -44,6 +44,7 @@ class Drill:
         self._lines, self._trainee_lines = stored, [seen for _, seen in run.written[: len(stored)]]
         self._clock: Clock | None = None
         self._trouble: str | None = None
+        self._unsettled: Refusal | None = None  # The failure since which the run is ahead of the disk.
         self._frame_s = min(max(_FRAME_S, len(run.start.flow_mw) / _LINES_PER_S), 2.0)
         self._stored_wall_s = self._shown_wall_s = 0.0
         self._adopt(run)
@@ -78,6 +79,7 @@ class Drill:
             raise InputError(f"type: only {', '.join(commands.ACTION_TYPES)} can be previewed, not {name}")
         action = commands.read_command(body, self.scenario)
         assert isinstance(action, Action)
+        self._settle()
         self._check_not_over()
         return self._trainee.preview(action, advice_allowed=self.mark.advice)
 
@@ -167,6 +169,7 @@ class Drill:
     @contextmanager
     def _changing(self, *, must_store: bool = True) -> Iterator[None]:
         """Store and show what the body does. If that fails, none of it has happened."""
+        self._settle()
         refusal: Exception | None = None
         try:
             try:
@@ -207,16 +210,27 @@ class Drill:
         log.error("drill paused", drill=self.label.id, cause=str(refusal), exc_info=None if stored else error)
         advice = "Make room, then resume." if stored else "The daemon's log says why."
         self._trouble = f"Paused: {refusal}. {advice}"
+        self._unsettled = refusal
+        self._settle()
+        return type(refusal)(f"{refusal}, so the command was not carried out and the drill is paused")
+
+    def _settle(self) -> None:
+        """Rebuild from what is stored. A lack of open files stops this too, so each command tries again."""
+        if (refusal := self._unsettled) is None:
+            return
         try:
             self._adopt(rebuilt(self.folder, self.mark, self._lines, self.snapshot.view["t"]))
         except Exception as second:
-            log.error("drill closed until the next start", drill=self.label.id, exc_info=second)
+            may_pass = isinstance(refusal, NotStored)
+            event = "drill not rebuilt yet" if may_pass else "drill closed until the next start"
+            log.error(event, drill=self.label.id, exc_info=second)
             view = self.snapshot.view | {"status": "paused", "trouble": self._trouble}
-            self.closing, self.snapshot = True, replace(self.snapshot, view=view)
+            self.closing, self.snapshot = self.closing or not may_pass, replace(self.snapshot, view=view)
+            self.on_change()
             raise refusal from None
-        return type(refusal)(f"{refusal}, so the command was not carried out and the drill is paused")
 
     def _adopt(self, run: Playthrough) -> None:
+        self._unsettled = None
         del run.written[: len(self._lines)]
         self._run, self._trainee = run, Trainee(run)
         self._wanted: dict[str, Any] = {}  # Settings that count once they are stored.

@@ -7,6 +7,7 @@ and holds what a log must not: the clock and the settings. A change counts once 
 import os
 import shutil
 import sys
+import threading
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext, suppress
@@ -19,6 +20,8 @@ from pydantic_core import from_json
 from calim.scenarios.input.faults import Fault, InputError
 
 FORMAT = 1
+MAX_OPEN_FILES = 32  # For all drills together. A commit holds two.
+_COMMITS = threading.BoundedSemaphore(MAX_OPEN_FILES // 2)
 
 
 class _Stored(BaseModel):
@@ -63,7 +66,7 @@ class Folder:
     def commit(self, lines: bytes, mark: Mark) -> None:
         """Make the log end with `lines`, at the mark's length. If this fails, the last mark still holds."""
         entry = mark.model_dump_json().encode() + b"\n"
-        with _written(self.log, mark.log_bytes - len(lines), lines) if lines else nullcontext():
+        with _COMMITS, _written(self.log, mark.log_bytes - len(lines), lines) if lines else nullcontext():
             _write_at(self._marks, self._marks_bytes, entry)
         self._marks_bytes += len(entry)
 

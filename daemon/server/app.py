@@ -7,8 +7,7 @@ from typing import Any
 
 from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from fastapi.responses import FileResponse, JSONResponse
-from fastapi.staticfiles import StaticFiles
+from fastapi.responses import JSONResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import TypeAdapter
 from starlette.requests import ClientDisconnect
@@ -18,6 +17,7 @@ from calim.daemon.drills import commands, refusals
 from calim.daemon.drills.refusals import Refusal
 from calim.daemon.server import routes
 from calim.daemon.server.access import Hosts
+from calim.daemon.server.assets import Assets, asset
 from calim.daemon.server.context import Context, Instructor
 from calim.daemon.server.guard import Guard
 from calim.daemon.server.telemetry import DRILLS, REGISTRY
@@ -65,12 +65,12 @@ async def metrics(context: Instructor) -> Response:
 
 @_service.get("/", include_in_schema=False)
 async def console() -> Response:
-    return FileResponse(_STATIC / "index.html")
+    return asset(_STATIC / "index.html")
 
 
 @_service.get("/report", include_in_schema=False)
 async def report_viewer() -> Response:
-    return FileResponse(_STATIC / "report.html", headers={"Content-Security-Policy": _REPORT_POLICY})
+    return asset(_STATIC / "report.html", headers={"Content-Security-Policy": _REPORT_POLICY})
 
 
 class _App(FastAPI):
@@ -86,8 +86,8 @@ def build_app(context: Context, hosts: Hosts) -> FastAPI:
     app.state.context = context
     app.include_router(_service)
     app.include_router(routes.router)
-    app.mount("/static", StaticFiles(directory=_STATIC))
-    app.mount("/web", StaticFiles(directory=page.STATIC))
+    app.mount("/static", Assets(directory=_STATIC))
+    app.mount("/web", Assets(directory=page.STATIC))
     for kind in (Refusal, InputError, RequestValidationError, ClientDisconnect):
         app.add_exception_handler(kind, _explain)
     app.add_exception_handler(Exception, _apologise)

@@ -18,12 +18,14 @@ from calim.daemon.drills.tokens import digest
 from calim.daemon.drills.trouble import log
 from calim.daemon.server.access import Hosts, is_loopback
 from calim.daemon.server.app import build_app
+from calim.daemon.server.connections import Connection, Door, allowance
 from calim.daemon.server.context import Context
 from calim.daemon.server.streams import Seats
 from calim.daemon.server.telemetry import log_to_stderr
 from calim.scenarios.input.faults import InputError
 
 _IDLE_S = 75  # Longer than clients and proxies keep a connection, so that none is closed under a request.
+_BACKLOG = 2048
 _GRACE_S = 2  # For clients that have stopped reading.
 
 
@@ -38,9 +40,16 @@ class Options:
 
 
 class _Server(uvicorn.Server):
-    def __init__(self, config: uvicorn.Config, drills: Registry, ready: Callable[[], None]) -> None:
+    def __init__(
+        self, config: uvicorn.Config, drills: Registry, max_connections: int, ready: Callable[[], None]
+    ) -> None:
         super().__init__(config)
+        self._door = Door(max_connections, self.server_state.connections, self._connection)
+        self._admitting: list[asyncio.Task[None]] = []
         self._drills, self._ready = drills, ready
+
+    def _connection(self) -> Connection:
+        return Connection(self.config, self.server_state, self.lifespan.state)
 
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         """Uvicorn's own would raise the signal again, and a clean stop should exit with 0."""
@@ -48,11 +57,15 @@ class _Server(uvicorn.Server):
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await self._drills.restore()
-        await super().startup(sockets)
+        await super().startup([])
+        self._admitting = [asyncio.create_task(self._door.admit(listener)) for listener in sockets or []]
         self._ready()
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         await self._drills.close()
+        for task in self._admitting:
+            task.cancel()
+        await asyncio.wait(self._admitting)
         await super().shutdown(sockets)
 
 
@@ -63,8 +76,9 @@ def serve(options: Options, token: str, announce: Callable[[str], None]) -> None
     with storage.locked(options.data) as folder, _listen(options.host, options.port) as listener:
         log_to_stderr()
         sys.setswitchinterval(0.001)  # The event loop must not wait long for a drill that is computing.
+        allowed = allowance(options.max_streams)
         drills, address = Registry(folder, options.max_drills), _address(listener)
-        context = Context(drills, Seats(options.max_streams), digest(token))
+        context = Context(drills, Seats(allowed.streams), digest(token))
         config = uvicorn.Config(
             build_app(context, Hosts(options.host, options.allowed_hosts)),
             log_config=None,
@@ -80,17 +94,21 @@ def serve(options: Options, token: str, announce: Callable[[str], None]) -> None
             log.info("started", version=VERSION, address=address, drills=len(drills.all()))
             if not is_loopback(options.host):
                 log.warning("tokens cross the network in the clear, unless a proxy adds TLS")
+            if allowed.streams < options.max_streams:
+                log.warning(
+                    "too few open files for --max-streams: raise `ulimit -n`", streams=allowed.streams
+                )
             gc.freeze()  # A full collection stops every drill, so spare it the imported modules.
             announce(address)
 
-        asyncio.run(_Server(config, drills, ready).serve([listener]))
+        asyncio.run(_Server(config, drills, allowed.connections, ready).serve([listener]))
         log.info("stopped")
 
 
 def _listen(host: str, port: int) -> socket.socket:
     try:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        listener = socket.create_server((host, port), family=family)
+        listener = socket.create_server((host, port), family=family, backlog=_BACKLOG)
     except (OSError, TypeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(

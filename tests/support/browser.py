@@ -10,6 +10,8 @@ from contextlib import contextmanager
 
 import pytest
 
+from support.daemon import PATIENCE_S
+
 
 def _go_without(reason):
     if os.environ.get("CALIM_NEED_BROWSER") == "1":
@@ -52,3 +54,11 @@ def watched_page(browser, **options):
 def page(browser):
     with watched_page(browser) as page:
         yield page
+
+
+@pytest.fixture
+def expect(browser):
+    from playwright.sync_api import expect
+
+    expect.set_options(timeout=1000 * PATIENCE_S)
+    return expect

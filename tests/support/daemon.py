@@ -16,12 +16,13 @@ PATIENCE_S = 60
 
 
 class Daemon:
-    def __init__(self, folder, *flags, token=TOKEN, port=0):
+    def __init__(self, folder, *flags, token=TOKEN, port=0, before=None):
+        """`before` is Python that the process runs first, to stand for another machine."""
+        start = ["-c", f"{before}\nfrom calim.daemon.cli import main; main()"] if before else ["-m", "calim"]
         self.folder, self.data, self.stderr = folder, folder / "data", folder / "stderr.log"
         words = [
             sys.executable,
-            "-m",
-            "calim",
+            *start,
             "serve",
             "--port",
             str(port),

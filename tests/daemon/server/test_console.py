@@ -3,21 +3,11 @@
 import json
 import re
 
-import pytest
-
-from support.browser import browser, page, watched_page  # noqa: F401
-from support.daemon import PATIENCE_S, TOKEN, Daemon, until
+from support.browser import browser, expect, page, watched_page  # noqa: F401
+from support.daemon import TOKEN, Daemon, until
 from support.scenarios import demand, of_kind, two_bus
 
 # ruff: noqa: F811
-
-
-@pytest.fixture
-def expect(browser):
-    from playwright.sync_api import expect
-
-    expect.set_options(timeout=1000 * PATIENCE_S)
-    return expect
 
 
 def press(page, name):
