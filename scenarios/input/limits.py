@@ -13,6 +13,7 @@ MAX_DURATION_S = 3660 * 86400.0
 MAX_MW = 1e7  # Of an output, a demand or a minute's ramp. Far more, and rounding outgrows a kilowatt.
 MAX_LIMIT_MW = 1e12  # Of a unit's limits, which people set huge to mean none.
 MAX_COST_PER_MWH = 1e15  # HiGHS takes 1e20 for infinite.
+MAX_FACTOR = 1e100  # Of numbers that are multiplied or divided by, so that no product overflows.
 MAX_SCALE = 1e3
 LIKELY_PERCENT = 20  # A factor above this gets a warning.
 MAX_FAULTS_SHOWN = 30

@@ -17,7 +17,7 @@ def test_a_huge_cost_is_refused_wherever_it_is_given(tmp_path, cost):
     )
     write(tmp_path / "lines.csv", "from,to,x\nA,B,0.1\n")
     write(tmp_path / "units.csv", f"bus,Pmax,cost\nA,50,{cost}\n")
-    assert "past the limit of 1e+15" in refusal(built, grid=tmp_path)
+    assert f"past the limit of {1e15 if cost > 0 else -1e15:g}" in refusal(built, grid=tmp_path)
 
 
 @pytest.mark.parametrize("policy", ["ladder", "lookahead"])
@@ -44,3 +44,17 @@ def test_an_inline_placeholder_is_kept_with_a_warning():
 def test_an_output_outside_its_limits_is_noted():
     assert "which their outputs pass: G2." in notes(built(grid=with_unit(mw=11)), "assumed")
     assert "which their outputs pass" not in notes(built(grid=with_unit(min_mw=2)), "assumed")
+
+
+@pytest.mark.parametrize(
+    ("keys", "field"),
+    [
+        ({"grid": {**GRID, "base_mva": 5e-324}}, "grid.base_mva"),
+        ({"grid": {**GRID, "lines": [{**GRID["lines"][0], "x_pu": -1.7e308}]}}, "grid.lines.L1.x_pu"),
+        ({"generators": {"G1": {"ramp_mw_per_min": 5e-324}}}, "generators.G1.ramp_mw_per_min"),
+        ({"generators": {"G1": {"start_time": 1.7e308}}}, "generators.G1.start_time"),
+        ({"loads": {"D1": {"weight": 1.7e308}}}, "loads.D1.weight"),
+    ],
+)
+def test_a_number_that_would_overflow_is_refused(keys, field):
+    assert refusal(built, **keys).startswith(f"{field}: ")
