@@ -5,6 +5,7 @@ import re
 import zipfile
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path, PurePath
 from typing import Any, NamedTuple
@@ -16,6 +17,7 @@ from calim.scenarios.grids.powsybl.raw.records import RawRecords
 from calim.scenarios.grids.powsybl.raw.text import read_raw, text_35
 from calim.scenarios.grids.powsybl.sizes import MAX_BUSES, too_large
 from calim.scenarios.grids.powsybl.ucte_records import check_ucte
+from calim.scenarios.input.extras import import_extra
 from calim.scenarios.input.faults import Fault, InputError
 from calim.scenarios.input.limits import MAX_ARCHIVE_BYTES, MAX_ARCHIVE_MEMBERS, MAX_FILE_BYTES
 from calim.scenarios.input.text import decode, read_bytes
@@ -35,34 +37,37 @@ class Loaded(NamedTuple):
     slacks: Sequence[Sequence[str]] = ()  # The units on each slack bus, where the file's order is known.
 
 
-def load_network(pypowsybl: Any, path: Path, draft: GridDraft) -> Loaded:
-    """The network, and what the file's own records add to it."""
+def load_network(path: Path, draft: GridDraft) -> Loaded:
+    """The network, and what the file's own records add to it. They are checked before PowSyBl is started."""
     suffix = ".uct" if path.suffix.lower() == ".ucte" else path.suffix.lower()
-    if not path.exists():
-        raise InputError(Fault("there is no such file", str(path)))
-    try:
-        if path.is_dir() or suffix == ".zip":
-            files = _Bundle(path).files()
-            if len(files) > 1 or (suffix := PurePath(min(files)).suffix) not in _TEXTS:
-                for content in files.values():
-                    _check_xiidm(content, path)
-                return Loaded(pypowsybl.network.load_from_binary_buffer(_zipped(files)))
-            content = files.popitem()[1]
-        else:
-            content = read_bytes(path)
-        if suffix not in _TEXTS:
+    bundled = path.is_dir() or suffix == ".zip"
+    files = _Bundle(path).files() if bundled else {f"grid{suffix}": read_bytes(path)}
+    suffix = PurePath(min(files)).suffix if len(files) == 1 else ".zip"
+    if suffix not in _TEXTS:
+        for content in files.values():
             _check_xiidm(content, path)
-            return Loaded(pypowsybl.network.load(path))
-        # These declare no encoding, and PowSyBl expects UTF-8 with no byte-order mark.
-        text = decode(content, str(path))[0]
-        if suffix == ".uct":
-            slacks = check_ucte(text, draft)
-            return Loaded(pypowsybl.network.load_from_string("grid.uct", text), slacks=slacks)
-        raw = RawRecords((read_raw if suffix == ".raw" else read_rawx)(text, draft), draft)
-        return Loaded(_load_raw(pypowsybl, raw.case, str(path)), raw, raw.slacks())
+        with _importer(path, _CGMES_HINT if bundled or suffix == ".xml" else None) as powsybl:
+            networks = powsybl.network
+            return Loaded(
+                networks.load_from_binary_buffer(_zipped(files)) if bundled else networks.load(path)
+            )
+    # These declare no encoding, and PowSyBl expects UTF-8 with no byte-order mark.
+    text = decode(files.popitem()[1], str(path))[0]
+    if suffix == ".uct":
+        slacks = check_ucte(text, draft)
+        with _importer(path, _UCTE_HINT) as powsybl:
+            return Loaded(powsybl.network.load_from_string("grid.uct", text), slacks=slacks)
+    raw = RawRecords((read_raw if suffix == ".raw" else read_rawx)(text, draft), draft)
+    with _importer(path) as powsybl:
+        return Loaded(_load_raw(powsybl, raw.case, str(path)), raw, raw.slacks())
+
+
+@contextmanager
+def _importer(path: Path, hint: str | None = None) -> Iterator[Any]:
+    pypowsybl = import_extra("pypowsybl", "formats", f"Reading {path.name}")
+    try:
+        yield pypowsybl
     except pypowsybl.PyPowsyblError as error:
-        is_cgmes = path.is_dir() or suffix in (".zip", ".xml")
-        hint = _UCTE_HINT if suffix == ".uct" else _CGMES_HINT if is_cgmes else None
         raise InputError(Fault(_failure(error) + (f" ({hint})" if hint else ""), str(path))) from None
 
 
@@ -113,6 +118,8 @@ class _Bundle:
         for name, content in self._files():
             if found.setdefault(name, content) != content:
                 raise InputError(Fault(f"holds two different files named {name}", str(self.path)))
+        if not self.path.exists():
+            raise InputError(Fault("there is no such file", str(self.path)))
         if not found:
             raise InputError(Fault(f"holds no grid file: {_CGMES_HINT}", str(self.path)))
         return found

@@ -10,7 +10,8 @@ from calim.scenarios.grids.draft import Bound, GridDraft, given, is_nines
 from calim.scenarios.grids.powsybl.files import Loaded, load_network
 from calim.scenarios.grids.powsybl.ratings import PERMANENT, Limit, merged_rating
 from calim.scenarios.grids.powsybl.raw.dc_lines import Transfer
-from calim.scenarios.input.extras import import_extra, quiet, refusing
+from calim.scenarios.input.extras import quiet, refusing
+from calim.scenarios.input.faults import Fault, InputError
 from calim.scenarios.schema.grid import UNLIMITED_MW, ReadGrid
 
 _BASE_MVA = 100.0
@@ -25,9 +26,13 @@ def read_powsybl(path: str | Path) -> ReadGrid:
     """Read a file, or a CGMES folder or zip. Buses are those of PowSyBl's bus view."""
     path = Path(path)
     with quiet("powsybl"), refusing(str(path), "cannot be read by PowSyBl"):
-        pypowsybl = import_extra("pypowsybl", "formats", f"Reading {path.name}")
         draft = GridDraft(str(path))
-        return _Reader(load_network(pypowsybl, path, draft), draft).read(path.stem)
+        try:
+            return _Reader(load_network(path, draft), draft).read(path.stem)
+        except MemoryError:
+            raise InputError(
+                Fault("reading it needs more memory than calim may use here", str(path))
+            ) from None
 
 
 def _transfer(link: Row, loss_shares: list[float]) -> Transfer:
