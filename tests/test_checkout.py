@@ -4,7 +4,6 @@ import os
 import shutil
 import subprocess
 import sys
-import sysconfig
 from pathlib import Path
 
 ROOT = Path(__file__).parent.parent
@@ -19,7 +18,7 @@ def test_a_checkout_without_symlinks_runs_its_own_code(tmp_path):
 
     def python(*words):
         # -S keeps out the finder of an editable install, which would supply the missing parts.
-        libraries = os.pathsep.join(map(sysconfig.get_path, ("purelib", "platlib")))
+        libraries = os.pathsep.join(path for path in sys.path if path.endswith("-packages"))
         done = subprocess.run(
             [sys.executable, "-S", *words],
             cwd=tmp_path,

@@ -40,7 +40,11 @@ def test_an_existing_log_is_kept_unless_forced(tmp_path):
     [
         (["run", "unit-loss", "--policy", "shedfirst"], "shed-first"),
         (["run", "unit-loss", "--log", "no/such/folder/run.jsonl"], "cannot be written"),
-        (["run", "unit-loss", "--log", "/dev/full", "--force"], "/dev/full"),
+        pytest.param(
+            ["run", "unit-loss", "--log", "/dev/full", "--force"],
+            "/dev/full",
+            marks=pytest.mark.skipif(sys.platform != "linux", reason="only Linux has this device"),
+        ),
         (["run", "unit-loss", "--trace"], "--solver thesis"),
         (["run", "pglib:case14_ieee"], "is a grid"),
         (["flow", "nothing.m"], "nothing.m"),
@@ -125,6 +129,7 @@ def test_run_imports_nothing_heavy():
     )
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSIX signal")
 def test_ctrl_c_leaves_a_readable_log(tmp_path):
     events = [demand(60, 105), demand(120, 95, over="100d")]
     (path := tmp_path / "s.json").write_text(json.dumps(two_bus(events=events, duration="101d")))

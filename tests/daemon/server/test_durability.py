@@ -98,6 +98,7 @@ def test_every_kind_of_drill_comes_back_as_it_was_and_goes_on_alike(tmp_path):
         assert (folder / "log.jsonl").read_bytes() == ending
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="it sends a POSIX signal")
 def test_sigterm_stops_cleanly_and_a_second_daemon_is_refused(tmp_path):
     with Daemon(tmp_path) as daemon:
         second = calim_command("serve", "--port", 0, "--data", daemon.data)

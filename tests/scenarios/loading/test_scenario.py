@@ -212,7 +212,10 @@ def test_a_confined_scenario_stays_in_its_folder(tmp_path):
     write(folder / "net.json", '{"_module": "pandapower.auxiliary", "_class": "pandapowerNet"}')
     write(folder / "net.h5", "")
     write(folder / "hop.yaml", "tables: ..")
-    (folder / "link.json").symlink_to(outside)
+    try:
+        (folder / "link.json").symlink_to(outside)
+    except OSError:
+        pytest.skip("this user may not make symlinks, as is usual on Windows")
     (folder / "tables").mkdir()
     (folder / "tables" / "lines.csv").symlink_to(outside)
 
