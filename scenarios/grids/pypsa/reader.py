@@ -6,6 +6,7 @@ from typing import Any
 
 from calim.model.wording import listed
 from calim.scenarios.grids.draft import GridDraft, Kind, given, rating_mw
+from calim.scenarios.grids.pypsa.checks import check_tables
 from calim.scenarios.grids.pypsa.components import LEAST_MW, Components, Row
 from calim.scenarios.grids.pypsa.units import Units, stands_for_shedding
 from calim.scenarios.input.extras import import_extra, quiet, refusing
@@ -15,7 +16,6 @@ from calim.scenarios.schema.grid import ReadGrid
 _BASE_MVA = 100.0  # PyPSA's own base is 1 MVA.
 _BRANCHES = ("lines", "transformers")
 _ELECTRIC = ("", "ac", "dc", "hvac", "hvdc", "electricity", "electric", "electrical", "elec", "el", "power")
-_NOT_COMPONENTS = ("network", "snapshots", "investment_periods", "scenarios")
 
 
 def read_pypsa(source: object) -> ReadGrid:
@@ -51,6 +51,7 @@ class _Reader:
         self.carriers: dict[str, str] = network.c.buses.static.carrier.to_dict()
         self.electric: set[str] = set()
         self.taken: set[tuple[Kind, str]] = set()
+        check_tables(network, self.draft)
         self.components = Components(network)
         self._rows = self.components.rows
         # Impedances are worked out on a copy. `Network.copy` refuses a network that has been solved.
@@ -70,8 +71,6 @@ class _Reader:
             self.draft.note(
                 "assumed", f"Only the first of {len(snapshots):,} snapshots is read ({snapshots[0]})"
             )
-        if self.draft.file and Path(self.draft.file).is_dir():
-            self._note_unread_files(Path(self.draft.file))
         self._add_buses()
         self._add_branches()
         slacks, others = self._add_units()
@@ -80,13 +79,6 @@ class _Reader:
         self._hold_dc_grids()
         name = self.network.name if self.network.name != "Unnamed Network" else None
         return self.draft.finish(name or None, _BASE_MVA, slacks, others)
-
-    def _note_unread_files(self, folder: Path) -> None:
-        known = {*_NOT_COMPONENTS, *(component.list_name for component in self.network.c.values())}
-        for file in sorted(folder.iterdir()):
-            is_read = file.suffix == ".csv" and file.stem.partition("-")[0] in known
-            if file.suffix.lower() == ".csv" and not is_read and not file.name.startswith("."):
-                self.draft.note("warning", "PyPSA knows no such table, so these are not read", file.name)
 
     def _id(self, kind: Kind, table: str, name: str) -> str:
         """PyPSA's names are unique only within a table."""
@@ -144,6 +136,10 @@ class _Reader:
                 is_open, calim_mw = self._capacity(name, row, size_mw)
                 # Resistance shares the flow in a DC grid as reactance does in an AC one.
                 impedance = values["r_pu_eff" if self.carriers.get(row["bus0"]) == "DC" else "x_pu_eff"]
+                if impedance == 0 and row["active"] and not is_open:
+                    self.draft.note(
+                        "warning", "Branches with no impedance tie their buses to one angle", name
+                    )
                 self.draft.line(
                     name,
                     row["bus0"],

@@ -112,3 +112,16 @@ def test_a_folder_needs_no_network_csv(network, tmp_path):
     (tmp_path / "lines.csv").unlink()
     write(tmp_path / "buses.csv", "name,carrier\nA,Strom\nB,Strom\n")
     assert "their carriers are 'Strom'" in refusal(built, grid=tmp_path)
+
+
+def test_slips_that_pypsa_passes_over_are_named(network, tmp_path):
+    network.export_to_csv_folder(tmp_path)
+    write(tmp_path / "lines.csv", "name,bus0,bus1,X,s_nom\nAB,A,B,10,500\n")
+    text = notes(read_pypsa(tmp_path))
+    assert "'X' of the lines, for x" in text and "to one angle: AB" in text
+    write(tmp_path / "lines.csv", "name;bus0;bus1;x\nAB;A;B;10\n")
+    write(tmp_path / "loads.csv", "name,bus,p_set\ntown,B,5\ntown,A,5\n")
+    text = refusal(read_pypsa, tmp_path)
+    assert (
+        "lines: there is no bus0 or bus1" in text and "loads: names are used more than once: 'town'" in text
+    )
