@@ -47,6 +47,7 @@ class RawRecords:
             self._refuse(case.header, "SBASE must be positive")
         self._set_aside_unread()
         self._buses = {bus.whole("ibus"): bus for bus in self._checked("bus")}
+        draft.stop_if_faulty()  # Or all that hangs on a faulty bus would be reported too.
         for kind in _ELEMENTS:
             for record in self._checked(kind):
                 self._read_element(record)
@@ -105,6 +106,8 @@ class RawRecords:
                 self._refuse(record, f"this {kind} lacks its bus number {end.upper()}")
             elif bus and kind != "bus" and bus not in self._buses:
                 self._refuse(record, f"there is no bus {bus}")
+        if "ide" in cells:
+            cells["ide"] = str(abs(record.whole("ide")))  # A solve marks a unit at its reactive limit by -2.
         for name in (*_REQUIRED.get(kind, ()), *(("x2_3", "x3_1") if record.whole("kbus") else ())):
             if name not in cells:
                 self._refuse(record, f"this {kind} lacks {name.upper()}, which has no default")

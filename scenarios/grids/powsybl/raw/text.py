@@ -11,8 +11,8 @@ from calim.scenarios.input.faults import Fault, InputError
 
 _VERSIONS = ("32", "33", "34", "35")
 _SINCE_34 = ("system", "switch")
-# A quote ends only before a delimiter, so that O'NEILL is one name.
-_FIELD = re.compile(r"""\s*(?:/.*|('.{0,200}?'(?![^\s,/])|".{0,200}?"(?![^\s,/])|[^\s,/]+|(?=,))\s*,?)""")
+# An apostrophe before a letter ends no name: 'O'NEILL' is one.
+_FIELD = re.compile(r"""\s*(?:/.*|('(?:[^']|'(?=[A-Za-z])){0,200}'|"[^"]{0,200}"|[^\s,/]+|(?=,))\s*,?)""")
 _END_OF_SECTION = re.compile(r"\s*0\s*(,\s*)?(/.*)?|\s*0\s*(?![DdEe][+-]?\d)[A-Za-z].*")
 _MOST_FIELDS = 60
 _END = "0 /"
@@ -72,7 +72,7 @@ class _Parser:
         self._draft.stop_if_faulty()
         assert header
         substations = [self._substation_line(at) for at in rest]
-        if self._version < 35 and set(substations) - {_END}:
+        if self._version == 34 and set(substations) - {_END}:
             self._draft.note("left out", "The substations of version 34: buses and branches stand as listed")
         return RawCase(
             header, sections, substations if self._version == 35 else [], rest[0] + 1 if rest else None
