@@ -161,7 +161,7 @@ def cap_mw(lines: Lines, wear: Wear, overload_limit: float, min_hold_s: float) -
     by_clock = np.where(used_up, lines.step_loading, np.inf).min(axis=0)
     loading = np.minimum(np.minimum(by_heat, by_clock), overload_limit)
     loading[wear.spent | lines.stability] = 1.0
-    below_relay_mw = lines.trip_loading * lines.calim_mw - 2 * TOLERANCE_MW
+    below_relay_mw = lines.trip_mw - 2 * TOLERANCE_MW
     highest_mw: Floats = np.minimum(np.maximum(loading, 1.0) * lines.calim_mw, below_relay_mw)
     return np.maximum(highest_mw, lines.calim_mw)
 

@@ -81,6 +81,8 @@ class Condition:
     wear: Wear
     move: Move | None = None
     undisturbed: bool = False  # Nothing has happened since the last plan but the end of its move.
+    untouched: Mask | None = None  # The islands, if any, in which nothing has happened since that plan.
+    earlier_flow_mw: Floats | None = None  # The flows until this instant; at the start there are none.
     offset_mw: Floats | None = None  # What a line's meter read above the model, when a run left its records.
 
     @property
@@ -191,6 +193,8 @@ class Condition:
             flow_mw=flow_mw,
             wear=allowance.wear_after(self.grid.lines, self.wear, Path(self.flow_mw, flow_mw, seconds)),
             move=move,
+            earlier_flow_mw=flow_mw,
+            untouched=None,
         )
 
     def _operated(self, **changes: Any) -> "Condition":

@@ -13,6 +13,7 @@ from calim.model.arrays import Floats, Ints, Mask
 
 TOLERANCE_MW = 1e-3  # A line is above a limit only by more than this.
 NOISE_MW = 1e-6  # Smaller differences are rounding.
+TIE_MW_PER_RAD = 1e9  # On a stiffer line, the rounding of angles would show in its flow.
 WEIGHT_SPAN = 1e6  # Loads' weights further apart than this are beyond a solver's precision.
 
 
@@ -39,7 +40,7 @@ class Lines:
     step_duration_s: Floats
     stability: Mask
     protected: Mask
-    trip_loading: Floats
+    trip_mw: Floats  # The setting of its instant relay.
     trip_heat: Floats
 
     @cached_property
@@ -90,3 +91,11 @@ class Grid:
     lines: Lines
     units: Units
     loads: Loads
+    first_rules: bool = False  # To follow a run that the first release stored; docs/log.md lists them.
+
+    def ties(self, wider: float = 1.0) -> Mask:
+        """The lines whose reactance is negligible."""
+        ties: Mask = abs(self.lines.x_pu) <= (
+            0.0 if self.first_rules else wider * self.base_mva / TIE_MW_PER_RAD
+        )
+        return ties

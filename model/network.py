@@ -1,6 +1,7 @@
 """DC flow on one topology, as MATPOWER defines it: one sparse LU, never a dense matrix."""
 
 import copy
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,10 @@ from scipy.sparse.linalg import splu
 
 from calim.model.arrays import Floats, Ints, Mask, frozen
 from calim.model.grid import Grid
+
+_NOISE_MW_PER_RAD = 1e15  # A stiffer line has no reactance at all, only the rounding of one.
+_PROBE_ERROR = 1e-8  # Of the MW injected.
+_TRIES = 3
 
 
 class SingularGridError(ValueError):
@@ -33,35 +38,52 @@ class Network:
         self.islands, self.island_of_bus = label_islands(grid, in_service)
         self._buses = _all_but_first(self.island_of_bus)
 
-        lines, ties = grid.lines, in_service & (grid.lines.x_pu == 0)
-        mw_per_rad = np.zeros(len(ties))
-        np.divide(grid.base_mva, lines.x_pu, out=mw_per_rad, where=in_service & ~ties)
+        self._latest: tuple[tuple[bytes, Floats], ...] = ()
+        # Beside huge reactances, lines that are not stiff elsewhere are: so a failed check widens the ties.
+        for attempt in range(_TRIES):
+            with suppress(RuntimeError):  # SuperLU's word for a singular matrix.
+                self._factorise(grid, in_service & grid.ties(1000.0**attempt))
+                if grid.first_rules or self._balances(grid):
+                    return
+        raise SingularGridError(
+            "the reactances of the lines in service cancel around a loop, so flows have no single value"
+        )
+
+    def _factorise(self, grid: Grid, ties: Mask) -> None:
+        lines, mw_per_rad = grid.lines, np.zeros(len(ties))
+        np.divide(grid.base_mva, lines.x_pu, out=mw_per_rad, where=self.in_service & ~ties)
         self._flow_of_state = _incidence(grid, mw_per_rad, self._buses)
         ends = _incidence(grid, np.ones(len(ties)), self._buses)
         matrix: Any = ends.T @ self._flow_of_state
         shift = np.asarray(ends.T @ (mw_per_rad * lines.shift_rad))
         if ties.any():
-            # A tie holds its ends at one angle. Its flow follows a second potential, so that ties in a
-            # loop share as equal small reactances would.
-            tied = _all_but_first(label_islands(grid, ties)[1])
-            tie_flow = _incidence(grid, ties * grid.base_mva, tied)
-            coupling = ends.T @ tie_flow
-            matrix = sparse.block_array([[matrix, coupling], [coupling.T, None]], format="csr")
+            # Angles are too coarse to give a tie's flow, so that follows a second potential.
+            group = label_islands(grid, ties)[1]
+            tie_flow = _incidence(grid, tie_shares(grid, ties, group) * grid.base_mva, _all_but_first(group))
+            coupling, drop = ends.T @ tie_flow, None
+            if lines.x_pu[ties].any():
+                drop = -(tie_flow.T @ sparse.diags_array(ties * lines.x_pu / grid.base_mva) @ tie_flow)
+            matrix = sparse.block_array([[matrix, coupling], [coupling.T, drop]], format="csr")
             shift = np.concatenate([shift, tie_flow.T @ lines.shift_rad])
             self._flow_of_state = sparse.csr_array(sparse.hstack([self._flow_of_state, tie_flow]))
-        try:
-            self._lu: Any = splu(
-                sparse.csc_array(matrix),
-                permc_spec="MMD_AT_PLUS_A",
-                diag_pivot_thresh=0.001,
-                options={"SymmetricMode": True},
-            )
-        except RuntimeError:
-            raise SingularGridError(
-                "the reactances of the lines in service cancel around a loop, so flows have no single value"
-            ) from None
+        self._lu: Any = splu(
+            sparse.csc_array(matrix),
+            permc_spec="MMD_AT_PLUS_A",
+            diag_pivot_thresh=0.001,
+            options={"SymmetricMode": True},
+        )
         self._shift_flow_mw = self._solve(shift) - mw_per_rad * lines.shift_rad
-        self._latest: tuple[tuple[bytes, Floats], ...] = ()
+
+    def _balances(self, grid: Grid) -> bool:
+        """Whether the flows for some uneven injections add up to them at every bus."""
+        buses = len(grid.bus_ids)
+        probe_mw = 100 * np.sin(np.arange(1.0, buses + 1) ** 2)
+        flow_mw = self.response_mw(probe_mw) + self._shift_flow_mw
+        sent_mw, received_mw = (
+            np.bincount(end, flow_mw, buses) for end in (grid.lines.from_bus, grid.lines.to_bus)
+        )
+        error_mw = np.abs(sent_mw - received_mw - probe_mw)[self._buses].max(initial=0.0)
+        return bool(error_mw <= _PROBE_ERROR * 100 * np.sqrt(buses))
 
     def flow_mw(self, injection_mw: Floats) -> Floats:
         """The last two answers are kept: a plan's points are asked for again when it is carried out."""
@@ -105,6 +127,16 @@ class Network:
         split.in_service, split.islands, split.island_of_bus = in_service, islands, island_of_bus
         split._latest = ()
         return split
+
+
+def tie_shares(grid: Grid, ties: Mask, group: Ints) -> Floats:
+    """Each tie's admittance against the weakest of its `group` of buses. Those of no reactance are alike."""
+    x_pu, least_pu = grid.lines.x_pu[ties], grid.base_mva / _NOISE_MW_PER_RAD
+    x_pu, own = np.where(np.abs(x_pu) > least_pu, x_pu, least_pu), group[grid.lines.from_bus[ties]]
+    weakest_pu, shares = np.zeros(len(group)), np.zeros(len(ties))
+    np.maximum.at(weakest_pu, own, np.abs(x_pu))
+    shares[ties] = np.clip(weakest_pu[own] / x_pu, -1e6, 1e6)
+    return shares
 
 
 def _all_but_first(labels: Ints) -> Ints:

@@ -15,7 +15,7 @@ Limit = Literal["heat", "clock", "rating"]
 
 def at_trip_loading(condition: Condition) -> Mask:
     lines = condition.grid.lines
-    return np.abs(condition.flow_mw) >= lines.trip_loading * lines.calim_mw - NOISE_MW
+    return np.abs(condition.flow_mw) >= lines.trip_mw - NOISE_MW
 
 
 def used_up(condition: Condition) -> Mask:

@@ -9,7 +9,7 @@ engine writes is compared with the log's, and the first that differs raises `Wro
 """
 
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count
@@ -39,6 +39,7 @@ class Replay:
     """While it follows the log, only read `simulation` (`t_s`, `condition`): move it through this class.
 
     `policy` and `settings` are those in force. `scenario` replaces the log's, to change later events.
+    `audit` may find fault with the condition at each operating point.
     """
 
     def __init__(
@@ -47,7 +48,9 @@ class Replay:
         file: BinaryIO | None = None,
         listeners: Sequence[Listener] = (),
         scenario: Scenario | None = None,
+        audit: Callable[[Condition], str | None] | None = None,
     ) -> None:
+        self._audit, self._starting = audit, list[Condition]()
         self._name, self._entries, self._ahead = log.name, log.entries(), deque[Entry]()
         self._comparison, self._dispatch = Comparison(), log.started["dispatch"]
         self._successor: Policy | None = None
@@ -131,6 +134,10 @@ class Replay:
                 if (point := self._peek(1)) and (figures := plan_differences(entry.record, found))[1:]:
                     raise self._wrong(point, f"this is not the plan that was decided: {'; '.join(figures)}")
                 raise self._wrong(entry, wrong)
+            if self._audit and found["event"] == "operating_point":
+                now = self._starting.pop() if self._starting else self.simulation.condition
+                if wrong := self._audit(now):
+                    raise self._wrong(entry, wrong)
             self._ahead.popleft()
             self.records += 1
 
@@ -141,11 +148,13 @@ class Replay:
         entries = filter(None, map(self._peek, (1, 2)))
         entry = next((entry for entry in entries if entry.record["event"] == "operating_point"), None)
         if self._dispatch == "given" or entry is None:
+            self._starting = [shared]
             return Start(shared, self._dispatch)
         with self._blaming(entry):
             point = self._decoder.point(replace(shared.point, shed_mw=0 * shared.shed_mw), entry.record)
             check_plan(shared, Plan(point.generation_mw, point.shed_mw))
-        return Start(steady(shared.at(point)), self._dispatch)
+        self._starting = [steady(shared.at(point))]
+        return Start(self._starting[0], self._dispatch)
 
     def _plan(self, condition: Condition, offset: int) -> Plan | None:
         """The plan of the decision that stands `offset` records ahead."""

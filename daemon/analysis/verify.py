@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from typing_extensions import TypedDict
 
+from calim.daemon.analysis.balance import imbalance
 from calim.daemon.analysis.replay import Replay
 from calim.daemon.journal.reader import Log, WrongRecord
 from calim.daemon.journal.records import Record
@@ -37,7 +38,7 @@ def verify(log: Log, progress: Callable[[float], None] | None = None) -> Verdict
             progress(record["t"])
 
     try:
-        replay = Replay(log, listeners=[count])
+        replay = Replay(log, listeners=[count], audit=imbalance)
         replay.finish()
     except WrongRecord as error:
         line, record = error.entry

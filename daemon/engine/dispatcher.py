@@ -13,6 +13,7 @@ from calim.model.condition import Condition
 from calim.model.ladder.settings import OverloadCost
 from calim.model.policy import Plan, PlanError, Policy, Rung, check_plan
 from calim.model.transition import Transition
+from calim.model.untouched import untouched_islands
 
 _LEVEL: dict[Rung, Level] = {"overload": "warning", "shed": "warning", "exhausted": "error"}
 
@@ -22,11 +23,16 @@ class Dispatcher:
         self.policy, self.overload_cost, self._plant = policy, overload_cost, plant
         self.known_overloads = plant.condition.above_calim & False  # Those whose expiry it can foresee.
         self.review_s = np.inf  # When it asked to be called again.
+        self.planned: Condition | None = None  # As its last plan left the grid, if that still stands.
 
     def consult(self, cause: str, *, undisturbed: bool = False) -> None:
         self.review_s = np.inf
         condition = _read_only(self._plant.condition)
-        plan = self.policy.decide(replace(condition, undisturbed=True) if undisturbed else condition)
+        untouched = untouched_islands(self.planned, condition) if self.planned else None
+        told = undisturbed or untouched is not None
+        plan = self.policy.decide(
+            replace(condition, undisturbed=undisturbed, untouched=untouched) if told else condition
+        )
         if plan is None:
             self.known_overloads = condition.above_calim
             return
@@ -37,10 +43,11 @@ class Dispatcher:
         except PlanError as error:
             raise PlanError(f"{type(self.policy).__name__}'s plan at {condition.t_s:g} s: {error}") from None
         self.follow(plan, cause)
+        self.planned = self._plant.condition if plan.review_s is None else None
 
     def follow(self, plan: Plan, cause: str) -> None:
         """Carry out a plan that has been checked."""
-        before = self._plant.condition
+        before, self.planned = self._plant.condition, None
         transition = moves.begin(before, plan.point, plan.at_once)
         rung, begun = _rung(plan, transition), transition.begun
         if plan.review_s is not None:

@@ -33,6 +33,8 @@ class Ledger:
         seconds = after.t_s - before.t_s
         self._seconds_in_state[self.state] += seconds
         self._peak_heat = max(self._peak_heat, float(after.wear.heat.max(initial=0.0)))
+        if not before.grid.first_rules:  # Weather can raise heat at a stroke.
+            self._peak_heat = max(self._peak_heat, float(before.wear.heat.max(initial=0.0)))
         shed_mw = self._shed_mw
         if before.move:
             self.jump(before, after, ordered=True)

@@ -14,6 +14,7 @@ def run_started(scenario: Scenario, chosen: Chosen, dispatch: Literal["given", "
     return {
         "event": "run_started",
         "schema": SCHEMA,
+        "rules": scenario.rules,
         "version": VERSION,
         "policy": chosen.name,
         "solver": chosen.solver,

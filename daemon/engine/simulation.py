@@ -21,6 +21,7 @@ from calim.model import allowance, protection
 from calim.model.arrays import Mask, indices, some
 from calim.model.condition import Condition
 from calim.model.policy import Plan, check_plan
+from calim.model.untouched import differ
 from calim.scenarios.loading.build import build_settings
 from calim.scenarios.schema.events import Event
 from calim.scenarios.schema.scenario import PolicySpec, Scenario
@@ -115,7 +116,7 @@ class Simulation:
         self._begin_command(
             {"type": "policy", "policy": chosen.name, "settings": settings.model_dump(mode="json")}
         )
-        self._dispatcher.policy, self._delay_s = chosen.policy, settings.delay
+        self._dispatcher.policy, self._dispatcher.planned, self._delay_s = chosen.policy, None, settings.delay
         self._dispatcher.overload_cost = build_settings(settings).overload_cost
         self._conclude("command")
         self.advance(self.t_s)
@@ -142,8 +143,9 @@ class Simulation:
         plant, dispatcher = self._plant, self._dispatcher
         was_moving = plant.condition.move is not None
         expired = self._catch_up()
-        arrived = self._apply(due.happenings)
-        disturbed = self._instant_relays() or bool(due.happenings)
+        arrived, changed = self._apply(due.happenings)
+        # An event that changes nothing starts no delay, at whose end a later one would be answered early.
+        disturbed = self._instant_relays() or (bool(due.happenings) and (changed or not self._delay_s))
         self._note_expiries()
 
         cause = self._react("disturbance") if disturbed else None
@@ -165,8 +167,8 @@ class Simulation:
             self._plant.monitor.judge_security(self._plant.condition)
         self._agenda.watch(self._plant.condition, self._dispatcher.review_s)
 
-    def _apply(self, happenings: list[timeline.Happening]) -> bool:
-        """Apply the instant's arrivals and happenings together. Says whether a unit arrived."""
+    def _apply(self, happenings: list[timeline.Happening]) -> tuple[bool, bool]:
+        """Apply the instant's arrivals and happenings. Says whether a unit arrived, and anything changed."""
         plant = self._plant
         changed = plant.with_arrivals(plant.condition)
         arrived, cause = changed is not plant.condition, "generator_started"
@@ -174,9 +176,12 @@ class Simulation:
             fields = timeline.as_applied(happening)
             self._journal.write(self.t_s, cast(Body, {"event": "disturbance", **fields}))
             changed, cause = plant.disturbances.apply(changed, happening), fields["type"]
-        if arrived or happenings:
+        matters = arrived or (
+            bool(happenings) and (changed.grid.first_rules or differ(plant.condition, changed))
+        )
+        if matters:
             plant.disturb(changed, cause)
-        return arrived
+        return arrived, matters
 
     def _react(self, cause: str) -> str | None:
         """The cause, if the policy acts at once; else None, and its turn is set for later."""

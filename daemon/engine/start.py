@@ -28,6 +28,8 @@ def as_given(scenario: Scenario) -> tuple[Condition, Disturbances]:
     """The file's own outputs, not yet balanced and with no flows; and what applies the run's happenings."""
     spec = scenario.grid
     grid = build_grid(spec, protection=scenario.protection)
+    if scenario.rules == 1:
+        grid = replace(grid, first_rules=True)
     disturbances, fleet = Disturbances(scenario, grid), build_fleet(spec)
     generation_mw = np.where(fleet.running, [unit.mw for unit in spec.generators], 0.0)
     no_flow_mw, no_load_mw = np.zeros(len(spec.lines)), np.zeros(len(spec.loads))

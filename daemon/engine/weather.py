@@ -18,6 +18,7 @@ class Conductors:
     """The rated lines that name a conductor. Each starts in the weather that its rating assumes."""
 
     def __init__(self, grid: GridSpec) -> None:
+        self._specs = grid.lines
         named = [(at, line.conductor, line.calim_mw) for at, line in enumerate(grid.lines) if line.conductor]
         self._conductor = {at: to_conductor(spec) for at, spec, calim_mw in named if calim_mw}
         self._rated_mw = {at: calim_mw for at, _, calim_mw in named if calim_mw}
@@ -43,11 +44,12 @@ class Conductors:
     def change(self, condition: Condition, chosen: Iterable[int], weather: WeatherSpec) -> Condition:
         """Temperature carries over, not heat."""
         given = weather.model_dump(include=set(WeatherSpec.model_fields), exclude_none=True)
-        old = condition.grid.lines
+        old, weather_before = condition.grid.lines, dict(self._weather)
         lines = replace(
             old,
             calim_mw=old.calim_mw.copy(),
             max_heat=old.max_heat.copy(),
+            trip_mw=old.trip_mw.copy(),
             trip_heat=old.trip_heat.copy(),
             time_constant_s=old.time_constant_s.copy(),
         )
@@ -57,12 +59,19 @@ class Conductors:
             now = self._weather[line] = replace(before, **given)
             constants = thermal_constants(conductor, now)
             lines.calim_mw[line] = self._rated_mw[line] * constants.calim_scale
+            # A rating past its relay would be of no use: that relay is taken to be set for this wind.
+            if lines.protected[line] and (
+                condition.grid.first_rules or lines.calim_mw[line] >= lines.trip_mw[line]
+            ):
+                lines.trip_mw[line] = self._specs[line].trip_loading * lines.calim_mw[line]
             lines.time_constant_s[line] = constants.time_constant_s
             if np.isfinite(lines.max_heat[line]):
                 lines.max_heat[line] = constants.max_heat
             if line in self.trip_c:
                 lines.trip_heat[line] = max(heat_at(conductor, now, self.trip_c[line]), 1.0)
             heat[line] = heat_at(conductor, now, temperature_c(conductor, before, heat[line]))
+        if self._weather == weather_before and condition.t_s and not condition.grid.first_rules:
+            return condition
         return replace(
             condition, grid=replace(condition.grid, lines=lines), wear=replace(condition.wear, heat=heat)
         )

@@ -29,7 +29,7 @@ from calim.scenarios.input.faults import Fault, InputError, Note, quoted
 from calim.scenarios.input.limits import MAX_DURATION_S, MAX_FILE_BYTES
 from calim.scenarios.loading.scenario import build_scenario
 from calim.scenarios.schema import grid as grid_spec
-from calim.scenarios.schema.scenario import PolicySpec, Scenario
+from calim.scenarios.schema.scenario import RULES, PolicySpec, Scenario
 
 Source = str | PathLike[str] | bytes | Sequence[Record]
 _NOT_A_LOG = "this is not a calim log, which begins with `run_started`; `calim run --log` writes one"
@@ -99,7 +99,10 @@ class Log:
             self.warn(f"its scenario has keys that this version passes over: {listed(sorted(unknown))}")
         parts = (note.partition(": ") for note in self.started["notes"])
         notes = tuple(Note(kind, text) for kind, _, text in parts)
-        return scenario.model_copy(update={"notes": notes})
+        if (rules := self.started.get("rules", 1)) not in range(1, RULES + 1):
+            cause = f"this run follows rules {rules}, and calim knows {RULES}: upgrade to a newer calim"
+            raise InputError(Fault(cause, self.name, 1))
+        return scenario.model_copy(update={"notes": notes, "rules": rules})
 
     def entries(self) -> Iterator[Entry]:
         last: Record | None = None

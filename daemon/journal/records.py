@@ -60,6 +60,7 @@ class RunStarted(TypedDict):
 
     event: Literal["run_started"]
     schema: int
+    rules: NotRequired[int]
     version: str
     policy: str
     solver: str

@@ -33,7 +33,7 @@ def explain(
     sentences = [
         *causes,
         *shedding(plan),
-        *_units(plan, outlook, say_moves=not tried),
+        *_units(plan, outlook, say_if_still=not tried),
         *_lines(plan, outlook),
     ]
     if rung == "exhausted":
@@ -114,9 +114,9 @@ def shedding(plan: Transition) -> Iterator[str]:
         yield f"In place of other loads, shedding {others}"
 
 
-def _units(plan: Transition, outlook: Outlook, *, say_moves: bool) -> Iterator[str]:
+def _units(plan: Transition, outlook: Outlook, *, say_if_still: bool) -> Iterator[str]:
     units, begun = plan.before.grid.units, plan.begun
-    moved = largest(units.ids, plan.change_mw, "+") if say_moves or begun.move else ""
+    moved = largest(units.ids, plan.change_mw, "+")
     over = f" over {duration(begun.move.ends_s - begun.t_s)}" if begun.move else ""
     if moved:
         yield f"{'Moving' if plan.off_schedule else 'Returning to the schedule'}{over}: {moved}"
@@ -124,7 +124,7 @@ def _units(plan: Transition, outlook: Outlook, *, say_moves: bool) -> Iterator[s
         yield "Starting " + listed(
             [f"{units.ids[u]} ({duration(units.start_time_s[u])})" for u in outlook.start]
         )
-    if say_moves and not moved and not outlook.start:
+    if say_if_still and not moved and not outlook.start:
         yield "No unit needs to move" if plan.off_schedule else "The schedule holds"
 
 

@@ -48,7 +48,7 @@ class Island:
         self.variables = Variables(grid, indices(units), indices(loads))
         self._lines = network.in_service & (network.island_of_bus[grid.lines.from_bus] == island)
         self._flows: Flows = DcFlows(network)
-        self._settings, self._solver = settings, solver
+        self.number, self._settings, self._solver = island, settings, solver
 
     @cached_property
     def _program(self) -> Program:

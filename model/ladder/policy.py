@@ -35,6 +35,8 @@ class Ladder:
 
     def decide(self, condition: Condition) -> Plan:
         has_ramps = moves.has_ramps(condition)
+        if has_ramps and condition.untouched is not None and condition.untouched.all():
+            return _as_before(condition)
         if self._last and self._last.has_settled(condition):
             stages = [
                 TimedMove(Transition(condition, condition, condition), Findings(self._settings.window_s))
@@ -106,8 +108,11 @@ class Ladder:
     ) -> TimedMove:
         """With no caps, only redispatch is tried."""
         found, target = Findings(horizon_s), condition.point
+        stays = None if condition.untouched is None or moves.has_ramps(condition) else condition.untouched
         for island in self._each_island(condition, condition.live_islands):
             best, v = island.climb(condition, horizon_s, cap_mw, found), island.variables
+            if stays is not None and stays[island.number]:
+                continue  # Its climb only explains why it stands as it does.
             if condition.network.islands == 1:
                 target = best
                 break
@@ -119,15 +124,16 @@ class Ladder:
         return TimedMove(moves.begin(condition, target, None if horizon_s else target), found)
 
     def _cap_mw(self, condition: Condition, *, hold: bool = False) -> Floats:
-        """With `hold`, a line that has time left may also stay where it is."""
+        """A line with time left may keep the flow that it had until now; with `hold`, its present one too."""
         lines, settings = condition.grid.lines, self._settings
+        cap_mw, kept_mw = lines.calim_mw, [condition.flow_mw] if hold else []
         if settings.overload_rung:
             cap_mw = allowance.cap_mw(lines, condition.wear, settings.overload_limit, settings.min_hold_s)
-        else:
-            cap_mw = lines.calim_mw
-        if hold:
-            may_stay = condition.above_calim & ~has_no_time(condition)
-            return np.where(may_stay, np.maximum(cap_mw, np.abs(condition.flow_mw)), cap_mw)
+            kept_mw += [] if condition.earlier_flow_mw is None else [condition.earlier_flow_mw]
+        for flow_mw in kept_mw:
+            if some(above := allowance.above_calim(lines, flow_mw)):
+                left_s = allowance.time_left_s(lines, allowance.for_planning(lines, condition.wear), flow_mw)
+                cap_mw = np.where(above & (left_s > NO_TIME_S), np.maximum(cap_mw, np.abs(flow_mw)), cap_mw)
         return cap_mw
 
     def _starts(self, timed: TimedMove, *, redispatch_failed: bool) -> tuple[int, ...]:
@@ -176,6 +182,18 @@ class Ladder:
             if number not in self._islands:
                 self._islands[number] = Island(condition, number, self._settings, self._solver)
         return [self._islands[number] for number in numbers]
+
+
+def _as_before(condition: Condition) -> Plan:
+    """A new plan would have a new window, and could lead elsewhere than the one under way."""
+    target, loads = condition.move.target if condition.move else condition.point, condition.grid.loads
+    forced = (target.shed_mw > loads.max_shed_mw + TOLERANCE_MW) & condition.live_islands[
+        condition.island_of_load
+    ]
+    exhausted = some(forced) or some(has_no_time(condition))
+    rung = "exhausted" if exhausted else moves.begin(condition, target, condition.point).rung(starts=False)
+    reason = "Nothing has changed, so the last plan stands."
+    return Plan(target.generation_mw, target.shed_mw, reason, at_once=condition.point, rung=rung)
 
 
 def _most_telling(stages: list[TimedMove]) -> Findings:

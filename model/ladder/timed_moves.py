@@ -59,7 +59,8 @@ class TimedMove:
             return np.inf
         before, lines = self.transition.before, self.begun.grid.lines
         expiry_s = allowance.expiry_s(lines, allowance.for_planning(lines, before.wear), path)
-        expiry_s[self.begun.loading >= np.maximum(lines.trip_loading, before.loading + 1e-9)] = 0.0
+        risen = self.begun.loading >= before.loading + 1e-9
+        expiry_s[risen & (np.abs(self.begun.flow_mw) >= lines.trip_mw)] = 0.0
         first_s = float(expiry_s[~has_no_time(before)].min(initial=np.inf))
         return first_s if first_s <= NO_TIME_S or first_s < path.seconds - SAME_INSTANT_S else np.inf
 

@@ -123,7 +123,7 @@ class WatchedLines:
         if np.isfinite(self._now.grid.units.ramp_mw_per_s[self._now.fleet.running]).any():
             coming_down = periods.reached_s < self._now.t_s + self._settings.window_s
             cap_mw[coming_down] = max(cap_mw[0], abs(self._now.flow_mw[line]))
-        cap_mw = np.minimum(cap_mw, lines.trip_loading[line] * calim_mw - 2 * TOLERANCE_MW)
+        cap_mw = np.minimum(cap_mw, lines.trip_mw[line] - 2 * TOLERANCE_MW)
         since_s = periods.start_s - self._now.t_s
         since_s[1] = 0.0
         too_hot = (

@@ -31,7 +31,7 @@ def guards(condition: Condition, prospect: Prospect, overload_limit: float, dela
     max_mw = prospect.max_mw[step]
     fleet = replace(condition.fleet, min_mw=np.minimum(condition.fleet.min_mw, max_mw), max_mw=max_mw)
     then_mw = governors.respond(replace(condition, demand_mw=prospect.demand_mw[step], fleet=fleet)).flow_mw
-    limit_mw = np.maximum(_CLEAR_OF_RELAY * lines.trip_loading, 1.0) * lines.calim_mw
+    limit_mw = np.maximum(_CLEAR_OF_RELAY * lines.trip_mw, lines.calim_mw)
     if delay_s:
         seconds = min(prospect.times_s[0] - condition.t_s, PERIOD_S) + delay_s
         wear = replace(condition.wear, clock_s=condition.wear.clock_s + seconds)

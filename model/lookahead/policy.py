@@ -49,6 +49,7 @@ class Lookahead:
         return plan
 
     def _plan(self, condition: Condition, prospect: Prospect) -> Plan:
+        condition = replace(condition, untouched=None)  # What is coming has drawn nearer everywhere.
         ladder = self._ladder().decide(condition) or Plan(condition.generation_mw, condition.shed_mw)
         if self._is_enough(ladder, condition, prospect):
             return replace(ladder, review_s=self._review_s(condition, prospect))
@@ -164,7 +165,7 @@ def _unsafe(plan: Plan, transition: Transition, periods: Periods) -> str | None:
     left_s = allowance.time_left_s(lines, allowance.for_planning(lines, end.wear), end.flow_mw) + path.seconds
     if now.move:
         left_s = np.minimum(left_s, allowance.expiry_s(lines, allowance.for_planning(lines, now.wear), path))
-    left_s[path.highest_mw() >= lines.trip_loading * lines.calim_mw - TOLERANCE_MW] = 0.0
+    left_s[path.highest_mw() >= lines.trip_mw - TOLERANCE_MW] = 0.0
     if left_s.min(initial=np.inf) < periods.first_s - _SAME_INSTANT_S:
         return f"its plan would use up the allowance of {lines.ids[int(left_s.argmin())]} too soon"
     return None

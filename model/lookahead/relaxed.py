@@ -120,7 +120,8 @@ class Relaxed:
         lp, lines, calim_mw = self.lp, self._conditions[0].grid.lines, self.calim_mw[:, line]
         clocks = np.flatnonzero(np.isfinite(lines.step_loading[:, line]))
         steps = lines.step_loading[clocks, line] + TOLERANCE_MW / calim_mw.min()
-        level, heating = _levels(steps, min(lines.trip_loading[line], self._most_mw(line) / calim_mw.min()))
+        relay_mw = self._conditions[-1].grid.lines.trip_mw[line]  # It never falls.
+        level, heating = _levels(steps, min(relay_mw, self._most_mw(line)) / calim_mw.min())
         flow, zeros = self.add_flows(line, np.arange(len(calim_mw))), np.zeros(len(calim_mw))
         share = lp.add_columns(0.0, np.ones((len(calim_mw), len(level))))
         lp.add_rows(zeros, 1.0, (share, 1.0))

@@ -87,7 +87,7 @@ def _lines(specs: tuple[LineSpec, ...], from_bus: Ints, to_bus: Ints, protection
         step_duration_s=step_duration_s,
         stability=_mask(spec.limit == "stability" for spec in specs),
         protected=protected,
-        trip_loading=np.where(protected, _floats(spec.trip_loading for spec in specs), np.inf),
+        trip_mw=np.where(protected, _floats(spec.trip_loading for spec in specs) * calim_mw, np.inf),
         trip_heat=_floats(spec.trip_heat for spec in specs),
     )
 

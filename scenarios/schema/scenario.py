@@ -17,6 +17,8 @@ from calim.scenarios.schema.weather import WeatherSpec
 
 PolicyName = Literal["ladder", "shed-first", "none", "lookahead", "manual"]
 
+RULES = 2  # The version of the engine's rules. docs/log.md says how the earlier ones differ.
+
 
 def _with_fixed_offset(value: object) -> datetime:
     """A named zone would not survive the trip through a log."""
@@ -136,6 +138,7 @@ class Scenario(RunSettings):
     events: tuple[Event, ...] = ()
     profiles: tuple[Profile, ...] = ()
     notes: tuple[Note, ...] = Field(default=(), exclude=True)
+    rules: int = Field(default=RULES, exclude=True)  # A stored run goes by those that it began under.
 
     def document(self) -> dict[str, Any]:
         """As plain data that is itself a valid scenario file. The version pins the defaults left out."""

@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
@@ -64,3 +66,55 @@ def test_flows_and_sensitivities_equal_a_dense_solve(grid):
     rows, bus = condition.network.sensitivity(np.arange(len(closed))), condition.grid.units.bus
     change_mw = dense.flows(moved_mw, condition.demand_mw, closed)[0] - expected
     assert rows[:, bus[0]] - rows[:, bus[-1]] == pytest.approx(change_mw, abs=1e-6)
+
+
+def exact_flows(lines, injection_mw):
+    """In fractions, with the angles and the flows as unknowns. A zero stands as 1e-40."""
+    buses = len(injection_mw)
+    size = buses + len(lines)
+    rows = [[Fraction(0)] * (size + 1) for _ in range(size)]
+    for at, (a, b, x_pu) in enumerate(lines, buses):
+        rows[a][at], rows[b][at], rows[at][a], rows[at][b] = map(Fraction, (1, -1, 1, -1))
+        rows[at][at] = -Fraction(x_pu or 1e-40)
+    for bus, mw in enumerate(injection_mw):
+        rows[bus][size] = Fraction(mw)
+    rows[0] = [Fraction(1)] + [Fraction(0)] * size
+    for column in range(size):
+        pivot = next(row for row in range(column, size) if rows[row][column])
+        rows[column], rows[pivot] = rows[pivot], rows[column]
+        for row in range(size):
+            if row != column and (factor := rows[row][column] / rows[column][column]):
+                rows[row] = [x - factor * y for x, y in zip(rows[row], rows[column], strict=True)]
+    return np.array([float(rows[at][size] / rows[at][at]) for at in range(buses, size)])
+
+
+@pytest.mark.filterwarnings("ignore:The grid has no ratings")
+@pytest.mark.parametrize("seed", range(150))
+def test_flows_balance_at_every_bus_whatever_the_reactances(seed):
+    rng = np.random.default_rng(seed)
+    buses, least = int(rng.integers(3, 9)), (-18, -12)[seed % 2]
+    ends = [(int(rng.integers(bus)), bus) for bus in range(1, buses)]
+    ends += [rng.choice(buses, 2, replace=False).tolist() for _ in range(int(rng.integers(5)))]
+    kinds = [lambda: 10 ** rng.uniform(least, 3), lambda: rng.uniform(0.01, 0.3), lambda: 0.0]
+    lines = [(a, b, float(kinds[rng.integers(3 - seed % 2)]())) for a, b in ends]
+    load_mw = rng.integers(1, 500, buses).astype(float)
+    grid = {
+        "lines": [
+            {"id": f"L{n}", "from": f"B{a}", "to": f"B{b}", "x_pu": x} for n, (a, b, x) in enumerate(lines)
+        ],
+        "generators": [{"id": "G", "bus": "B0", "mw": load_mw.sum(), "max_mw": 1e4}],
+        "loads": [{"id": f"D{bus}", "bus": f"B{bus}", "mw": mw} for bus, mw in enumerate(load_mw)],
+    }
+    flow_mw = starting(calim.load({"grid": grid, "duration": 1})).condition.flow_mw
+    injection_mw = np.eye(buses)[0] * load_mw.sum() - load_mw
+    sent_mw = sum(
+        (np.eye(buses)[a] - np.eye(buses)[b]) * mw for (a, b), mw in zip(ends, flow_mw, strict=True)
+    )
+    assert sent_mw == pytest.approx(injection_mw, abs=1e-4)
+    if seed % 2:  # Above the noise, even the smallest reactances share a flow in their true ratio.
+        assert flow_mw == pytest.approx(exact_flows(lines, injection_mw), abs=1e-3)
+
+
+def test_reactances_that_cancel_but_for_rounding_are_refused():
+    with pytest.raises(SingularGridError, match="cancel"):
+        flows([("A", "B", 0.1, {}), ("B", "C", 0.2, {}), ("A", "C", -0.3, {})])

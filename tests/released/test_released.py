@@ -42,7 +42,13 @@ def losses(then, now, path=""):
     return [] if same else [f"{path}: {then!r} is now {now!r}"[:200]]
 
 
-@pytest.mark.parametrize("log", LOGS, ids=named)
+def test_verify_finds_the_flows_that_the_first_release_got_wrong():
+    """It put 115 MW on a radial line that feeds 100. The log still opens, as the other tests show."""
+    done = calim_command("verify", HERE / "0fbce64/logs/noise-reactance.jsonl.gz")
+    assert (done.status, "out of balance" in done.stdout + done.stderr) == (1, True)
+
+
+@pytest.mark.parametrize("log", [log for log in LOGS if named(log) != "noise-reactance"], ids=named)
 def test_a_log_verifies(log):
     verdict = calim_command("verify", log, "--json").json()
     assert (verdict["ok"], verdict["complete"]) == (True, True)
@@ -94,7 +100,8 @@ def test_a_drill_comes_back_and_goes_on(sample, tmp_path):
         assert answer(drill.get("debrief"))["trainee"]["summary"]["duration_s"] == then["duration_s"]
     assert log.startswith((sample / then["id"] / "log.jsonl").read_bytes())
     (tmp_path / "log.jsonl").write_bytes(log)
-    assert calim_command("verify", tmp_path / "log.jsonl", "--json").json()["complete"]
+    verdict = json.loads(calim_command("verify", tmp_path / "log.jsonl", "--json").stdout)
+    assert verdict["complete"] == (named(sample) != "noise-reactance")
 
 
 @pytest.mark.parametrize("release", RELEASES, ids=named)

@@ -124,6 +124,8 @@ def caps_by_rule(condition, scenario):
         barred = spent or heat >= max_heat or line.limit == "stability" or policy.name == "shed-first"
         loading = 1 if barred else min(policy.overload_limit, np.sqrt((max_heat - heat * kept) / (1 - kept)))
         caps_mw.append(loading * (line.calim_mw or np.inf))
+        if not barred and condition.earlier_flow_mw is not None:
+            caps_mw[-1] = max(caps_mw[-1], abs(condition.earlier_flow_mw[len(caps_mw) - 1]))
     return np.array(caps_mw)
 
 
@@ -133,8 +135,10 @@ def comparable_turns(seed):
     for (condition, plan), decision in zip(turns, of_kind(result.records, "decision"), strict=True):
         below = condition.fleet.running & (condition.generation_mw < condition.fleet.min_mw)
         forced = condition.shed_mw > condition.grid.loads.max_shed_mw + 1e-6
-        if condition.network.islands == 1 and not (
-            below.any() or forced.any() or condition.curtailed_mw.any()
+        if (
+            condition.network.islands == 1
+            and condition.untouched is None
+            and not (below.any() or forced.any() or condition.curtailed_mw.any())
         ):
             yield scenario, condition, plan, decision
 

@@ -1,0 +1,50 @@
+"""Where nothing has happened since the last plan, so that an event elsewhere is no reason for a new one."""
+
+import numpy as np
+
+from calim.model import protection
+from calim.model.arrays import Mask, some
+from calim.model.condition import Condition
+from calim.model.grid import NOISE_MW
+
+
+def untouched_islands(planned: Condition, now: Condition) -> Mask | None:
+    """The islands of `now` that are as `planned` left them, apart from time passing; None if none is."""
+    if (now.network.islands == 1 and some(planned.demand_mw != now.demand_mw)) or (
+        planned.move and not now.move
+    ):
+        return None
+    touched = _changed_islands(planned.later(now.t_s) if planned.move else planned, now)
+    expired = protection.used_up(now) & ~protection.used_up(planned)
+    touched[now.network.island_of_bus[now.grid.lines.from_bus[expired]]] = True
+    return None if touched.all() else ~touched
+
+
+def differ(before: Condition, now: Condition) -> bool:
+    """Whether the events of one instant have changed anything."""
+    return (
+        some(before.demand_mw != now.demand_mw)
+        or before.grid is not now.grid
+        or some(_changed_islands(before, now))
+    )
+
+
+def _changed_islands(before: Condition, now: Condition) -> Mask:
+    """The islands of `now` in which anything differs but heat and clocks."""
+    grid, was, is_ = now.grid, before.grid.lines, now.grid.lines
+    units = (
+        (before.fleet.status != now.fleet.status)
+        | (before.fleet.min_mw != now.fleet.min_mw)
+        | (before.fleet.max_mw != now.fleet.max_mw)
+        | (np.abs(before.generation_mw - now.generation_mw) > NOISE_MW)
+    )
+    loads = (before.demand_mw != now.demand_mw) | (np.abs(before.shed_mw - now.shed_mw) > NOISE_MW)
+    lines = (
+        (before.network.in_service != now.network.in_service)
+        | (was.calim_mw != is_.calim_mw)
+        | (was.time_constant_s != is_.time_constant_s)
+    )
+    buses = np.concatenate(
+        [grid.units.bus[units], grid.loads.bus[loads], is_.from_bus[lines], is_.to_bus[lines]]
+    )
+    return np.bincount(now.network.island_of_bus[buses], minlength=now.network.islands) > 0
