@@ -9,14 +9,15 @@ import numpy as np
 
 from calim.daemon.analysis.comparison import differing
 from calim.daemon.analysis.playback import WHOLE, Playback, Step, View
-from calim.daemon.analysis.sequence import Row, Sequencer
+from calim.daemon.analysis.rows import Row
+from calim.daemon.analysis.sequence import Sequencer
+from calim.daemon.analysis.times import Clock
 from calim.daemon.engine.ledger import rounded
 from calim.daemon.journal.phrases import phrase
 from calim.daemon.journal.reader import Log
 from calim.daemon.journal.records import LossCause, Record, Summary
 from calim.model.condition import Condition, Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
-from calim.model.wording import clock
 from calim.scenarios.input.faults import Fault, InputError
 
 _CAUSES: tuple[LossCause, ...] = get_args(LossCause)
@@ -80,10 +81,15 @@ class Account:
     lost_units: np.ndarray = field(init=False)  # Whether each was ever out.
     peak_shed_mw: float = 0.0
     first_trouble: tuple[float, str] | None = None  # When the state first left normal, and on what.
-    first_trip_s: float | None = None
+    trips_s: dict[str, float] = field(default_factory=dict)  # When protection first opened each line.
+    expiries: dict[str, Record] = field(default_factory=dict)  # Each line's first `allowance_used`.
     switched: dict[int, None] = field(default_factory=dict)  # Lines that opened or closed, in order.
     policies: list[str] = field(default_factory=list)
     shed_for: Counter[str] = field(default_factory=Counter)  # The MW of excess that forced shedding, by line.
+
+    @property
+    def clock(self) -> Clock:
+        return Clock.of(self.log.scenario)
 
 
 def read_account(
@@ -100,7 +106,7 @@ def read_account(
         if rows and view.from_s <= row.t_s <= view.to_s and (not view.lines or row.lines & set(view.lines)):
             rows(row)
 
-    playback, sequencer = Playback(log, view), Sequencer(hand_on, every=every or bool(view.lines))
+    playback, sequencer = Playback(log, view), Sequencer(hand_on, every=every, routine=bool(view.lines))
     reader = _Reader(Account(log, view), playback)
     for step in playback:
         reader.read(step)
@@ -150,7 +156,9 @@ class _Reader:
     def close(self) -> Account:
         account, end = self._account, self._playback.condition
         if end.t_s < account.view.from_s:
-            raise InputError(Fault(f"the log ends at {clock(end.t_s)}, before the span", account.log.name))
+            raise InputError(
+                Fault(f"the log ends at {account.clock(end.t_s)}, before the span", account.log.name)
+            )
         self._end_state(self._last["t"])
         self._end_rung(self._last["t"])
         for line in list(self._episodes):
@@ -174,8 +182,8 @@ class _Reader:
         if kind in _TRIGGERS:
             together = kind == "disturbance" and (self._last["event"], self._last["t"]) == (kind, record["t"])
             self._triggers = [*self._triggers * together, phrase(record) or ""][:4]
-            if kind == "line_tripped" and inside and account.first_trip_s is None:
-                account.first_trip_s = record["t"]
+            if kind == "line_tripped" and inside:
+                account.trips_s.setdefault(record["line"], record["t"])
             if kind == "command" and record["type"] == "policy":
                 account.policies.append(str(record["policy"]))
         elif kind == "decision":
@@ -190,6 +198,8 @@ class _Reader:
             self._state = StateSpan(record["to"], record["t"], record["t"], record["cause"])
             if inside and account.first_trouble is None and record["from"] == "normal":
                 account.first_trouble = (record["t"], self._trigger)
+        elif kind == "allowance_used" and inside:
+            account.expiries.setdefault(record["line"], record)
         elif kind == "overload_started":
             figures = record["loading"], record["heat"], record.get("temperature_c")
             self._episodes[record["line"]] = Episode(record["line"], record["t"], record["t"], *figures)

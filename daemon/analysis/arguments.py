@@ -6,7 +6,9 @@ from contextlib import contextmanager
 from typing import Any
 
 from calim.daemon.analysis.playback import View
-from calim.model.wording import clock
+from calim.daemon.analysis.times import Clock
+from calim.daemon.journal.reader import Log
+from calim.model.wording import clock, duration
 from calim.scenarios.input.documents import Document, validate
 from calim.scenarios.input.faults import Fault, InputError, quoted
 from calim.scenarios.input.quantities import parse_duration_s, plain_key
@@ -33,7 +35,11 @@ def asked_by(flag: str) -> Iterator[None]:
 
 
 def elapsed_s(scenario: Scenario, given: object) -> float:
-    """A duration from the start, or a timestamp. Raises `ValueError`."""
+    """A duration from the start; else a timestamp, or a time of day. Raises `ValueError`."""
+    if (by_clock_s := Clock.of(scenario).time_of_day_s(given)) is not None and not _is_elapsed(
+        scenario, given
+    ):
+        return by_clock_s
     if not is_timestamp(given):
         return round(parse_duration_s(given), 6)
     if (seconds := seconds_since(scenario.start, parse_timestamp(given))) < 0:
@@ -41,12 +47,36 @@ def elapsed_s(scenario: Scenario, given: object) -> float:
     return seconds
 
 
+def _is_elapsed(scenario: Scenario, given: object) -> bool:
+    return str(given).count(":") == 2 and parse_duration_s(given) <= scenario.duration
+
+
+def warn_of_two_meanings(log: Log, *times: Time | None) -> None:
+    """A report shows 01:00:00 as a time of day. Typed, it is an hour from the start, in a longer run."""
+    scenario, shown = log.scenario, Clock.of(log.scenario)
+    for given in times:
+        if (
+            scenario.start
+            and re.fullmatch(r"\s*\d\d?:\d\d:[\d.]+\s*", str(given))
+            and _is_elapsed(scenario, given)
+        ):
+            at_s = elapsed_s(scenario, given)
+            if not shown(at_s).endswith(clock(at_s)) and (
+                shown.dated or shown.time_of_day_s(given) is not None
+            ):
+                log.warn(
+                    f"{given} is taken as {duration(at_s)} from the start, which is {shown(at_s)}. "
+                    f"For a time of day, write it in full, as {scenario.start.isoformat()}"
+                )
+
+
 def past_the_end(scenario: Scenario, asked_s: float, end_s: float) -> str:
     """17:05:00 is easily meant as a time of day."""
     cause = f"{clock(asked_s)} is past the log's end, {clock(end_s)}"
     if scenario.start is None:
         return cause
-    return f"{cause}: times count from the start, or are written in full, as {scenario.start.isoformat()}"
+    shown = Clock.of(scenario)
+    return f"{cause}. By the clock, it runs from {shown(0)} to {shown(end_s)}"
 
 
 def view_of(scenario: Scenario, lines: Sequence[str], start: Time | None, end: Time | None) -> View:
@@ -91,7 +121,10 @@ def settings_with(settings: PolicySpec, changes: Sequence[str]) -> PolicySpec:
 def event_from(scenario: Scenario, text: str, at_s: float) -> Event:
     """With no `at`, it happens at `at_s`."""
     with asked_by("--add"):
-        return read_event(Document({"at": at_s, **keyed(text)}), Names(scenario.grid), scenario.start)
+        given = {"at": at_s, **keyed(text)}
+        if Clock.of(scenario).time_of_day_s(given["at"]) is not None:
+            given["at"] = elapsed_s(scenario, given["at"])
+        return read_event(Document(given), Names(scenario.grid), scenario.start)
 
 
 def matches(scenario: Scenario, text: str, event: Event) -> bool:
@@ -104,5 +137,5 @@ def matches(scenario: Scenario, text: str, event: Event) -> bool:
     with asked_by("--drop"):
         wanted = keyed(text)
         for key in wanted.keys() & {"at", "over"}:
-            wanted[key] = elapsed_s(scenario, wanted[key])
+            wanted[key] = elapsed_s(scenario, wanted[key]) if key == "at" else parse_duration_s(wanted[key])
     return all(fields.get(key) in (value, str(value)) for key, value in wanted.items())

@@ -4,15 +4,22 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import groupby
 
-import numpy as np
-
-from calim.daemon.analysis.account import Account, Episode, Spell
+from calim.daemon.analysis.account import Account, Spell
+from calim.daemon.analysis.overloads import LineStory, OverloadSpell, line_stories
+from calim.daemon.analysis.times import Clock
 from calim.daemon.journal.phrases import LOSS_CAUSES
 from calim.daemon.journal.records import Summary
-from calim.model.wording import clock, counted, duration, listed, mw, percent
+from calim.model.wording import counted, duration, listed, mw, percent
 
 NAMES = ("original", "alternative")
 _MOST_INSTANTS = 3
+_LINES_TOLD = 3
+_MINOR = 0.05  # Of many sheddings, those below this share of the largest are only counted.
+_RAN_OUT = {
+    "heat": "It reached its heat limit",
+    "clock": "Its time above CALIM ran out",
+    "rating": "It used up a rating",
+}
 _ENDED = {"relieved": "relieved", "opened": "line opened", "end": "run ended", "unfinished": "log breaks off"}
 
 
@@ -39,16 +46,16 @@ def energy(mwh: float) -> str:
 
 def findings(account: Account) -> list[str]:
     """The outcome first, then how it came about."""
-    summary, sentences = account.summary, [_outcome(account)]
+    summary, clock = account.summary, account.clock
+    sentences = [_outcome(account), *_overloads(account)]
     if account.first_trouble:
         t_s, trigger = account.first_trouble
         began = f"The grid first left its normal state at {clock(t_s)} ({trigger})."
         sentences.append("The grid was not in its normal state at the start." if t_s == 0 else began)
-    sentences.append(_overloads(account))
     if tripped := summary["lines_tripped"]:
-        when = f"{' at' if len(tripped) == 1 else ', from'} {clock(account.first_trip_s or 0.0)}"
+        when = f"{' at' if len(tripped) == 1 else ', from'} {clock(account.trips_s[tripped[0]])}"
         named = listed(list(dict.fromkeys(tripped)), 5)
-        sentences.append(f"Protection tripped {named}{'' if account.view.lines else when}.")
+        sentences.append(f"Protection tripped {named}{when}.")
     elif account.episodes:
         sentences.append("No chosen line tripped." if account.view.lines else "No line tripped.")
     if summary["highest_rung"] == "exhausted":
@@ -79,83 +86,124 @@ def _outcome(account: Account) -> str:
     return f"{energy(summary['energy_not_served_mwh'])} was not served{how}: up to {peak}, at {loads}."
 
 
-def _overloads(account: Account) -> str:
-    totals_s, episodes = account.summary["seconds_above_calim"], account.episodes
-    if not episodes:
-        return f"{'No chosen line' if account.view.lines else 'No line'} passed its continuous limit (CALIM)."
-    if not totals_s:
-        names = list(dict.fromkeys(episode.line for episode in episodes))
-        return f"{listed(names)} passed the continuous limit (CALIM) for an instant only."
-    line = max(episodes, key=lambda episode: (totals_s.get(episode.line, 0.0), episode.peak_loading)).line
-    own = [episode for episode in episodes if episode.line == line]
-    lines = account.end.grid.lines
-    allowed, hottest = lines.max_heat[lines.ids.index(line)], max(own, key=lambda episode: episode.peak_heat)
-    if hottest.peak_temperature_c is not None:
-        heat = f", and reached {hottest.peak_temperature_c:.0f} °C"
-    else:
-        heat = f"; its heat reached {hottest.peak_heat:.2f} of the {allowed:.2f} allowed" * bool(
-            allowed < np.inf
+def _overloads(account: Account) -> list[str]:
+    """The gravest lines one by one, and the rest together."""
+    stories = line_stories(account)
+    if not stories:
+        return [
+            f"{'No chosen line' if account.view.lines else 'No line'} passed its continuous limit (CALIM)."
+        ]
+    lasting = [story for story in stories if story.whole.total_s]
+    if not lasting:
+        names = listed([story.line for story in stories])
+        return [f"{names} passed the continuous limit (CALIM) for an instant only."]
+    told = lasting[:1] + [
+        story for story in lasting[1:_LINES_TOLD] if story.is_grave or len(lasting) <= _LINES_TOLD
+    ]
+    limits = ["its continuous limit (CALIM)", *["CALIM"] * (len(told) - 1)]
+    sentences = [_line_told(story, limit, account.clock) for story, limit in zip(told, limits, strict=True)]
+    if rest := lasting[len(told) :]:
+        worst = max((story.whole for story in rest), key=lambda whole: whole.peak_loading)
+        spent = sum(story.expiry is not None for story in rest)
+        sentences.append(
+            f"{counted(len(rest), 'other line')} ran above CALIM too, {worst.line} at up to "
+            f"{percent(worst.peak_loading)}.{f' The allowance ran out on {spent:,} of them.' * bool(spent)}"
         )
-    others = ""
-    if rest := [episode for episode in episodes if episode.line != line and episode.line in totals_s]:
-        worst = max(rest, key=lambda episode: episode.peak_loading)
-        most = f"{worst.line} at up to {percent(worst.peak_loading)}"
-        others = f" {counted(len(totals_s) - 1, 'other line')} ran above it too, {most}."
-    peak = percent(max(episode.peak_loading for episode in own))
-    span = f"{duration(totals_s[line])}, at up to {peak}"
-    return f"{line} was above its continuous limit (CALIM) for {span}{heat}.{others}"
+    return sentences
+
+
+def _line_told(story: LineStory, limit: str, clock: Clock) -> str:
+    whole, count = story.whole, sum(episode.end_s > episode.start_s for episode in story.episodes)
+    text = f"{story.line} was above {limit} for {duration(whole.total_s)}"
+    text += (
+        f" in {len(story.episodes):,} episodes" * (count > 1) + f", at up to {percent(whole.peak_loading)}"
+    )
+    if count > 1:
+        text += f" in the one from {clock(max(story.episodes, key=lambda e: e.peak_loading).start_s)}"
+    if whole.peak_temperature_c is not None:
+        text += f", and reached {whole.peak_temperature_c:.0f} °C"
+    elif story.heat_share:
+        than = "against" if round(whole.peak_heat, 2) > story.max_heat else "of"
+        text += f"; its heat reached {whole.peak_heat:.2f} {than} the {story.max_heat:.2f} allowed"
+    if story.expiry:
+        text += f". {_RAN_OUT[story.expiry['cause']]} at {clock(story.expiry['t'])}"
+    if story.lost_s is not None and not (story.expiry and story.expiry["t"] == story.lost_s):
+        late_s = story.lost_s - story.expiry["t"] if story.expiry else 0.0
+        text += f". It {'went out' if story.tripped_s is None else 'tripped'} at {clock(story.lost_s)}"
+        text += f", {duration(late_s)} later" * (late_s > 0)
+    elif story.lost_s is not None:
+        text += ", and it tripped"
+    return f"{text}."
 
 
 def episode_table(account: Account, most: int | None) -> Table:
-    """The longest `most`, in order of time. Of those cleared at once, only the highest few."""
-    longest = sorted(account.episodes, key=lambda e: (e.start_s - e.end_s, -e.peak_loading))
-    lasting = sum(episode.end_s > episode.start_s for episode in longest)
-    longest = longest[: most and min(most, lasting + _MOST_INSTANTS)]
-    warm = any(episode.peak_temperature_c is not None for episode in longest)
-
-    def row(episode: Episode) -> list[str]:
-        celsius = "" if episode.peak_temperature_c is None else f"{episode.peak_temperature_c:.1f} °C"
-        return [
-            episode.line,
-            clock(episode.start_s),
-            duration(episode.end_s - episode.start_s),
-            percent(episode.peak_loading),
-            f"{episode.peak_heat:.2f}",
-            *[celsius] * warm,
-            duration(episode.total_s),
-            _ENDED[episode.ended],
-        ]
-
-    header = [
-        "Line",
-        "Start",
-        "Duration",
-        "Peak",
-        "Peak heat",
-        *["Hottest"] * warm,
-        "Line's total",
-        "Ended",
-    ]
-    rows = [row(episode) for episode in sorted(longest, key=lambda episode: episode.start_s)]
-    left = len(account.episodes) - len(rows)
+    """Line by line, gravest first, with noise as one spell; or every episode, if `most` is None."""
+    stories = line_stories(account)
+    if most is None:
+        spells = [OverloadSpell.of([episode]) for story in stories for episode in story.episodes]
+        return _spell_table(spells, account.clock, "")
+    ranked = []  # Each line's longest comes before any line's second. Those cleared at once come last.
+    for rank, story in enumerate(stories):
+        longest = sorted(story.spells(), key=lambda spell: (-spell.above_s, -spell.whole.peak_loading))
+        for number, spell in enumerate(longest):
+            brief = not spell.above_s and spell.whole.ended != "opened"
+            order = (1, -spell.whole.peak_loading, rank) if brief else (0, number, rank)
+            ranked.append((order, spell))
+    ranked.sort(key=lambda pair: pair[0])
+    lasting = sum(not order[0] for order, _ in ranked)
+    shown = sorted(ranked[: min(most, lasting + _MOST_INSTANTS)], key=lambda p: (p[0][2], p[1].whole.start_s))
+    left = len(account.episodes) - sum(spell.episodes for _, spell in shown)
     more = (
         f"and {left:,} more, cleared at once"
-        if left and len(rows) >= lasting
-        else _more(left, "shorter episode")
+        if left and len(shown) >= lasting
+        else _more(left, "more episode")
     )
-    return Table(header, rows, f"<<>>>{'>' * warm}><", more)
+    return _spell_table([spell for _, spell in shown], account.clock, more)
+
+
+def _spell_table(spells: list[OverloadSpell], clock: Clock, left_out: str) -> Table:
+    warm = any(spell.whole.peak_temperature_c is not None for spell in spells)
+    noisy = any(spell.episodes > 1 for spell in spells)
+
+    def row(spell: OverloadSpell) -> list[str]:
+        whole = spell.whole
+        celsius = "" if whole.peak_temperature_c is None else f"{whole.peak_temperature_c:.1f} °C"
+        return [
+            whole.line,
+            clock(whole.start_s),
+            *[clock(whole.end_s), f"{spell.episodes:,}"] * noisy,
+            duration(spell.above_s),
+            percent(whole.peak_loading),
+            f"{whole.peak_heat:.2f}",
+            *[celsius] * warm,
+            duration(whole.total_s),
+            _ENDED[whole.ended],
+        ]
+
+    times = ["Start", "End", "Episodes", "Above CALIM"] if noisy else ["Start", "Duration"]
+    header = ["Line", *times, "Peak", "Peak heat", *["Hottest"] * warm, "Line's total", "Ended"]
+    return Table(header, list(map(row, spells)), f"<<{'<>' * noisy}>>>{'>' * warm}><", left_out)
 
 
 def sheddings(account: Account, most: int | None, most_loads: int | None) -> tuple[list[Shedding], str]:
     """The `most` largest, in order of time; and what was left out."""
     groups = [list(group) for _, group in groupby(account.spells, lambda spell: (spell.start_s, spell.cause))]
-    largest = sorted(groups, key=lambda group: -sum(spell.energy_mwh for spell in group))[:most]
-    shown = [_shedding(group, most_loads) for group in sorted(largest, key=lambda group: group[0].start_s)]
+    largest = sorted(groups, key=lambda group: -_lost_mwh(group))[:most]
+    if len(largest) < len(groups):
+        largest = [group for group in largest if _lost_mwh(group) >= _MINOR * _lost_mwh(largest[0])]
+    shown = [
+        _shedding(group, most_loads, account.clock)
+        for group in sorted(largest, key=lambda group: group[0].start_s)
+    ]
     return shown, _more(len(groups) - len(shown), "smaller shedding")
 
 
-def _shedding(spells: list[Spell], most: int | None) -> Shedding:
-    first, total = spells[0], energy(sum(spell.energy_mwh for spell in spells))
+def _lost_mwh(spells: list[Spell]) -> float:
+    return sum(spell.energy_mwh for spell in spells)
+
+
+def _shedding(spells: list[Spell], most: int | None, clock: Clock) -> Shedding:
+    first, total = spells[0], energy(_lost_mwh(spells))
     reasons = [first.reason or "No reason was given."]
     if first.peak_reason != first.reason:
         reasons.append(f"At its peak, {clock(first.peak_s)}: {first.peak_reason}")

@@ -6,9 +6,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from calim.daemon.analysis.account import Account
+from calim.daemon.analysis.overloads import line_stories
 from calim.model.grid import TOLERANCE_MW
 
 _LEAST_LINES = 3
+
+
+def lines_to_plot(accounts: Sequence[Account], most: int) -> list[int]:
+    """Those asked for. Else the gravest, with room for two that forced shedding."""
+    mattered, ids = lines_that_mattered(accounts, most), accounts[0].end.grid.lines.ids
+    if accounts[0].view.lines:
+        return mattered
+    stories = sorted((story for each in accounts for story in line_stories(each)), key=lambda s: s.gravity)
+    gravest = [ids.index(name) for name in list(dict.fromkeys(story.line for story in stories))[:most]]
+    forcing = [line for line in mattered[:2] if any(ids[line] in each.shed_for for each in accounts)]
+    kept = list(dict.fromkeys(gravest[:1] + forcing + gravest + mattered))[:most]
+    return [line for line in dict.fromkeys(gravest + kept) if line in kept]
 
 
 def lines_that_mattered(accounts: Sequence[Account], most: int) -> list[int]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -12,40 +12,26 @@ from calim.daemon import VERSION
 from calim.daemon.analysis import findings, focus
 from calim.daemon.analysis.account import Account, read_account
 from calim.daemon.analysis.playback import WHOLE, View
-from calim.daemon.analysis.sequence import Row
+from calim.daemon.analysis.rows import GravestRows, Row
 from calim.daemon.analysis.series import read_series
 from calim.daemon.journal.phrases import setting
 from calim.daemon.journal.reader import Log
 from calim.daemon.web.layout import Drawing, draw
 from calim.daemon.web.page import Html, asset, chart_text, page, table, tag
-from calim.model.wording import clock, counted, duration, mw
+from calim.model.wording import counted, duration, mw
 from calim.scenarios.input.faults import Fault, InputError
 
 _MOST_LINES, _MOST_UNITS, _MOST_PLACES = 5, 6, 4
-_MOST_ROWS, _MOST_EPISODES, _MOST_SHEDDINGS, _MOST_LOADS = 150, 25, 8, 6
+_MOST_ROWS, _MOST_EPISODES, _MOST_SHEDDINGS, _MOST_LOADS = 80, 25, 6, 6
 _RUNG_BUCKETS = 600
 
 
 @dataclass
 class _Run:
-    """An account, with as much of its sequence as a page can hold: the gravest rows, then the first."""
+    """An account, with as much of its sequence as a page can hold."""
 
-    rows: list[Row] = field(default_factory=list)
-    rows_read: int = 0
-    account: Account = field(init=False)
-
-    def keep(self, row: Row) -> None:
-        self.rows.append(row)
-        self.rows_read += 1
-        if len(self.rows) > _MOST_ROWS:
-            self.rows.remove(min(reversed(self.rows), key=_weight))
-
-
-def _weight(row: Row) -> int:
-    """Which rows keep their place on a full page, and their label on a full chart."""
-    if row.grave or row.phrases == ["End"]:
-        return 4
-    return 2 * bool(row.causes) + (row.rung in ("shed", "exhausted"))
+    account: Account
+    sequence: GravestRows
 
 
 def report_html(
@@ -63,12 +49,14 @@ def report_html(
     grid = accounts[0].end.grid
     if other:
         check_same_grid(log, other)
-    lines = focus.lines_that_mattered(accounts, 8 if view.lines else _MOST_LINES)
+    lines = focus.lines_to_plot(accounts, 8 if view.lines else _MOST_LINES)
     units = focus.units_that_moved(accounts, _MOST_UNITS)
     places = [*lines, *list(accounts[0].switched)[:_MOST_PLACES]]
     drawing = draw(log.scenario.grid, grid, places, focus.buses_that_lost_load(accounts, 2))
     data = {
         "span": [view.from_s, max(account.end.t_s for account in accounts)],
+        "start": log.scenario.start and log.scenario.start.replace(tzinfo=None).isoformat(),
+        "dated": accounts[0].clock.dated,
         "lines": [chart_text(grid.lines.ids[line]) for line in lines],
         "units": [chart_text(grid.units.ids[unit]) for unit in units],
         "in_celsius": bool(lines) and all(log.scenario.grid.lines[line].conductor for line in lines),
@@ -100,9 +88,8 @@ def check_same_grid(log: Log, other: Log) -> None:
 
 
 def _read(log: Log, view: View) -> _Run:
-    run = _Run()
-    run.account = read_account(log, view, run.keep)
-    return run
+    sequence = GravestRows(_MOST_ROWS)
+    return _Run(read_account(log, view, sequence), sequence)
 
 
 def _plotted(run: _Run, lines: list[int], units: list[int], drawing: Drawing) -> dict[str, Any]:
@@ -111,11 +98,11 @@ def _plotted(run: _Run, lines: list[int], units: list[int], drawing: Drawing) ->
         {
             "t": row.t_s,
             "grave": bool(row.grave),
-            "weight": _weight(row),
+            "weight": row.weight,
             "label": chart_text(_label(row)),
             "phrases": [chart_text(text) for text in row.told()[:12]],
         }
-        for row in run.rows
+        for row in run.sequence.rows
         if row.phrases and row.phrases != ["End"]
     ]
     states = [(span.state, span.start_s, span.end_s) for span in account.states]
@@ -124,8 +111,9 @@ def _plotted(run: _Run, lines: list[int], units: list[int], drawing: Drawing) ->
 
 
 def _label(row: Row) -> str:
-    """The row's first trip or loss of load, else its first event, else its first phrase; cut short."""
-    text = next((text for text in row.phrases if text in row.grave), (row.causes or row.told())[0])
+    """The row's first trip or loss of load, else its first event, else its first news; cut short."""
+    news = [text for text in row.told() if text in row.news]
+    text = next((text for text in row.phrases if text in row.grave), (row.causes or news or row.told())[0])
     text = re.split(r", at |; | after ", text)[0]
     return text if len(text) <= 40 else f"{text[:39]}…"
 
@@ -142,9 +130,8 @@ def _band(spans: Sequence[tuple[str, float, float]], account: Account) -> list[t
 
 def _head(name: str, accounts: Sequence[Account]) -> list[Html]:
     account = accounts[0]
-    scenario, view = account.log.scenario, account.view
-    span = f"From {clock(view.from_s)} to {clock(account.end.t_s)}"
-    span += f", counted from {scenario.start.isoformat(' ')}." if scenario.start else "."
+    clock, view = account.clock, account.view
+    span = f"From {clock(view.from_s)} to {clock(account.end.t_s)}. {clock.explained}".strip()
     chosen = f" Lines chosen: {', '.join(view.lines[:8])}." if view.lines else ""
     return [
         tag("p", "Event report", class_="kicker"),
@@ -225,14 +212,14 @@ def _details(run: _Run, suffix: str) -> list[Html]:
     parts.append(_left_out(left_out))
     rows = [
         [
-            clock(row.t_s),
+            account.clock(row.t_s),
             tag("div", "; ".join(row.told()), *(tag("p", reason, class_="note") for reason in row.reasons)),
             tag("span", row.rung, class_=row.rung),
             tag("span", row.state, class_=row.state),
         ]
-        for row in run.rows
+        for row in run.sequence.rows
     ]
-    more = run.rows_read - len(rows)
+    more = run.sequence.left_out
     sequence = findings.Table(
         ["Time", "Event", "Rung", "State"], rows, "<<<<", f"and {counted(more, 'more row')}" * bool(more)
     )

@@ -1,20 +1,18 @@
 """The sequence of events as a person reads it: a row for each second that matters."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
+from calim.daemon.analysis.noise import NoiseFilter
+from calim.daemon.analysis.rows import Row
 from calim.daemon.journal.phrases import phrase
 from calim.daemon.journal.records import Record
-from calim.model.policy import RUNGS
-from calim.model.wording import listed
 
-_MOST_PHRASES = 8
-_FEW_OVERLOADS = 4  # While there are more, the end of one is routine.
+_FEW_OVERLOADS = 4  # While there are more, the end of one is routine,
+_HIGH = 1.3  # unless its loading passed this.
 _ROUTINE = ("profile", "acknowledge")
 # As demand creeps up, each step can push the same line just over CALIM again. That is told once.
 _ECHO_LOADING, _ECHO_S = 1.05, 120.0
 _CALM = {"none", "redispatch"}
-_TURNS = {"start": "Start", "move_ended": "The move ends"}
 _PLURALS = {
     "overload_started": "pass CALIM",
     "overload_ended": "are back within CALIM",
@@ -23,64 +21,31 @@ _PLURALS = {
 _GRAVE = ("line_tripped", "operating_point")
 
 
-@dataclass
-class Row:
-    t_s: float
-    state: str = "normal"
-    phrases: list[str] = field(default_factory=list)
-    grave: set[str] = field(default_factory=set)  # The phrases of trips and losses of load.
-    decisions: dict[float, Record] = field(default_factory=dict)  # The last of each instant.
-    reasons: list[str] = field(default_factory=list)
-    lines: set[str] = field(default_factory=set)
-    causes: list[str] = field(default_factory=list)  # The phrases of events and commands.
-    alike: dict[str, tuple[str, str]] = field(default_factory=dict)  # A phrase's plural, and its line.
-    stepped: bool = False  # By a step of a gradual change, or a row of a profile.
-    notable: bool = False
-    folded: int = 0  # How many routine rows were left out before this one.
-
-    @property
-    def rung(self) -> str:
-        return max((str(d["rung"]) for d in self.decisions.values()), key=RUNGS.index, default="")
-
-    def told(self, *, every: bool = False) -> list[str]:
-        """Its phrases. Of very many, those alike become one; then the first few stay, and the grave ones."""
-        if not self.phrases:
-            cause = next((decision["cause"] for decision in self.decisions.values()), "start")
-            return [_TURNS.get(cause, "The policy acts")]
-        if every or len(self.phrases) <= _MOST_PHRASES:
-            return self.phrases
-        groups: dict[str, list[str]] = {}
-        for text in self.phrases:
-            groups.setdefault(self.alike[text][0] if text in self.alike else text, []).append(text)
-        phrases = [self._as_one(texts) for texts in groups.values()]
-        kept = [text for at, text in enumerate(phrases) if at < _MOST_PHRASES - 1 or text in self.grave]
-        more = len(phrases) - len(kept)
-        return [*kept, f"and {more:,} more"] if more else kept
-
-    def _as_one(self, texts: list[str]) -> str:
-        lines = list(dict.fromkeys(self.alike[text][1] for text in texts if text in self.alike))
-        return f"{listed(lines)} {self.alike[texts[0]][0]}" if len(lines) > 1 else texts[0]
-
-
 class Sequencer:
-    """A listener that hands on each row once it is over. Routine steps are folded, unless `every`."""
+    """A listener that hands on rows once they are over. Call `flush` if the log breaks off.
 
-    def __init__(self, emit: Callable[[Row], None], *, every: bool = False) -> None:
-        self._emit, self._every = emit, every
-        self._row, self._folded = Row(0.0, notable=True), 0
+    Routine steps are folded, unless `routine` or `every`; and so is noise, unless `every`.
+    """
+
+    def __init__(self, emit: Callable[[Row], None], *, every: bool = False, routine: bool = False) -> None:
+        self._emit, self._routine = emit, every or routine
+        self._noise = None if every else NoiseFilter(self._tell)
+        self._row, self._folded = Row(0.0), 0
         self._rung, self._reason, self._overloads = "none", "", 0
         self._passed: dict[str, tuple[float, str]] = {}  # Each overload begun in this row: when, its phrase.
         self._echoes: dict[str, bool] = {}  # Lines that passed CALIM since the last event; whether again.
 
     def __call__(self, record: Record) -> None:
         if round(record["t"]) != round(self._row.t_s) or record["event"] == "run_finished":
-            self.flush()
+            self._end_row()
             self._row.t_s = record["t"]
         row, kind, text = self._row, record["event"], phrase(record)
         self._overloads += (kind == "overload_started") - (kind == "overload_ended")
         if isinstance(line := record.get("line"), str):
             row.lines.add(line)
-        if kind == "run_finished":
+        if kind == "run_started":
+            row.notable = True
+        elif kind == "run_finished":
             row.phrases, row.notable = ["End"], True
             self.flush()
         elif kind == "decision":
@@ -93,30 +58,43 @@ class Sequencer:
         elif kind == "overload_ended" and text and self._passed.get(record["line"], [-1])[0] == record["t"]:
             began = self._passed.pop(record["line"])[1]
             row.phrases[row.phrases.index(began)] = cleared = f"{began}; cleared at once"
-            row.alike[cleared] = ("pass CALIM; cleared at once", record["line"])
+            row.alike[cleared], text = ("pass CALIM; cleared at once", record["line"]), cleared
+            row.news.update([cleared] * (began in row.news))
         elif text:
             row.phrases.append(text)
-            row.notable |= self._is_news(record, text)
+            row.news.update([text] * self._is_news(record, text))
+            row.warns |= kind == "allowance_used"
             if kind in _PLURALS:
                 row.alike[text] = (_PLURALS[kind], record["line"])
             if kind == "overload_started":
                 self._passed[record["line"]] = (record["t"], text)
             elif kind in _GRAVE:
                 row.grave.add(text)
+        if self._noise and kind in _PLURALS:
+            self._noise.note(record, row, text)
 
     def flush(self) -> None:
+        self._end_row()
+        if self._noise:
+            self._noise.flush()
+
+    def _end_row(self) -> None:
         row, busy = self._row, bool(self._row.phrases or self._row.decisions)
-        if row.notable or (self._every and busy):
-            for decision in row.decisions.values():
-                if decision["reason"] and (decision["reason"] != self._reason or decision["rung"] != "none"):
-                    row.reasons.append(decision["reason"])
-                self._reason = decision["reason"]
-            row.reasons = list(dict.fromkeys(row.reasons))
-            row.folded, self._folded = self._folded, 0
-            self._emit(row)
-        else:
-            self._folded += busy
+        kept = row.notable or row.turned or bool(row.news) or (self._routine and busy)
+        if self._noise:
+            self._noise.add(row, self._folded, routine=not kept)
+        elif kept:
+            self._tell(row)
+        self._folded = 0 if kept else self._folded + busy
         self._row, self._passed = Row(row.t_s, row.state), {}
+
+    def _tell(self, row: Row) -> None:
+        for decision in row.decisions.values():
+            if decision["reason"] and (decision["reason"] != self._reason or decision["rung"] != "none"):
+                row.reasons.append(decision["reason"])
+            self._reason = decision["reason"]
+        row.reasons = list(dict.fromkeys(row.reasons))
+        self._emit(row)
 
     def _is_news(self, record: Record, text: str) -> bool:
         row, line = self._row, record.get("line", "")
@@ -136,12 +114,12 @@ class Sequencer:
                 return not self._echoes[line]
             case "overload_ended":
                 echo = self._echoes.get(line) and record["duration_s"] <= _ECHO_S
-                return not echo and self._overloads < _FEW_OVERLOADS
+                return not echo and (self._overloads < _FEW_OVERLOADS or record["peak_loading"] > _HIGH)
         return True
 
     def _decide(self, decision: Record) -> None:
         row, rung = self._row, decision["rung"]
         row.decisions[decision["t"]] = decision
         row.lines.update(line for tried in decision["tried"] for line in tried["over_mw"])
-        row.notable |= rung != self._rung and not {rung, self._rung} <= _CALM
+        row.turned |= rung != self._rung and not {rung, self._rung} <= _CALM
         self._rung = rung

@@ -13,7 +13,7 @@ from calim.daemon.web.layout import Drawing
 from calim.model.arrays import Floats
 from calim.model.condition import Condition
 
-LINE_TRACES = ("loading", "heat", "max_heat", "clock", "celsius", "max_celsius")
+LINE_TRACES = ("loading", "heat", "max_heat", "clock", "celsius", "max_celsius", "trip_celsius", "trip_heat")
 _CURVE_POINTS = 240  # Over the whole span, between records: heat curves while flows stand still.
 _BUCKETS = 600
 _MOST_POINTS = 4 * _BUCKETS
@@ -142,7 +142,7 @@ def _values(condition: Condition, lines: list[int], units: list[int], conductors
     used = np.divide(wear.clock_s[:, lines], allowed_s, out=np.zeros(allowed_s.shape), where=allowed_s > 0)
     celsius = [
         conductors.temperature_c(line, heat[line]) if np.isfinite(heat[line]) else None
-        for heat in (wear.heat, limits.max_heat)
+        for heat in (wear.heat, limits.max_heat, limits.trip_heat)
         for line in lines
     ]
     return np.concatenate(
@@ -152,6 +152,7 @@ def _values(condition: Condition, lines: list[int], units: list[int], conductors
             limits.max_heat[lines],
             100 * used.max(axis=0),
             np.array(celsius, dtype=np.float64),
+            limits.trip_heat[lines],
             condition.generation_mw[units],
             [demand_mw, demand_mw - condition.shed_mw.sum(), condition.shed_mw.sum()],
         ]

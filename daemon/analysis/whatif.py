@@ -18,7 +18,7 @@ from calim.daemon.journal.records import Record, Summary
 from calim.daemon.journal.writer import Listener, open_log
 from calim.model.allowance import RESOLUTION_S
 from calim.model.policy import PlanError
-from calim.model.wording import clock, counted, duration, listed
+from calim.model.wording import counted, duration, listed
 from calim.scenarios.input.faults import Fault, InputError, quoted
 from calim.scenarios.schema.events import Event
 from calim.scenarios.schema.scenario import PolicyName, PolicySpec
@@ -56,11 +56,12 @@ class WhatIf:
         self._log, self._changes, scenario = log, changes, log.scenario
         account = read_account(log)
         self.original, self._decoder = account.summary, Decoder(scenario, account.end.grid)
-        self._end_s = account.end.t_s
+        self._end_s, self.clock = account.end.t_s, account.clock
         with asking.asked_by("--at"):
             self.at_s = asking.elapsed_s(scenario, at)
             if self.at_s > self._end_s:
                 raise ValueError(asking.past_the_end(scenario, self.at_s, self._end_s))
+        asking.warn_of_two_meanings(log, at)
         self._was, self._commands = self._read_commands()
         self._name = changes.policy or self._was[0]
         self._settings = asking.settings_with(self._was[1], changes.settings)
@@ -84,9 +85,9 @@ class WhatIf:
             for key, value in now.items()
             if value != was[key]
         ]
-        parts += [f"this is added: {_told(event)}" for event in self._added]
-        parts += [f"this is dropped: {listed(list(map(_told, self._dropped)))}"] * bool(self._dropped)
-        return f"From {clock(self.at_s)}, {'; '.join(parts) or 'nothing is changed'}."
+        parts += [f"this is added: {self._told(event)}" for event in self._added]
+        parts += [f"this is dropped: {listed(list(map(self._told, self._dropped)))}"] * bool(self._dropped)
+        return f"From {self.clock(self.at_s)}, {'; '.join(parts) or 'nothing is changed'}."
 
     def run(
         self, path: Path | None, *, overwrite: bool = False, listeners: Sequence[Listener] = ()
@@ -124,7 +125,9 @@ class WhatIf:
         ]
         if refused:
             orders = counted(len(refused), "order")
-            self._log.warn(f"{orders} of the operator's no longer fit, from {clock(refused[0])}: left out")
+            self._log.warn(
+                f"{orders} of the operator's no longer fit, from {self.clock(refused[0])}: left out"
+            )
         simulation.advance(self._end_s)
         return simulation.finish()
 
@@ -177,8 +180,8 @@ class WhatIf:
     def _to_add(self, text: str) -> Event:
         event = asking.event_from(self._log.scenario, text, self.at_s)
         if not self.at_s <= event.at <= self._end_s:
-            span = f"from --at, {clock(self.at_s)}, to the log's end, {clock(self._end_s)}"
-            raise InputError(Fault(f"{clock(event.at)} is not {span}", field="--add"))
+            span = f"from --at, {self.clock(self.at_s)}, to the log's end, {self.clock(self._end_s)}"
+            raise InputError(Fault(f"{self.clock(event.at)} is not {span}", field="--add"))
         return event
 
     def _to_drop(self, text: str) -> list[Event]:
@@ -187,16 +190,15 @@ class WhatIf:
         events += [command.event for command in self._commands if command.event]
         if found := [event for event in events if asking.matches(scenario, text, event)]:
             return found
-        there = listed([f"{event.type} ({_told(event)})" for event in events], 5) or "none"
-        cause = f"no event from {clock(self.at_s)} on matches {quoted(text)}; there are: {there}"
+        there = listed([f"{event.type} ({self._told(event)})" for event in events], 5) or "none"
+        cause = f"no event from {self.clock(self.at_s)} on matches {quoted(text)}; there are: {there}"
         raise InputError(Fault(cause, field="--drop"))
+
+    def _told(self, event: Event) -> str:
+        return f"{event_phrase(event.model_dump(exclude_none=True))} at {self.clock(event.at)}"
 
 
 def _shown(key: str, setting: object) -> str:
     if isinstance(setting, float):
         return duration(setting) if key in _DURATIONS else f"{setting:g}"
     return json.dumps(setting)
-
-
-def _told(event: Event) -> str:
-    return f"{event_phrase(event.model_dump(exclude_none=True))} at {clock(event.at)}"

@@ -2,10 +2,14 @@
 
 from calim.daemon.analysis import findings
 from calim.daemon.analysis.account import Account
+from calim.daemon.analysis.overloads import line_stories
+from calim.daemon.analysis.rows import GravestRows
 from calim.daemon.cli import output
-from calim.daemon.cli.timeline_view import print_summary
+from calim.daemon.cli.timeline_view import TimelineView, print_summary
+from calim.model.wording import counted
 
-_MOST_EPISODES, _MOST_SHEDDINGS, _MOST_LOADS = 40, 15, 8
+MOST_ROWS = 40
+_MOST_EPISODES, _MOST_SHEDDINGS, _MOST_LOADS = 25, 6, 8
 
 
 def print_table(table: findings.Table) -> None:
@@ -14,9 +18,14 @@ def print_table(table: findings.Table) -> None:
         output.say((f"  {table.left_out}; --all shows them", "dim"))
 
 
-def print_account(account: Account, *, every: bool) -> None:
+def print_account(account: Account, sequence: GravestRows, *, every: bool) -> None:
+    """What mattered, then the detail."""
+    timeline = TimelineView(account.clock, every=every)
+    timeline.print_head(account.log.started)
+    output.heading("Findings")
+    output.bullets(findings.findings(account))
     if account.episodes:
-        output.heading("Overload episodes")
+        output.heading("Overloads, gravest line first")
         print_table(findings.episode_table(account, None if every else _MOST_EPISODES))
     sheddings, left_out = findings.sheddings(
         account, *((None, None) if every else (_MOST_SHEDDINGS, _MOST_LOADS))
@@ -32,6 +41,10 @@ def print_account(account: Account, *, every: bool) -> None:
             output.say()
     if left_out:
         output.say((f"  {left_out}; --all shows them", "dim"))
-    print_summary(account.summary)
-    output.heading("Findings")
-    output.bullets(findings.findings(account))
+    output.heading("Sequence of events")
+    timeline.print_header()
+    for row in sequence.rows:
+        timeline.print_row(row)
+    if sequence.left_out:
+        output.say((f"  and {counted(sequence.left_out, 'lesser row')}; --all shows them", "dim"))
+    print_summary(account.summary, [story.line for story in line_stories(account)])

@@ -1,25 +1,32 @@
 """A run as a person reads it: a row for each instant that matters, then the outcome."""
 
-from calim.daemon.analysis.sequence import Row, Sequencer
+from collections.abc import Sequence
+
+from calim.daemon.analysis.rows import Row
+from calim.daemon.analysis.sequence import Sequencer
+from calim.daemon.analysis.times import Clock
 from calim.daemon.cli.output import STYLE, heading, padded, say, say_wrapped, table, width, wrapped
 from calim.daemon.journal.phrases import LOSS_CAUSES, setting
 from calim.daemon.journal.records import Record, Summary
-from calim.model.wording import clock, counted, duration, listed
+from calim.model.wording import counted, duration, listed
 
-_TIME, _RUNG, _STATE = 10, 12, 11
+_RUNG, _STATE = 12, 11
 _MOST_ROWS = 10
 
 
 class TimelineView:
     """A listener that prints each row once it is over. Routine steps are folded, unless `every`."""
 
-    def __init__(self, *, every: bool = False) -> None:
-        self._every, self._event = every, width() - _TIME - _RUNG - _STATE - 2
+    def __init__(self, clock: Clock, *, every: bool = False) -> None:
+        self._clock, self._time = clock, max(len(clock(0)) + 2, len(clock(clock.duration_s)) + 1)
+        self._every, self._event = every, max(width() - self._time - _RUNG - _STATE - 2, 24)
         self._sequencer = Sequencer(self.print_row, every=every)
 
     def __call__(self, record: Record) -> None:
         if record["event"] == "run_started":
             self.print_head(record)
+            say()
+            self.print_header()
         self._sequencer(record)
 
     def flush(self) -> None:
@@ -28,34 +35,37 @@ class TimelineView:
     def print_head(self, started: Record) -> None:
         say((str(started["scenario"].get("name") or "Scenario"), "bold"))
         say_wrapped(str(started["scenario"].get("description") or ""))
-        say_wrapped(setting(started), style="dim")
+        say_wrapped(f"{setting(started)} {self._clock.explained}", style="dim")
         for note in started["notes"]:
             if note.startswith("assumed"):
                 say_wrapped(f"{note[0].upper()}{note[1:]}", style="dim")
-        say()
-        say((f"{'Time':<{_TIME}}{'Event':<{self._event}}  {'Rung':<{_RUNG}}State", "dim"))
+
+    def print_header(self) -> None:
+        say((f"{'Time':<{self._time}}{'Event':<{self._event}}  {'Rung':<{_RUNG}}State", "dim"))
 
     def print_row(self, row: Row) -> None:
         if row.folded:
-            say(" " * _TIME, (f"({counted(row.folded, 'routine step')}; --all shows them)", "dim"))
+            say(" " * self._time, (f"({counted(row.folded, 'routine step')}; --all shows them)", "dim"))
         phrases = row.told(every=self._every)
         first, *rest = (line for text in phrases for line in wrapped(text, self._event) or [""])
         say(
-            f"{clock(row.t_s):<{_TIME - 1}} {padded(first, self._event)}  ",
+            f"{self._clock(row.t_s):<{self._time - 1}} {padded(first, self._event)}  ",
             (f"{row.rung:<{_RUNG}}", STYLE.get(row.rung, "")),
             (row.state, STYLE.get(row.state, "")),
         )
         for line in rest:
-            say(" " * _TIME, line)
+            say(" " * self._time, line)
         for reason in row.reasons:
-            say_wrapped(reason, _TIME + 2, "dim")
+            say_wrapped(reason, self._time + 2, "dim")
 
 
-def print_summary(summary: Summary) -> None:
+def print_summary(summary: Summary, lines: Sequence[str] = ()) -> None:
+    """The times above CALIM follow the order of `lines`, if they are given."""
     heading("Time in each state")
     table((), [(state, duration(seconds)) for state, seconds in summary["seconds_in_state"].items()], "<>")
     heading("Time above CALIM")
-    _largest_first({line: (s, duration(s)) for line, s in summary["seconds_above_calim"].items()}, "line")
+    rank, above_s = {line: -at for at, line in enumerate(lines)}, summary["seconds_above_calim"]
+    _largest_first({line: (rank.get(line, s), duration(s)) for line, s in above_s.items()}, "line")
     if summary["lines_tripped"]:
         heading("Lines tripped")
         say_wrapped(listed(summary["lines_tripped"], 30), 2)

@@ -35,11 +35,11 @@ def command(
 
     from calim.daemon.analysis import findings
     from calim.daemon.analysis.account import read_account
-    from calim.daemon.analysis.arguments import view_of
+    from calim.daemon.analysis.arguments import view_of, warn_of_two_meanings
     from calim.daemon.analysis.html import check_same_grid, report_html
+    from calim.daemon.analysis.rows import GravestRows
     from calim.daemon.analysis.tables import table_paths, write_tables
     from calim.daemon.cli import report_view
-    from calim.daemon.cli.timeline_view import TimelineView
 
     if kind and not tables:
         raise InputError("--format is that of the tables: add --tables DIR")
@@ -51,7 +51,8 @@ def command(
         )
     with ExitStack() as stack:
         log, other = stack.enter_context(files.opened_log(source)), None
-        view, timeline = view_of(log.scenario, lines or (), start, end), TimelineView(every=every)
+        view = view_of(log.scenario, lines or (), start, end)
+        warn_of_two_meanings(log, start, end)
         if overlay:
             check_same_grid(log, other := stack.enter_context(files.opened_log(overlay)))
         if html:  # Files first: a reader of the text may stop early.
@@ -60,14 +61,11 @@ def command(
         if tables:
             with files.writing(tables):
                 write_tables(read_account(log, view), tables, kind)
-        if not json:
-            timeline.print_head(log.started)
+        sequence = GravestRows(None if every else report_view.MOST_ROWS)
         with output.progress("Reading", log.scenario.duration) as progress:
-            account = read_account(
-                log, view, None if json else timeline.print_row, every=every, progress=progress
-            )
+            account = read_account(log, view, None if json else sequence, every=every, progress=progress)
         if not json:
-            report_view.print_account(account, every=every)
+            report_view.print_account(account, sequence, every=every)
         if other and not json:
             output.heading(f"Beside {other.name}")
             report_view.print_table(

@@ -14,6 +14,7 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Replay a scenario, and show each decision and the outcome."""
+    from calim.daemon.analysis.times import Clock
     from calim.daemon.cli.timeline_view import TimelineView, print_summary
     from calim.daemon.engine.batch import run_to_end
     from calim.daemon.engine.policies import choose
@@ -24,9 +25,13 @@ def command(
     files.check_is_no_input(log)
     scenario, chosen = choose(scenario, policy, solver, output.trace_line if trace else None)
     with output.logging_to(log), output.progress("Running", scenario.duration) as report:
-        listeners: list[Listener] = [] if json else [TimelineView(every=every)]
+        timeline = TimelineView(Clock.of(scenario), every=every)
+        listeners: list[Listener] = [] if json else [timeline]
         listeners.append(lambda record: report(record["t"]))
-        summary = run_to_end(scenario, chosen, log=log, overwrite=force, listeners=listeners)
+        try:
+            summary = run_to_end(scenario, chosen, log=log, overwrite=force, listeners=listeners)
+        finally:
+            timeline.flush()  # A run that fails still shows what led up to it.
     if json:
         output.print_json(summary)
     else:

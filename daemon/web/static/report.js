@@ -2,7 +2,8 @@
 
 const byId = (id) => document.getElementById(id);
 const two = (number) => String(Math.floor(number)).padStart(2, "0");
-const clock = (seconds) => [seconds / 3600, (seconds / 60) % 60, seconds % 60].map(two).join(":");
+const elapsed = (seconds) => [seconds / 3600, (seconds / 60) % 60, seconds % 60].map(two).join(":");
+const clock = (seconds) => (DATA.start ? chart.x(seconds + 0.5).slice(DATA.dated ? 0 : 11, 19) : elapsed(Math.round(seconds)));
 
 for (const run of DATA.runs) {
   run.frames.reduce((last, frame) => (frame.readings = { ...last, ...frame.readings }), {});
@@ -18,7 +19,7 @@ let chart = new Timeline(DATA, chartWidth());
 function show(number) {
   shown = Math.min(Math.max(number, 0), run.frames.length - 1);
   const frame = run.frames[shown];
-  const when = clock(Math.round(frame.t)) + (frame.brief ? ", for an instant" : "");
+  const when = clock(frame.t) + (frame.brief ? ", for an instant" : "");
   const which = DATA.runs.length > 1 ? `${byId("run").value} at ` : "At ";
   const state = Object.assign(document.createElement("span"), { className: frame.state, textContent: frame.state });
   const shed = frame.shed ? `, with ${whole(frame.shed)} MW not served` : "";
@@ -30,8 +31,8 @@ function show(number) {
 }
 
 function placeCursor() {
-  const [from, to] = chartElement.layout.xaxis.range;
-  const way = (run.frames[shown].t / chart.unit - from) / (to - from);
+  const [from, to] = chartElement.layout.xaxis.range.map((x) => chart.seconds(x));
+  const way = (run.frames[shown].t - from) / (to - from);
   cursor.hidden = way < 0 || way > 1;
   cursor.style.left = `${LEFT + way * (chartElement.layout.width - LEFT - RIGHT)}px`;
 }
@@ -53,7 +54,7 @@ function gravestFrame() {
 const config = { displayModeBar: false, showTips: false };
 await Plotly.newPlot(chartElement, chart.traces, chart.layout, config);
 chartElement.append(cursor);
-chartElement.on("plotly_click", (event) => showTime(event.points[0].x * chart.unit));
+chartElement.on("plotly_click", (event) => showTime(chart.seconds(event.points[0].x)));
 chartElement.on("plotly_relayout", placeCursor);
 new ResizeObserver(() => {
   if (chartWidth() === chartElement.layout.width) return;

@@ -10,6 +10,9 @@ const FILLS = {
 const [LEFT, RIGHT, TOP, BOTTOM, TITLE] = [96, 132, 4, 40, 30];
 const [BAND, LANE] = [22, 17];
 
+// Clock times are handled as if in UTC, so that the browser's own zone never shifts them.
+const wallMs = (text) => Date.parse(`${text.slice(0, 10)}T${text.slice(11, 23)}${"00:00:00".slice(text.slice(11).length)}Z`);
+
 class Timeline {
   traces = [];
   layout = { shapes: [], annotations: [] };
@@ -26,6 +29,17 @@ class Timeline {
     this.#lines();
     this.#power();
     this.#finish(width);
+  }
+
+  // A time's place on the axis, and back: by the clock if the run has a start, else as elapsed.
+  x(seconds) {
+    const { start } = this.data;
+    return start ? new Date(wallMs(start) + 1000 * seconds).toISOString().slice(0, 23).replace("T", " ") : seconds / this.unit;
+  }
+
+  seconds(x) {
+    const { start } = this.data;
+    return start ? ((typeof x === "number" ? x : wallMs(x)) - wallMs(start)) / 1000 : x * this.unit;
   }
 
   #panel(title, height, axis = {}) {
@@ -55,8 +69,8 @@ class Timeline {
       const grave = ([name]) => ["emergency", "shed", "exhausted"].includes(name);
       this.#add(panel, {
         type: "bar", orientation: "h", width: 0.86, y: spans.map(() => at),
-        base: spans.map(([, start]) => start / this.unit),
-        x: spans.map(([, start, end]) => (end - start) / this.unit),
+        base: spans.map(([, start]) => this.x(start)),
+        x: spans.map(([, start, end]) => (end - start) * (this.data.start ? 1000 : 1 / this.unit)),
         marker: {
           color: spans.map(([name]) => FILLS[name]),
           line: { color: spans.map(([name]) => FILLS[name]), width: spans.map((span) => (grave(span) && pixels(span) < 2 ? 1.5 : 0)) },
@@ -88,7 +102,7 @@ class Timeline {
       const axis = { range: [depth - 0.5, -0.5], tickvals: [0], ticktext: [number ? this.data.other : "Events"], showgrid: false };
       this.#add(this.#panel("", LANE * depth, axis), {
         mode: "markers+text", cliponaxis: false,
-        x: placed.map((event) => event.t / this.unit),
+        x: placed.map((event) => this.x(event.t)),
         y: placed.map((event) => (event.lane < 0 ? used : event.lane)),
         text: placed.map((event) => (event.lane < 0 ? "" : event.label)),
         textposition: placed.map((event) => `middle ${event.side}`), textfont: { size: 11, color: INK },
@@ -103,7 +117,7 @@ class Timeline {
       if (only !== null && only !== at) return;
       const [times, y] = run.traces[key];
       this.#add(panel, {
-        mode: "lines", x: times.map((t) => t / this.unit), y, name: at ? `${name}, ${this.data.other}` : name,
+        mode: "lines", x: times.map((t) => this.x(t)), y, name: at ? `${name}, ${this.data.other}` : name,
         showlegend: !at, legendgroup: `${panel.y} ${name}`, yhoverformat: ",.4~r",
         line: { color, width: 1.7, dash: at ? "3px,2px" : "solid", simplify: false, ...line }, ...more,
       });
@@ -111,7 +125,7 @@ class Timeline {
   }
 
   #limit(panel, level, name) {
-    const x = this.data.span.map((t) => t / this.unit);
+    const x = this.data.span.map((t) => this.x(t));
     this.#add(panel, { mode: "lines", x, y: [level, level], name, showlegend: true, hoverinfo: "skip", line: { color: ALARM, width: 1, dash: "dash" } });
   }
 
@@ -134,6 +148,11 @@ class Timeline {
       const style = { showlegend: false, line: { width: 1, dash: "dash" } };
       lines.forEach((name, at) => this.#series(heat, `max_${measure} ${at}`, name, LINE_COLOURS[at], { ...style, hovertemplate: "%{y} allowed" }));
       this.#add(heat, { mode: "lines", x: [null], y: [null], name: "Allowed", showlegend: true, line: { color: MUTED, ...style.line } });
+    }
+    if (values(`trip_${measure}`).some((level) => level !== null)) {
+      const style = { run: 0, showlegend: false, line: { width: 1, dash: "dot" }, hovertemplate: "trips at %{y}" };
+      lines.forEach((name, at) => this.#series(heat, `trip_${measure} ${at}`, name, LINE_COLOURS[at], style));
+      this.#add(heat, { mode: "lines", x: [null], y: [null], name: "Trips", showlegend: true, line: { color: MUTED, ...style.line } });
     }
     if (!values("clock").some((used) => used > 0)) return;
     const clock = this.#panel("<b>Time above CALIM</b>, % of the time allowed", 70, { rangemode: "tozero" });
@@ -169,8 +188,9 @@ class Timeline {
       if (title) layout.annotations.push({ text: title + dotted, xref: "paper", yref: "paper", x: 0, y: domain[1], xanchor: "left", yanchor: "bottom", showarrow: false, font: { color: INK } });
     }
     layout.xaxis = {
-      anchor: this.#panels.at(-1).y, range: [this.data.span[0] / this.unit, (this.data.span[1] || 1) / this.unit],
-      ticksuffix: ` ${this.unitName}`, hoverformat: ".2f", ticks: "outside", showline: true, linecolor: MUTED, gridcolor: RULE, zeroline: false,
+      anchor: this.#panels.at(-1).y, range: [this.x(this.data.span[0]), this.x(this.data.span[1] || 1)],
+      ...(this.data.start ? { type: "date", hoverformat: "%H:%M:%S" } : { ticksuffix: ` ${this.unitName}`, hoverformat: ".2f" }),
+      ticks: "outside", showline: true, linecolor: MUTED, gridcolor: RULE, zeroline: false,
     };
     Object.assign(layout, {
       width, height: total + TOP + BOTTOM, margin: { l: LEFT, r: RIGHT, t: TOP, b: BOTTOM, autoexpand: false },

@@ -176,7 +176,7 @@ def test_one_second_is_one_row_and_no_trip_is_folded_away(tmp_path):
     line = scenario["grid"]["lines"][0]
     scenario["grid"]["lines"] = [{**line, "id": f"L{n}", "calim_mw": 50} for n in range(12)]
     text = calim_command("report", saved(tmp_path / "run.jsonl", calim.run(scenario).records)).stdout
-    sequence = text.partition("Overload episodes")[0]
+    sequence = text.partition("Sequence of events")[2]
     assert (sequence.count("00:01:00"), sequence.count("trips at once")) == (1, 12)
     assert ("1 load cut off" in sequence, sequence.count("Nobody acts.")) == (True, 1)
 
