@@ -40,6 +40,7 @@ _PARTS: dict[str, type[BaseModel]] = {
     "lines": grid_spec.LineSpec,
     "generators": grid_spec.GeneratorSpec,
     "loads": grid_spec.LoadSpec,
+    "links": grid_spec.LinkSpec,
 }
 
 

@@ -23,6 +23,11 @@ from calim.scenarios.schema.weather import ConductorSpec
 UNLIMITED_MW = 1e6  # What a reader puts for a unit's infinite limit.
 
 
+PerUnit = Annotated[float, Field(ge=-1e9, le=1e9)]
+Degrees = Annotated[float, Field(ge=-720, le=720)]
+Efficiency = Annotated[float, Field(ge=0.01, le=1)]
+
+
 class RatingSpec(Spec):
     """A step of a temporary rating. Its duration covers the band below its MW."""
 
@@ -36,6 +41,8 @@ class BusSpec(Spec):
     x: float | None = None
     y: float | None = None
     area: Id | None = None
+    kv: Positive | None = None
+    shunt_mvar: Megawatts = 0.0  # Given at 1 pu: a capacitor is positive, and a reactor negative.
 
 
 class LineSettings(Spec):
@@ -60,6 +67,20 @@ class LineSettings(Spec):
     trip_heat: Annotated[float, Field(ge=1, le=100)] | None = None
     trip_c: Annotated[float, Field(ge=30, le=600)] | None = None
     conductor: ConductorSpec | None = None
+    # For AC flow, as in MATPOWER: a tap at the from end, then r + j x_pu / tap_ratio between two half shunts.
+    r_pu: PerUnit = 0.0
+    b_pu: PerUnit = 0.0
+    g_pu: PerUnit = 0.0
+    tap_ratio: Annotated[float, Field(ge=0.01, le=100)] = 1.0
+    # What the from end's shunt has beyond its half of `g_pu` and `b_pu`.
+    from_g_pu: PerUnit = 0.0
+    from_b_pu: PerUnit = 0.0
+    # A phase shifter. Its steps count from the lower end of its range.
+    shift_range_deg: tuple[Degrees, Degrees] | None = None
+    shift_step_deg: Annotated[float, Field(ge=0.001, le=720)] | None = None
+    controllable: bool = False
+    switchable: bool = False
+    switch_group: Id | None = None
 
 
 class LineSpec(LineSettings):
@@ -69,7 +90,16 @@ class LineSpec(LineSettings):
     from_bus: Id = Field(alias="from")
     to_bus: Id = Field(alias="to")
     x_pu: float
-    shift_deg: Annotated[float, Field(ge=-720, le=720)] = 0.0
+    shift_deg: Degrees = 0.0
+
+
+class StorageSpec(Spec):
+    """The energy behind a unit. It starts full, unless `stored_mwh` says otherwise."""
+
+    capacity_mwh: Annotated[float, Field(ge=0, le=1e12)]
+    stored_mwh: NotNegative | None = None
+    charge_efficiency: Efficiency = 1.0
+    discharge_efficiency: Efficiency = 1.0
 
 
 class GeneratorSettings(Spec):
@@ -82,6 +112,12 @@ class GeneratorSettings(Spec):
     online: bool = True
     ramp_mw_per_min: Annotated[float, Field(gt=0, le=MAX_MW)] | None = None
     start_time: Seconds | None = None
+    # For AC flow. A unit holds its bus at `v_pu`, or 1, unless it gives a fixed `mvar`.
+    v_pu: Annotated[float, Field(ge=0.5, le=1.5)] | None = None
+    min_mvar: UnitLimit | None = None
+    max_mvar: UnitLimit | None = None
+    mvar: Megawatts | None = None
+    storage: StorageSpec | None = None
 
 
 class GeneratorSpec(GeneratorSettings):
@@ -98,12 +134,41 @@ class LoadSettings(Spec):
     max_shed_mw: NotNegative | None = None
     # A shunt, or the end of a DC line: never scaled or shed, and no customer.
     fixed: bool = False
+    # For AC flow. `mvar` follows the MW served, or is constant where `mw` is 0. A shunt goes with V squared.
+    mvar: Megawatts | None = None
+    shunt: bool = False
 
 
 class LoadSpec(LoadSettings):
     id: Id
     bus: Id
     mw: Megawatts = Field()
+
+
+class LinkSettings(Spec):
+    """What a scenario may override on a DC link. MW are those drawn at its `from` end, as in MATPOWER.
+
+    It loses `loss_mw`, and `loss_fraction` of what is sent. A limit left out is `mw`.
+    """
+
+    mw: Megawatts = 0.0
+    min_mw: UnitLimit | None = None
+    max_mw: UnitLimit | None = None
+    loss_mw: Annotated[float, Field(ge=0, le=MAX_MW)] = 0.0
+    loss_fraction: Annotated[float, Field(ge=0, le=0.5)] = 0.0
+    ramp_mw_per_min: Annotated[float, Field(gt=0, le=MAX_MW)] | None = None
+    in_service: bool = True
+    controllable: bool = False
+    grid_forming: bool = False
+
+
+class LinkSpec(LinkSettings):
+    """Its ends are two fixed loads of the grid, whose MW follow it. Loading adds them if none are named."""
+
+    id: Id
+    from_bus: Id = Field(alias="from")
+    to_bus: Id = Field(alias="to")
+    ends: tuple[Id, Id] | None = None
 
 
 class GridSpec(Spec):
@@ -117,8 +182,17 @@ class GridSpec(Spec):
     lines: tuple[LineSpec, ...] = ()
     generators: tuple[GeneratorSpec, ...]
     loads: tuple[LoadSpec, ...] = ()
+    links: tuple[LinkSpec, ...] = ()
     # The units that take an island's whole mismatch under `flow --slack reference`, best first.
     reference: tuple[Id, ...] = ()
+
+    @property
+    def has_ac_data(self) -> bool:
+        return (
+            any(line.r_pu or line.b_pu for line in self.lines)
+            or any(unit.v_pu is not None for unit in self.generators)
+            or any(load.mvar is not None for load in self.loads)
+        )
 
     def assumed_lines(self) -> list[str]:
         """The rated thermal lines whose time constant or highest heat is a default."""

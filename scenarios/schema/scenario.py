@@ -48,6 +48,10 @@ class PolicySpec(Spec):
     horizon: PositiveSeconds = 3600.0
     forecast_error: Annotated[float, Field(ge=0, le=1)] = 0.0
     forecast_seed: Annotated[int, Field(ge=0)] = 0
+    min_voltage_pu: Annotated[float, Field(ge=0.5, le=1.1)] | None = 0.9
+    switching_time: Seconds = 120.0
+    cool_down: Seconds = 900.0
+    max_open: Annotated[int, Field(ge=0)] = 3
 
     @model_validator(mode="before")
     @classmethod
@@ -118,6 +122,8 @@ class RunSettings(Spec):
     duration: PositiveSeconds
     start: Timestamp | None = None
     dispatch: Literal["given", "economic", "auto"] = "auto"
+    flows: Literal["dc", "ac"] = "dc"
+    reactive_limits: bool = True
     protection: bool = True
     security: bool = False
     weather: WeatherSpec | None = None

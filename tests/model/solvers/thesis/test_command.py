@@ -3,7 +3,7 @@
 import json
 
 import pytest
-from test_cases import CASES, assert_matches
+from test_cases import CASES, assert_holds
 
 from calim.model.solvers.thesis import MAX_BUSES
 from support.command import calim_command
@@ -17,10 +17,12 @@ RUNS = [folder for folder in CASES if EXPECTED[folder].keys() & {"summary", "dec
 def test_a_case_has_its_known_answer(folder, tmp_path):
     log = tmp_path / "run.jsonl"
     done = calim_command("run", folder / "scenario.yaml", "--solver", "thesis", "--log", log, "--json")
-    assert_matches(EXPECTED[folder].get("summary", {}), done.json())
+    assert_holds(EXPECTED[folder].get("summary", {}), done.json(), None)
     decisions = of_kind(map(json.loads, log.read_text().splitlines()), "decision")
     for expected in EXPECTED[folder].get("decisions", []):
-        assert_matches(expected, [each for each in decisions if abs(each["t"] - expected["t"]) < 1e-3][-1])
+        assert_holds(
+            expected, [each for each in decisions if abs(each["t"] - expected["t"]) < 1e-3][-1], None
+        )
 
 
 def test_the_trace_goes_to_stderr():
