@@ -5,21 +5,30 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable
 from numbers import Real
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 from pydantic import ValidationError
 
 from calim.model.wording import listed
-from calim.scenarios.input.faults import Fault, InputError, Note, NoteKind
+from calim.scenarios.grids.links import End, fitted_losses
+from calim.scenarios.input.faults import AC_ONLY, Fault, InputError, Note, NoteKind
 from calim.scenarios.input.limits import MAX_FAULTS_SHOWN
 from calim.scenarios.schema.grid import UNLIMITED_MW, GridSpec, ReadGrid
 
-Kind = Literal["buses", "lines", "generators", "loads"]
+Kind = Literal["buses", "lines", "generators", "loads", "links"]
 Element = dict[str, Any]
 
 Bound = Literal["min_mw", "max_mw"]
 
 _NO_LIMIT_MW = 1e10
+# A bad value of these does not keep a grid from running on DC flow, with no devices.
+_AC_KEYS = frozenset(("kv", "shunt_mvar", "r_pu", "b_pu", "g_pu", "tap_ratio", "from_g_pu", "from_b_pu")) | {
+    "v_pu",
+    "min_mvar",
+    "max_mvar",
+    "mvar",
+}
+_SHIFTER_KEYS = ("shift_range_deg", "shift_step_deg")
 _OVERRIDE = "`generators: {{ID: {{{}: ...}}}}`"
 
 
@@ -31,6 +40,12 @@ def rating_mw(value: float) -> float | None:
 def is_nines(mw: float) -> bool:
     """Planners' files write 9999, 9999.9, 99999 and the like for a limit that nobody knows."""
     return re.fullmatch(r"-?9{4,}(\.9+)?", f"{mw:.15g}") is not None
+
+
+def holding(v_pu: float, min_mvar: float = -math.inf, max_mvar: float = math.inf) -> dict[str, float]:
+    """The fields of a unit that holds its voltage. A huge limit is none."""
+    limits = {"min_mvar": min_mvar, "max_mvar": max_mvar}
+    return {"v_pu": v_pu} | {key: mvar for key, mvar in limits.items() if not abs(mvar) >= UNLIMITED_MW}
 
 
 def given(cell: object, default: float) -> float:
@@ -86,7 +101,7 @@ class GridDraft:
 
     def __init__(self, file: str | None) -> None:
         self.file = file
-        self.elements: dict[Kind, list[Element]] = {"buses": [], "lines": [], "generators": [], "loads": []}
+        self.elements: dict[Kind, list[Element]] = {kind: [] for kind in get_args(Kind)}
         self.faults: list[Fault] = []
         # Where an element stands in the file, for formats that have lines.
         self.line_of: Callable[[Kind, str], int | None] = lambda kind, name: None
@@ -94,6 +109,12 @@ class GridDraft:
         self.note = self._notes.add
         self._placeholders: set[tuple[str, Bound]] = set()
         self._setpoints_mw: dict[str, float] = {}
+        self._shunts_mvar: dict[str, float] = defaultdict(float)
+        self._reactive_loads: list[Element] = []
+
+    def ac_note(self, text: str, *names: str, kind: NoteKind = "approximated") -> None:
+        """`text` goes on from "Under AC flow, ". A run on DC flow does not show it."""
+        self.note(kind, f"{AC_ONLY}{text}", *names)
 
     def refuse(self, kind: Kind, name: str, cause: str) -> None:
         self.faults.append(Fault(cause, self.file, self.line_of(kind, name), f"{kind}.{name}"))
@@ -135,16 +156,70 @@ class GridDraft:
         not raised above its output in the file (`max_mw`), or not lowered below that and zero (`min_mw`)."""
         self._placeholders.update((unit, bound) for bound in bounds)
 
-    def load(self, name: str, bus: str, mw: float, *, fixed: bool = False) -> None:
-        self.elements["loads"].append({"id": name, "bus": bus, "mw": mw, "fixed": fixed})
+    def load(self, name: str, bus: str, mw: float, *, fixed: bool = False, **fields: object) -> None:
+        self.elements["loads"].append({"id": name, "bus": bus, "mw": mw, "fixed": fixed, **fields})
+
+    def reactive_load(self, name: str, bus: str, mvar: float, **fields: object) -> None:
+        """A load that only AC flow sees. It is fixed, and comes last so that others keep their places."""
+        self._reactive_loads.append(
+            {"id": name, "bus": bus, "mw": 0.0, "fixed": True, "mvar": mvar, **fields}
+        )
+
+    def shunt(self, bus: str, given_mvar: float) -> None:
+        """Adds to a bus's shunt. A capacitor is positive."""
+        self._shunts_mvar[bus] += given_mvar
+
+    def link(
+        self,
+        name: str,
+        start: End,
+        end: End,
+        min_mw: float | None = None,
+        max_mw: float | None = None,
+        loss_fraction: float | None = None,
+        **fields: object,
+    ) -> None:
+        """A running link and its two loads. Its losses are what they take in all; see `fitted_losses`."""
+        mw = start.taken_mw
+        if mw + end.taken_mw < -1e-9:
+            self.note("warning", "DC links that would deliver more than they draw lose nothing instead", name)
+            end = end._replace(taken_mw=-mw)
+        for side in (start, end):
+            self.load(side.id, side.bus, side.taken_mw, fixed=True, mvar=side.taken_mvar or None)
+        losses = fitted_losses(mw, end.taken_mw, loss_fraction)
+        self.bare_link(
+            name, start.bus, end.bus, mw, min_mw, max_mw, ends=(start.id, end.id), **losses, **fields
+        )
+
+    def bare_link(
+        self,
+        name: str,
+        from_bus: str,
+        to_bus: str,
+        mw: float,
+        min_mw: float | None,
+        max_mw: float | None,
+        **fields: object,
+    ) -> None:
+        """A link with no loads made for it, as one that is out of service. Its range takes in its MW."""
+        low_mw, high_mw = (mw if limit is None else limit for limit in (min_mw, max_mw))
+        if not low_mw - 1e-6 <= mw <= high_mw + 1e-6:
+            self.note("approximated", "DC links that are set outside their range have it widened", name)
+        limits = {
+            "min_mw": min(mw, max(low_mw, -UNLIMITED_MW)),
+            "max_mw": max(mw, min(high_mw, UNLIMITED_MW)),
+        }
+        self.elements["links"].append(
+            {"id": name, "from": from_bus, "to": to_bus, "mw": mw, **limits, **fields}
+        )
 
     def dc_end(self, name: str, bus: str, taken_mw: float) -> None:
         self.note("approximated", "DC lines and links hold their flow, as a fixed load at each end", name)
         self.load(name, bus, taken_mw, fixed=True)
 
-    def star_bus(self, name: str) -> None:
+    def star_bus(self, name: str, **fields: object) -> None:
         self.note("assumed", "A three-winding transformer is three lines to a bus of its own", name)
-        self.bus(name)
+        self.bus(name, **fields)
 
     def islands(self) -> Groups:
         islands = Groups(bus["id"] for bus in self.elements["buses"])
@@ -157,13 +232,48 @@ class GridDraft:
         self, name: str | None, base_mva: float, slacks: Iterable[str], others: Iterable[str] = ()
     ) -> ReadGrid:
         """`slacks` are the source's reference units; `others` stand in for them, best first."""
+        self._settle_ac()
         self._check_ids()
         if not self.elements["generators"]:
             self.faults.append(Fault("the grid has no generator", self.file))
-        references = self._references(list(slacks), list(others))
+        island_of = self.islands().first
+        references = self._references(list(slacks), list(others), island_of)
+        self._form_grids(island_of)
         self._settle_limits(set(references))
         grid = self._validated(dict([("name", name), ("base_mva", base_mva), *self.elements.items()]))
         return ReadGrid(grid.model_copy(update={"reference": references}), self._notes.merged())
+
+    def _settle_ac(self) -> None:
+        self.elements["loads"] += self._reactive_loads
+        for bus in self.elements["buses"] if self._shunts_mvar else ():
+            if mvar := self._shunts_mvar.get(bus["id"]):
+                bus["shunt_mvar"] = bus.get("shunt_mvar", 0.0) + mvar
+        for unit in self.elements["generators"]:
+            low, high = unit.get("min_mvar"), unit.get("max_mvar")
+            if low is not None and high is not None and low > high:
+                self.ac_note("reactive limits in the wrong order are swapped", unit["id"], kind="left out")
+                unit["min_mvar"], unit["max_mvar"] = high, low
+
+    def _form_grids(self, island_of: Callable[[str], str]) -> None:
+        """A link holds up an island with no running unit, if it feeds it or collects what its loads give."""
+        links = [link for link in self.elements["links"] if link.get("in_service", True)]
+        if not links:
+            return
+        live = {island_of(unit["bus"]) for unit in self.elements["generators"] if unit["online"]}
+        ends = {end for link in links for end in link.get("ends") or ()}
+        demand_mw: dict[str, float] = defaultdict(float)
+        for load in self.elements["loads"]:
+            if load["id"] not in ends:
+                demand_mw[island_of(load["bus"])] += load["mw"]
+        for link in links:
+            for key, drawn_mw in (("from", link["mw"]), ("to", -link["mw"])):
+                island = island_of(link[key])
+                if island not in live and (drawn_mw < 0 or demand_mw[island] * (drawn_mw or -1) < 0):
+                    link["grid_forming"] = True
+            if link.get("grid_forming"):
+                self.note(
+                    "assumed", "DC links to an island with no running unit are `grid_forming`", link["id"]
+                )
 
     def _settle_limits(self, references: set[str]) -> None:
         for unit in self.elements["generators"]:
@@ -189,7 +299,7 @@ class GridDraft:
             for name, count in Counter(element["id"] for element in elements).items():
                 if count > 1:
                     self.refuse(kind, name, f"this id is used {count} times")
-            for key in {"buses": (), "lines": ("from", "to")}.get(kind, ("bus",)):
+            for key in {"buses": (), "lines": ("from", "to"), "links": ("from", "to")}.get(kind, ("bus",)):
                 for element in elements:
                     if element[key] not in buses:
                         self.refuse(kind, element["id"], f"there is no bus {element[key]}")
@@ -198,7 +308,10 @@ class GridDraft:
         try:
             grid = GridSpec.model_validate(fields)
         except ValidationError as error:
-            for detail in error.errors():
+            details = [detail for detail in error.errors() if not self._did_without(detail["loc"])]
+            if not details:
+                return self._validated(fields)
+            for detail in details:
                 place: tuple[Any, ...] = detail["loc"]
                 value = detail["input"]
                 cause = f"{place[-1]} is {value!r}: {detail['msg'].replace('Input', 'it', 1)}"
@@ -209,9 +322,22 @@ class GridDraft:
         self.stop_if_faulty()
         return grid
 
-    def _references(self, slacks: list[str], others: list[str]) -> tuple[str, ...]:
+    def _did_without(self, place: tuple[Any, ...]) -> bool:
+        """Drops a bad value that a plain DC run has no use for."""
+        if len(place) < 3 or not (place[2] in _AC_KEYS or place[2] in _SHIFTER_KEYS):
+            return False
+        element, key = self.elements[place[0]][place[1]], place[2]
+        if key in _AC_KEYS:
+            name = f"{key} of {element['id']} ({element.pop(key)})"
+            self.ac_note("these values cannot be right, and count as not given", name, kind="left out")
+        elif [element.pop(key) for key in _SHIFTER_KEYS if key in element]:
+            self.note("left out", "Ranges of phase shifters that cannot be right", element["id"])
+        return True
+
+    def _references(
+        self, slacks: list[str], others: list[str], island_of: Callable[[str], str]
+    ) -> tuple[str, ...]:
         """One running unit for each island that has a candidate."""
-        island_of = self.islands().first
         bus_of = {unit["id"]: unit["bus"] for unit in self.elements["generators"] if unit["online"]}
         chosen: dict[str, str] = {}
         for name in filter(bus_of.__contains__, slacks):

@@ -10,6 +10,7 @@ from typing import Literal
 from calim.scenarios.input.limits import MAX_FAULTS_SHOWN
 
 NoteKind = Literal["warning", "assumed", "approximated", "left out"]
+AC_ONLY = "Under AC flow, "  # How a note begins that is of no concern to a run on DC flow.
 
 
 @dataclass(frozen=True)

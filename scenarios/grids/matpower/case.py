@@ -22,6 +22,7 @@ _REQUIRED = ("baseMVA", "bus", "gen", "branch")
 _OUTPUTS = {4: _REQUIRED, 5: (*_REQUIRED, "gencost"), 6: (*_REQUIRED, "areas", "gencost")}
 _COMPRESSED = 15
 _LEAST_COLUMNS = {"baseMVA": 1, "bus": 7, "gen": 10, "branch": 11, "gencost": 4, "dcline": 17, "switch": 7}
+_LEAST_COLUMNS["storage"] = 16
 _NEAR_TABLES = {name.lower() + end for name in _LEAST_COLUMNS for end in ("", "s", "es")}
 
 
@@ -46,9 +47,17 @@ class Case:
             raise InputError(Fault(cause, self.file, self.line(name, 0), name))
         return value.astype(float, copy=False)
 
+    @property
+    def has_storage(self) -> bool:
+        """Whether `storage` is PowerModels.jl's table. Others have used the name too."""
+        table = self.fields.get("storage")
+        return isinstance(table, np.ndarray) and table.ndim == 2 and table.shape[1] in (16, 17)
+
     def unread(self) -> list[str]:
         """The fields that hold a table or a struct, other than those that `table` gives."""
         known = {*_LEAST_COLUMNS, *(stray.rpartition(".")[2] for stray in self.strays)}
+        if not self.has_storage:
+            known.remove("storage")
         return [name for name, value in self.fields.items() if name not in known and _is_table(value)]
 
     def line(self, table: str, row: int) -> int | None:

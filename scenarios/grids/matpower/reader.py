@@ -1,4 +1,4 @@
-"""MATPOWER cases, `.m` and `.mat`, with the meaning that MATPOWER's DC power flow gives them."""
+"""MATPOWER cases, `.m` and `.mat`, with the meaning that MATPOWER's power flows give them."""
 
 import math
 import re
@@ -8,23 +8,14 @@ from pathlib import Path
 import numpy as np
 
 from calim.scenarios.grids import costs
-from calim.scenarios.grids.draft import GridDraft, Groups, Kind, is_nines, rating_mw
+from calim.scenarios.grids.draft import GridDraft, Groups, Kind, holding, is_nines, rating_mw
+from calim.scenarios.grids.links import End
 from calim.scenarios.grids.matpower.case import Case, read_case
-from calim.scenarios.grids.matpower.mlang.builtins import DCLINE_COLUMNS, INDEX_FUNCTIONS
+from calim.scenarios.grids.matpower.columns import checked_columns
 from calim.scenarios.input.faults import Fault, InputError
 from calim.scenarios.schema.grid import ReadGrid
 
-_PV, _REFERENCE, _ISOLATED = 2, 3, 4
-_COLUMN_NUMBERS = {
-    "bus": INDEX_FUNCTIONS["idx_bus"],
-    "gen": INDEX_FUNCTIONS["idx_gen"],
-    "branch": INDEX_FUNCTIONS["idx_brch"],
-    "dcline": DCLINE_COLUMNS,
-    "switch": {"F_BUS": 1, "T_BUS": 2, "STATE": 5, "RATE_A": 6, "BR_STATUS": 7},  # PowerModels.jl's table.
-}
-_MAY_BE_INFINITE = ("PMAX", "PMIN", "RATE_A", "RATE_B", "RATE_C", "RAMP_AGC")
-_NEVER_NEGATIVE = ("RATE_A", "RATE_B", "RATE_C", "RAMP_AGC")
-_BUS_NUMBERS = ("BUS_I", "GEN_BUS", "F_BUS", "T_BUS")
+_PQ, _PV, _REFERENCE, _ISOLATED = 1, 2, 3, 4
 _UNUSED_FIELDS = {
     "if": "interface limits",
     "reserves": "reserves",
@@ -43,7 +34,7 @@ _ON_ISOLATED = "Isolated buses (type 4), and all that hangs on them"
 
 
 def read_matpower(path: str | Path) -> ReadGrid:
-    """Ids are `L<row>`, `G<row>` and `D<bus>`; shunts `S<bus>`, switches `SW<row>`, DC lines `HVDC<row>`."""
+    """Ids are `L<row>`, `G<row>` and `D<bus>`; also `S<bus>`, `SW<row>`, `ST<row>` and `HVDC<row>`."""
     path = Path(path)
     return _Reader(read_case(path)).read(path.stem)
 
@@ -64,6 +55,7 @@ class _Reader:
         self._add_branches()
         self._add_switches()
         self._add_generators()
+        self._add_storage()
         self._add_dc_lines()
         self._note_unused_fields()
         self.draft.stop_if_faulty()
@@ -71,33 +63,14 @@ class _Reader:
 
     def _line_of(self, kind: Kind, name: str) -> int | None:
         prefix = name.rstrip("0123456789")
-        table = {"L": "branch", "SW": "switch", "G": "gen"}.get(prefix)
+        table = {"L": "branch", "SW": "switch", "G": "gen", "ST": "storage", "HVDC": "dcline"}.get(prefix)
         return self.case.line(table, int(name.removeprefix(prefix)) - 1) if table else None
 
     def _refuse(self, table: str, row: int, cause: str) -> None:
         self.draft.faults.append(self.case.fault(table, row, cause))
 
     def _columns(self, table: str, names: str) -> list[list[float]]:
-        """The named columns, row by row. A bad cell is reported, and is 1 so that checking can go on."""
-        cells = self.case.table(table)
-        columns = []
-        for name in names.split():
-            number = _COLUMN_NUMBERS[table][name]
-            column = cells[:, number - 1] if number <= cells.shape[1] else np.zeros(len(cells))
-            bad, need = np.isnan(column) if name in _MAY_BE_INFINITE else ~np.isfinite(column), "a number"
-            if name in _NEVER_NEGATIVE:
-                bad, need = bad | (column < 0), "positive, or 0 for no limit"
-            elif name in _BUS_NUMBERS:
-                bad, need = bad | (column != np.floor(column)) | (column < 0), "a whole number, not negative"
-            elif name == "BUS_TYPE":
-                bad, need = ~np.isin(column, (1, 2, 3, 4)), "1, 2, 3 or 4"
-            elif name in ("BR_STATUS", "STATE"):
-                bad, need = ~np.isin(column, (0, 1)), "0 or 1"
-            for row in np.flatnonzero(bad).tolist():
-                self._refuse(table, row, f"{name} (column {number}) is {column[row]:g}, but must be {need}")
-            columns.append(np.where(bad, -1 if name in _BUS_NUMBERS else 1, column))
-        rows: list[list[float]] = np.column_stack(columns).tolist()
-        return rows
+        return checked_columns(self.case, table, names.split(), self.draft.faults)
 
     def _attached(self, table: str, row: int, name: str, *buses: str) -> bool:
         """Whether an element's buses are all part of the grid."""
@@ -113,8 +86,8 @@ class _Reader:
         return True
 
     def _add_buses(self) -> None:
-        rows = self._columns("bus", "BUS_I BUS_TYPE PD GS BUS_AREA")
-        for row, (number, bus_type, demand_mw, shunt_mw, area) in enumerate(rows):
+        rows = self._columns("bus", "BUS_I BUS_TYPE PD QD GS BS BUS_AREA BASE_KV")
+        for row, (number, bus_type, demand_mw, mvar, shunt_mw, shunt_mvar, area, kv) in enumerate(rows):
             bus = str(int(number))
             if number < 0:
                 continue
@@ -124,15 +97,21 @@ class _Reader:
             if bus_type == _ISOLATED:
                 self.draft.note("left out", _ON_ISOLATED, f"bus {bus}")
                 continue
-            self.draft.bus(bus, area=f"{area:.15g}")
+            self.draft.bus(bus, area=f"{area:.15g}", kv=kv or None)
+            if shunt_mvar:
+                self.draft.shunt(bus, shunt_mvar)
             if demand_mw:
-                self.draft.load(f"D{bus}", bus, demand_mw)
+                self.draft.load(f"D{bus}", bus, demand_mw, mvar=mvar or None)
+            elif mvar:
+                self.draft.reactive_load(f"D{bus}", bus, mvar)
             if shunt_mw:
-                self.draft.load(f"S{bus}", bus, shunt_mw, fixed=True)
+                self.draft.load(f"S{bus}", bus, shunt_mw, fixed=True, shunt=True)
 
     def _add_branches(self) -> None:
-        rows = self._columns("branch", "F_BUS T_BUS BR_X RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS")
-        for row, (start, end, x_pu, rate_a, rate_b, rate_c, tap, shift_deg, status) in enumerate(rows):
+        rows = self._columns("branch", "F_BUS T_BUS BR_R BR_X BR_B TAP SHIFT BR_STATUS RATE_A RATE_B RATE_C")
+        for row, (start, end, r_pu, x_pu, b_pu, tap, shift_deg, status, rate_a, rate_b, rate_c) in enumerate(
+            rows
+        ):
             name, from_bus, to_bus = f"L{row + 1}", str(int(start)), str(int(end))
             if self._attached("branch", row, name, from_bus, to_bus):
                 self.draft.line(
@@ -145,6 +124,9 @@ class _Reader:
                     calim_mw=rating_mw(rate_a),
                     rate_b_mw=rating_mw(rate_b),
                     rate_c_mw=rating_mw(rate_c),
+                    r_pu=r_pu,
+                    b_pu=b_pu,
+                    tap_ratio=tap or 1.0,
                 )
 
     def _add_switches(self) -> None:
@@ -167,7 +149,7 @@ class _Reader:
 
     def _add_generators(self) -> None:
         rows = self._columns("gen", "GEN_BUS PG GEN_STATUS PMAX PMIN RAMP_AGC")
-        cost_rows = self._cost_rows(len(rows))
+        cost_rows, reactive = self._cost_rows(len(rows)), self._reactive_fields(rows)
         for row, (number, mw, status, max_mw, min_mw, ramp) in enumerate(rows):
             name, bus = f"G{row + 1}", str(int(number))
             if not self._attached("gen", row, name, bus):
@@ -176,7 +158,15 @@ class _Reader:
                 self._price(row, cost_rows[row], *costs.priced_range(mw, min_mw, max_mw)) if cost_rows else 0
             )
             self.draft.generator(
-                name, bus, mw, min_mw, max_mw, status > 0, cost_per_mwh=price, ramp_mw_per_min=rating_mw(ramp)
+                name,
+                bus,
+                mw,
+                min_mw,
+                max_mw,
+                status > 0,
+                cost_per_mwh=price,
+                ramp_mw_per_min=rating_mw(ramp),
+                **reactive[row],
             )
             if max_mw > 0 and is_nines(max_mw):
                 self.draft.placeholder(name, "max_mw")
@@ -186,6 +176,43 @@ class _Reader:
                 self.first_running_unit.setdefault(bus, name)
             if min_mw < 0 == max_mw:
                 self.draft.note("assumed", "Dispatchable loads are units with a negative output", name)
+
+    def _reactive_fields(self, units: list[list[float]]) -> list[dict[str, float]]:
+        """Units on a PQ bus give their Qg. On any other, the last running unit's Vg holds."""
+        rows = self._columns("gen", "QG VG QMIN QMAX")
+        held_pu = {unit[0]: cells[1] for unit, cells in zip(units, rows, strict=True) if unit[2] > 0}
+        fields = []
+        for row, (mvar, v_pu, min_mvar, max_mvar) in enumerate(rows):
+            number = units[row][0]
+            if self.bus_types.get(str(int(number))) == _PQ:
+                fields.append({"mvar": mvar})
+                continue
+            if units[row][2] > 0 and abs(held_pu[number] - v_pu) > 1e-9:
+                self.draft.ac_note("units take the Vg of the last running unit on their bus", f"G{row + 1}")
+            fields.append(holding(held_pu.get(number, v_pu), min_mvar, max_mvar))
+        return fields
+
+    def _add_storage(self) -> None:
+        """PowerModels.jl counts `ps` and `qs` as a load's."""
+        if not self.case.has_storage:
+            return
+        names = "storage_bus ps qs energy energy_rating charge_rating discharge_rating"
+        rows = self._columns("storage", f"{names} charge_efficiency discharge_efficiency thermal_rating")
+        rests = self.case.table("storage")[:, 12:].tolist()
+        for row, (number, mw, mvar, mwh, full_mwh, in_mw, out_mw, inward, outward, mva) in enumerate(rows):
+            name, bus, (*losses, status) = f"ST{row + 1}", str(int(number)), rests[row]
+            if status not in (0, 1):
+                self._refuse("storage", row, f"status (the last column) is {status:g}, but must be 0 or 1")
+            if mwh > full_mwh:
+                self._refuse("storage", row, f"its energy, {mwh:g}, is above its energy_rating, {full_mwh:g}")
+            if not self._attached("storage", row, name, bus):
+                continue
+            storage = {"capacity_mwh": min(full_mwh, 1e12), "stored_mwh": mwh}
+            storage |= {"charge_efficiency": inward, "discharge_efficiency": outward}
+            limits = 0.0 - min(in_mw, mva), min(out_mw, mva)
+            self.draft.generator(name, bus, 0.0 - mw, *limits, status > 0, storage=storage, mvar=0.0 - mvar)
+            if any(losses):
+                self.draft.note("left out", "The impedance and standing losses of storage", name)
 
     def _cost_rows(self, units: int) -> list[list[float]]:
         """A second half of the table prices reactive power."""
@@ -208,14 +235,26 @@ class _Reader:
         return price.per_mwh
 
     def _add_dc_lines(self) -> None:
-        rows = self._columns("dcline", "F_BUS T_BUS BR_STATUS PF LOSS0 LOSS1")
-        for row, (start, end, status, sent_mw, loss_mw, loss_share) in enumerate(rows):
-            name, from_bus, to_bus = f"HVDC{row + 1}", str(int(start)), str(int(end))
-            if not status:
-                self.draft.note("left out", "DC lines that are out of service", name)
-            elif self._attached("dcline", row, name, from_bus, to_bus):
-                self.draft.dc_end(f"{name}_from", from_bus, sent_mw)
-                self.draft.dc_end(f"{name}_to", to_bus, loss_mw + loss_share * sent_mw - sent_mw)
+        rows = self._columns("dcline", "F_BUS T_BUS BR_STATUS PF QF QT LOSS0 LOSS1")
+        ranges = self.case.table("dcline")[:, 9:11].tolist()
+        for row, (start, end, status, mw, from_mvar, to_mvar, loss_mw, share) in enumerate(rows):
+            name, buses = f"HVDC{row + 1}", (str(int(start)), str(int(end)))
+            low_mw, high_mw = (None if math.isnan(limit) else limit for limit in ranges[row])
+            if not status and not all(bus in self.bus_types for bus in buses):
+                self.draft.note("left out", "DC lines that are out of service, to no bus", name)
+            elif not self._attached("dcline", row, name, *buses):
+                continue
+            elif status:
+                first = End(f"{name}_from", buses[0], mw, -from_mvar)
+                second = End(f"{name}_to", buses[1], loss_mw + share * mw - mw, -to_mvar)
+                self.draft.link(name, first, second, low_mw, high_mw, share)
+                self.draft.ac_note("DC lines give their QF and QT, and hold no voltage", name)
+                if mw < 0 < share:
+                    text = "DC lines that run backwards keep MATPOWER's losses, in which LOSS1 is a gain"
+                    self.draft.note("approximated", text, name)
+            else:
+                losses = {"loss_mw": max(loss_mw, 0.0), "loss_fraction": min(max(share, 0.0), 0.5)}
+                self.draft.bare_link(name, *buses, mw, low_mw, high_mw, in_service=False, **losses)
 
     def _note_unused_fields(self) -> None:
         for name in self.case.strays:
