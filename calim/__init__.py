@@ -13,7 +13,7 @@ if Path(__file__).with_name("daemon").is_file():
 
 if TYPE_CHECKING:
     from calim.daemon.analysis.tables import tables
-    from calim.daemon.api import Result, load, run
+    from calim.daemon.api import Result, import_incident, load, run
     from calim.daemon.study.api import StudyResult, study
     from calim.model.condition import Condition
     from calim.model.policy import Plan, PlanError, Policy
@@ -29,6 +29,7 @@ __all__ = [
     "Result",
     "Scenario",
     "StudyResult",
+    "import_incident",
     "load",
     "run",
     "study",
@@ -44,6 +45,7 @@ _HOMES = {
     "Result": "daemon.api",
     "Scenario": "scenarios.schema.scenario",
     "StudyResult": "daemon.study.api",
+    "import_incident": "daemon.api",
     "load": "daemon.api",
     "run": "daemon.api",
     "study": "daemon.study.api",

@@ -42,9 +42,7 @@ def load(source: Source) -> Scenario:
         scenario = build_scenario(source)
     else:
         scenario = load_scenario(source if isinstance(source, str) else Path(source))
-    for note in scenario.notes:
-        if note.kind == "warning":
-            warnings.warn(note.text, stacklevel=2)
+    _warn(scenario)
     _CHECKED[id(scenario)] = scenario
     return scenario
 
@@ -64,3 +62,33 @@ def run(
     return Result(
         run_to_end(loaded, chosen, log=path, overwrite=overwrite, listeners=[records.append]), records
     )
+
+
+def import_incident(
+    source: Mapping[str, Any] | str | PathLike[str],
+    *,
+    calim: float | str | None = None,
+    log: str | PathLike[str] | None = None,
+    overwrite: bool = False,
+) -> Result:
+    """Turn a control centre's records into a run: an incident file, a mapping with its keys, or one table.
+
+    `calim` gives every line of a lone table one limit: MW, or amperes as in "1200A".
+    """
+    from calim.daemon.engine.measured.history import History
+    from calim.daemon.engine.measured.simulation import follow_to_end
+    from calim.scenarios.incidents.loading import load_incident
+
+    incident = load_incident(source, calim)
+    _warn(incident.scenario)
+    records: list[Record] = []
+    path = None if log is None else Path(log)
+    return Result(
+        follow_to_end(History(incident), log=path, overwrite=overwrite, listeners=[records.append]), records
+    )
+
+
+def _warn(scenario: Scenario) -> None:
+    for note in scenario.notes:
+        if note.kind == "warning":
+            warnings.warn(note.text, stacklevel=3)

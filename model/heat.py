@@ -11,12 +11,14 @@ import numpy as np
 from calim.model.arrays import Floats, some
 
 
-def after_hold(heat: Floats, loading: Floats, tau_s: Floats, seconds: float) -> Floats:
+def after_hold(heat: Floats, loading: Floats, tau_s: Floats, seconds: float | Floats) -> Floats:
     """Heat after `seconds` at a constant loading."""
     return heat - (loading**2 - heat) * np.expm1(-seconds / tau_s)
 
 
-def after_ramp(heat: Floats, loading: Floats, change: Floats, tau_s: Floats, seconds: float) -> Floats:
+def after_ramp(
+    heat: Floats, loading: Floats, change: Floats, tau_s: Floats, seconds: float | Floats
+) -> Floats:
     """Heat after `seconds` in which the loading moves evenly by `change`."""
     x = seconds / tau_s
     # The weight of s^k, for s from 0 to 1, is x times the integral of s^k exp(-x (1 - s)).

@@ -5,10 +5,10 @@ from typing import Literal
 import numpy as np
 
 from calim.model import allowance
-from calim.model.allowance import NO_TIME_S
+from calim.model.allowance import NO_TIME_S, Wear
 from calim.model.arrays import Floats, Mask, indices
 from calim.model.condition import Condition
-from calim.model.grid import NOISE_MW
+from calim.model.grid import NOISE_MW, Lines
 
 Limit = Literal["heat", "clock", "rating"]
 
@@ -50,8 +50,11 @@ def next_to_trip(condition: Condition, due: Mask) -> int | None:
 
 def limit_reached(condition: Condition, line: int) -> tuple[Limit, int]:
     """What a used-up line ran out of, and for a rating the lowest step with no time left."""
-    lines = condition.grid.lines
-    out = lines.step_duration_s[:, line] - condition.wear.clock_s[:, line] <= NO_TIME_S
+    return limit_of(condition.grid.lines, condition.wear, line)
+
+
+def limit_of(lines: Lines, wear: Wear, line: int) -> tuple[Limit, int]:
+    out = lines.step_duration_s[:, line] - wear.clock_s[:, line] <= NO_TIME_S
     if np.isinf(lines.max_heat[line]):
         return "rating", int(out.argmax())
     return ("clock" if out[0] else "heat"), 0

@@ -18,6 +18,7 @@ from support.daemon import Daemon
 
 CLASSES = "Condition InputError Plan PlanError Policy Result Scenario StudyResult"
 PARAMETERS = {
+    "import_incident": "source * calim log overwrite",
     "load": "source",
     "run": "scenario * policy solver log overwrite",
     "study": "source * out runs seed policies baseline lower_bound workers scheduler overwrite",
@@ -37,6 +38,7 @@ OF_A_CONDITION = """
 FLAGS = {
     "check": "source --json",
     "flow": "source --slack --all --json",
+    "import": "source --calim --log --all --force --json",
     "init": "file --from --force --json",
     "list": "--json",
     "plan": "source --growth --max-added --bus --solver --trace --json",

@@ -9,6 +9,7 @@ import numpy as np
 
 from calim.daemon.analysis.comparison import differing
 from calim.daemon.analysis.playback import WHOLE, Playback, Step, View
+from calim.daemon.analysis.playbacks import playback_of
 from calim.daemon.analysis.rows import Row
 from calim.daemon.analysis.sequence import Sequencer
 from calim.daemon.analysis.times import Clock
@@ -23,6 +24,7 @@ from calim.scenarios.input.faults import Fault, InputError
 _CAUSES: tuple[LossCause, ...] = get_args(LossCause)
 _TRIGGERS = ("disturbance", "command", "line_tripped")
 _OF_ONE_LINE = ("overload_started", "overload_ended", "allowance_used")
+_NOT_RECORDED = "The records do not say why."
 _UNORDERED = {
     "underfrequency": "The running units could not cover the demand.",
     "cut_off": "No running unit was left in the island.",
@@ -106,7 +108,7 @@ def read_account(
         if rows and view.from_s <= row.t_s <= view.to_s and (not view.lines or row.lines & set(view.lines)):
             rows(row)
 
-    playback, sequencer = Playback(log, view), Sequencer(hand_on, every=every, routine=bool(view.lines))
+    playback, sequencer = playback_of(log, view), Sequencer(hand_on, every=every, routine=bool(view.lines))
     reader = _Reader(Account(log, view), playback)
     for step in playback:
         reader.read(step)
@@ -126,7 +128,7 @@ class _Reader:
         self._totals_s: dict[str, float] = {}
         self._spells: dict[tuple[int, int], Spell] = {}
         self._rung: tuple[str, float] = ("none", 0.0)
-        self._triggers, self._reason = ["The start"], ""
+        self._triggers, self._reason = ["The start"], _NOT_RECORDED * playback.measuring
         self._told_mwh: dict[tuple[int, int], float] = {}  # In the spells that have ended.
         self._why: dict[tuple[int, int], str] = {}
         self._shed_mw = np.zeros_like(playback.ledger.shed_mw)

@@ -20,7 +20,13 @@ _RAN_OUT = {
     "clock": "Its time above CALIM ran out",
     "rating": "It used up a rating",
 }
-_ENDED = {"relieved": "relieved", "opened": "line opened", "end": "run ended", "unfinished": "log breaks off"}
+_ENDED = {
+    "relieved": "relieved",
+    "unknown": "no reading",
+    "opened": "line opened",
+    "end": "run ended",
+    "unfinished": "log breaks off",
+}
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,9 @@ def energy(mwh: float) -> str:
 def findings(account: Account) -> list[str]:
     """The outcome first, then how it came about."""
     summary, clock = account.summary, account.clock
-    sentences = [_outcome(account), *_overloads(account)]
+    measured = account.log.started.get("measured")
+    knows_loads = not measured or measured["grid"]
+    sentences = [*[_outcome(account)] * knows_loads, *_overloads(account), *_unknown(account)]
     if account.first_trouble:
         t_s, trigger = account.first_trouble
         began = f"The grid first left its normal state at {clock(t_s)} ({trigger})."
@@ -68,7 +76,10 @@ def findings(account: Account) -> list[str]:
         spell = max(account.spells, key=lambda spell: (spell.energy_mwh, spell.peak_mw))
         source = "the reason given was" if spell.cause == "ordered" else "the cause was"
         why = spell.peak_reason or "none"
-        sentences.append(f"For the largest loss, {spell.load} at {clock(spell.peak_s)}, {source}: “{why}”")
+        if not (measured and spell.cause == "ordered" and account.policies[1:] == []):
+            sentences.append(
+                f"For the largest loss, {spell.load} at {clock(spell.peak_s)}, {source}: “{why}”"
+            )
     sentences.append(f"At {clock(account.end.t_s)} the state was {summary['final_state']}.")
     return sentences
 
@@ -84,6 +95,15 @@ def _outcome(account: Account) -> str:
     parts = [f"{energy(mwh)} {cause}" for cause, mwh in causes if mwh >= 0.005]
     how = f" ({listed(parts)})" if len(parts) > 1 else ""
     return f"{energy(summary['energy_not_served_mwh'])} was not served{how}: up to {peak}, at {loads}."
+
+
+def _unknown(account: Account) -> list[str]:
+    if not (unknown_s := account.summary.get("seconds_unknown")):
+        return []
+    lines = sorted(unknown_s, key=lambda line: -unknown_s[line])
+    spans = listed([f"{line} for {duration(unknown_s[line])}" for line in lines])
+    rests = "That time is not counted as above CALIM, but heat and clocks rest on the last good value."
+    return [f"There was no good reading of {spans}. {rests}"]
 
 
 def _overloads(account: Account) -> list[str]:
@@ -127,6 +147,7 @@ def _line_told(story: LineStory, limit: str, clock: Clock) -> str:
         text += f"; its heat reached {whole.peak_heat:.2f} {than} the {story.max_heat:.2f} allowed"
     if story.expiry:
         text += f". {_RAN_OUT[story.expiry['cause']]} at {clock(story.expiry['t'])}"
+        text += ", if its last good value held while it was unknown" * ("unknown_s" in story.expiry)
     if story.lost_s is not None and not (story.expiry and story.expiry["t"] == story.lost_s):
         late_s = story.lost_s - story.expiry["t"] if story.expiry else 0.0
         text += f". It {'went out' if story.tripped_s is None else 'tripped'} at {clock(story.lost_s)}"

@@ -11,6 +11,7 @@ import numpy as np
 from calim.daemon import VERSION
 from calim.daemon.analysis import findings, focus
 from calim.daemon.analysis.account import Account, read_account
+from calim.daemon.analysis.measured import as_imported
 from calim.daemon.analysis.playback import WHOLE, View
 from calim.daemon.analysis.rows import GravestRows, Row
 from calim.daemon.analysis.series import read_series
@@ -60,6 +61,7 @@ def report_html(
         "lines": [chart_text(grid.lines.ids[line]) for line in lines],
         "units": [chart_text(grid.units.ids[unit]) for unit in units],
         "in_celsius": bool(lines) and all(log.scenario.grid.lines[line].conductor for line in lines),
+        "has_grid": _has_grid(log),
         "unit_count": len(grid.units.ids),
         "other": names[1],
         "drawing": drawing.data,
@@ -71,7 +73,7 @@ def report_html(
         *_head(name, accounts),
         *_findings(accounts, difference, names),
         tag("section", tag("h2", "Timeline"), tag("div", id="chart", class_="figure"), class_="whole"),
-        _diagram(drawing, names if other else ()),
+        _diagram(drawing, names if other else (), shown=_has_grid(log)),
         *(part for run, suffix in zip(runs, suffixes, strict=True) for part in _details(run, suffix)),
         _footer(accounts),
     ]
@@ -163,12 +165,19 @@ def _findings(accounts: Sequence[Account], difference: str, names: tuple[str, st
             for state, seconds in summary["seconds_in_state"].items()
         ),
     ]
-    tiles = (tag("div", tag("dt", name), tag("dd", value)) for name, value in figures)
+    tiles = (
+        tag("div", tag("dt", name), tag("dd", value))
+        for name, value in figures[0 if _has_grid(account.log) else 2 :]
+    )
     return [*parts, tag("dl", *tiles, class_="figures")]
 
 
-def _diagram(drawing: Drawing, names: Sequence[str]) -> Html:
-    shown, buses = len(drawing.data["buses"]), drawing.data["buses_in_grid"]
+def _has_grid(log: Log) -> bool:
+    return bool(log.started.get("measured", {"grid": True})["grid"])
+
+
+def _diagram(drawing: Drawing, names: Sequence[str], *, shown: bool) -> Html:
+    drawn, buses = len(drawing.data["buses"]), drawing.data["buses_in_grid"]
     choice = tag("select", *(tag("option", name.capitalize()) for name in names), id="run", aria_label="Run")
     controls = [
         *([choice] if names else []),
@@ -178,16 +187,16 @@ def _diagram(drawing: Drawing, names: Sequence[str]) -> Html:
     ]
     key = "Arrows show the flow, and percentages are of CALIM. ▲ is above CALIM, and a dashed line is open. "
     key += "Circles are units and triangles loads."
-    if shown < buses:
-        key += f" These are the {shown} buses, of {buses:,}, nearest the trouble; dotted stubs lead further."
+    if drawn < buses:
+        key += f" These are the {drawn} buses, of {buses:,}, nearest the trouble; dotted stubs lead further."
     return tag(
         "section",
         tag("h2", "The grid"),
         tag("div", *controls, class_="controls screen-only"),
         tag("p", id="moment", aria_live="polite"),
-        tag("div", tag("div", id="diagram", class_="small" if shown <= 14 else ""), class_="figure"),
+        tag("div", tag("div", id="diagram", class_="small" if drawn <= 14 else ""), class_="figure"),
         tag("p", key, class_="note"),
-        class_="whole",
+        class_="whole" if shown else "absent",
     )
 
 
@@ -195,6 +204,15 @@ def _details(run: _Run, suffix: str) -> list[Html]:
     account, parts = run.account, []
     if account.episodes:
         parts += [tag("h2", f"Overloads{suffix}"), _table(findings.episode_table(account, _MOST_EPISODES))]
+    if history := as_imported(account.log):
+        from calim.daemon.analysis.line_by_line import line_tables
+
+        for title, lines, caveats in line_tables(history, account.view, _MOST_EPISODES):
+            parts += [
+                tag("h2", f"{title}{suffix}"),
+                _table(lines),
+                *(tag("p", c, class_="note") for c in caveats),
+            ]
     sheddings, left_out = findings.sheddings(account, _MOST_SHEDDINGS, _MOST_LOADS)
     for number, shedding in enumerate(sheddings):
         heading = [] if number else [tag("h2", f"Load shed{suffix}")]
@@ -241,6 +259,7 @@ def _footer(accounts: Sequence[Account]) -> Html:
         log.scenario.description,
         *(f"{note.kind.capitalize()}: {note.text}" for note in log.scenario.notes),
     ]
-    notes.append("Heat is 1 on a line that has long carried exactly its CALIM. Flows are DC flows.")
+    flows = "Flows are measured, wherever there is a meter." if as_imported(log) else "Flows are DC flows."
+    notes.append(f"Heat is 1 on a line that has long carried exactly its CALIM. {flows}")
     notes.append(f"Made by calim {VERSION} from {sources} alone.")
     return tag("footer", *(tag("p", note, class_="note") for note in notes if note))

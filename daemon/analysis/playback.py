@@ -5,6 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple, cast
 
+import numpy as np
+
 from calim.daemon.analysis.recorded import Decoder
 from calim.daemon.engine import timeline
 from calim.daemon.engine.disturbances import switch_lines
@@ -74,6 +76,8 @@ class Playback:
         self.decoder, self.conductors = Decoder(log.scenario, given.grid), self._disturbances.conductors
         self.condition = steady(replace(governors.respond(given), shed_mw=given.shed_mw))
         self.ledger = SpanLedger(self.condition)
+        self.known = np.ones(len(given.flow_mw), dtype=bool)  # Only a measured line can be unknown.
+        self.measuring = False  # Whether it follows an incident's measurements.
         self._state: State = "normal"
 
     def __iter__(self) -> Iterator[Step]:

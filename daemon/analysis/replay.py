@@ -18,6 +18,7 @@ from typing import BinaryIO
 import numpy as np
 
 from calim.daemon.analysis.comparison import SAME_TIME_S, Comparison, plan_differences
+from calim.daemon.analysis.measured import history_of
 from calim.daemon.analysis.recorded import Decoder, continues_plan, handed_to, own_fields
 from calim.daemon.engine.policies import Chosen
 from calim.daemon.engine.simulation import Simulation
@@ -60,7 +61,15 @@ class Replay:
         self.policy: str = log.started["policy"]
         self.settings, self._solver = scenario.policy, log.started["solver"]
         journal = Journal(file, [self._compare, *listeners])
-        self.simulation = Simulation(scenario, Chosen(self, self.policy, self._solver), journal, self._start)
+        chosen = Chosen(self, self.policy, self._solver)
+        self.simulation: Simulation
+        if history := history_of(log):
+            from calim.daemon.engine.measured.simulation import MeasuredSimulation
+
+            self._decoder = Decoder(scenario, history.model.conditions[0].grid)
+            self.simulation = MeasuredSimulation(history, scenario, chosen, journal)
+        else:
+            self.simulation = Simulation(scenario, chosen, journal, self._start)
 
     @property
     def next_s(self) -> float:

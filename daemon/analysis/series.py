@@ -8,7 +8,7 @@ import numpy as np
 
 from calim.daemon.analysis.account import Account
 from calim.daemon.analysis.playback import Playback, Step
-from calim.daemon.engine.weather import Conductors
+from calim.daemon.analysis.playbacks import playback_of
 from calim.daemon.web.layout import Drawing
 from calim.model.arrays import Floats
 from calim.model.condition import Condition
@@ -103,14 +103,14 @@ def read_series(account: Account, lines: list[int], units: list[int], drawing: D
         [*names, *(f"output {at}" for at in range(len(units))), "demand", "served", "shed"], from_s, to_s
     )
     every_s = max(to_s - from_s, 1e-3) / _CURVE_POINTS
-    frames, playback = _Frames(drawing, from_s, 2 * every_s), Playback(account.log, account.view)
+    frames, playback = _Frames(drawing, from_s, 2 * every_s), playback_of(account.log, account.view)
     eventful, brief = True, None
     for step in playback:
         if not step.inside:
             continue
         if step.record is None:
             for number, condition in enumerate(_samples(step, from_s, every_s)):
-                traces.add(condition.t_s, _values(condition, lines, units, playback.conductors))
+                traces.add(condition.t_s, _values(condition, lines, units, playback))
                 on_grid = round((condition.t_s - from_s) / every_s) % 2 == 0
                 if condition is not step.after and (on_grid or not number):
                     frames.add(condition, event=eventful and not number)
@@ -120,7 +120,7 @@ def read_series(account: Account, lines: list[int], units: list[int], drawing: D
                 frames.add(brief, event=True, brief=True)
             unplanned = step.record["cause"] not in ("plan", "shed", "resume")
             eventful, brief = True, step.after if unplanned and step.after.above_calim.any() else None
-            traces.add(step.after.t_s, _values(step.after, lines, units, playback.conductors))
+            traces.add(step.after.t_s, _values(step.after, lines, units, playback))
         else:
             eventful = True
     frames.add(playback.condition, event=True)
@@ -136,18 +136,20 @@ def _samples(step: Step, from_s: float, every_s: float) -> Iterator[Condition]:
     yield step.after
 
 
-def _values(condition: Condition, lines: list[int], units: list[int], conductors: Conductors) -> Floats:
+def _values(condition: Condition, lines: list[int], units: list[int], playback: Playback) -> Floats:
     limits, wear, demand_mw = condition.grid.lines, condition.wear, condition.customer_demand_mw.sum()
     allowed_s = limits.step_duration_s[:, lines]
     used = np.divide(wear.clock_s[:, lines], allowed_s, out=np.zeros(allowed_s.shape), where=allowed_s > 0)
     celsius = [
-        conductors.temperature_c(line, heat[line]) if np.isfinite(heat[line]) else None
+        playback.conductors.temperature_c(line, heat[line]) if np.isfinite(heat[line]) else None
         for heat in (wear.heat, limits.max_heat, limits.trip_heat)
         for line in lines
     ]
     return np.concatenate(
         [
-            100 * np.abs(condition.flow_mw[lines]) / limits.calim_mw[lines],
+            np.where(
+                playback.known[lines], 100 * np.abs(condition.flow_mw[lines]) / limits.calim_mw[lines], np.nan
+            ),
             wear.heat[lines],
             limits.max_heat[lines],
             100 * used.max(axis=0),

@@ -1,7 +1,7 @@
 """A log as tidy tables: pandas frames, and files of them."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Protocol
 
@@ -10,7 +10,9 @@ import numpy as np
 from calim.daemon.analysis import arguments as asking
 from calim.daemon.analysis import focus
 from calim.daemon.analysis.account import Account, Episode, Spell, StateSpan, read_account
-from calim.daemon.analysis.playback import Playback, Step
+from calim.daemon.analysis.measured import history_of, records_end_s
+from calim.daemon.analysis.playback import Step
+from calim.daemon.analysis.playbacks import playback_of
 from calim.daemon.journal.phrases import phrase
 from calim.daemon.journal.reader import Log, Source
 from calim.daemon.journal.records import Record
@@ -22,6 +24,7 @@ if TYPE_CHECKING:
 
 Format = Literal["csv", "parquet"]
 NAMES = ("states", "episodes", "shedding", "events", "decisions", "dispatch", "flows")
+_OF_INCIDENTS = ("lines", "comparison")
 _MOST_LINES = 20  # In `flows`, unless lines are chosen.
 _DECIDED = ("cause", "rung", "total_overload_mw", "overload_cost", "total_shed_mw", "weighted_shed", "reason")
 _COLUMNS = {
@@ -30,6 +33,7 @@ _COLUMNS = {
     "dispatch": ("t_s", "seq", "cause", "generator", "from_mw", "to_mw", "ramp_s"),
     "flows": ("t_s", "line", "flow_mw", "calim_mw", "loading", "heat", "temperature_c", "in_service"),
 }
+_DTYPES = {"seq": "int64", **dict.fromkeys(("in_service", "known", "measured", "meter_reversed"), "bool")}
 _FLOATS = ("_s", "_mw", "_mwh", "_c", "loading", "heat", "_cost", "_shed")
 
 
@@ -47,8 +51,9 @@ def tables(
 ) -> dict[str, "DataFrame"]:
     """A log's file, or a run's `Result`, as frames by name.
 
-    They are `states`, `episodes`, `shedding`, `events`, `decisions`, `dispatch` and `flows`. `lines` are ids
-    or globs; without them, `flows` has the lines that mattered. `start` and `end` are times such as "20min".
+    They are `states`, `episodes`, `shedding`, `events`, `decisions`, `dispatch` and `flows`; and for an
+    incident, `lines` and `comparison`. The argument `lines` has ids or globs; without it, `flows` has the
+    lines that mattered. `start` and `end` are times such as "20min".
     """
     import warnings
 
@@ -76,23 +81,28 @@ def frames_of(account: Account) -> dict[str, "DataFrame"]:
             map(asdict, items), columns=[field.name for field in fields(kind)]
         )
         frame.insert(list(frame).index("end_s") + 1, "duration_s", frame["end_s"] - frame["start_s"])
+    if history := history_of(account.log):
+        from calim.daemon.analysis.measured_tables import with_measurements
+
+        view = replace(account.view, to_s=min(account.view.to_s, records_end_s(account.log)))
+        frames = with_measurements(frames, history, view, _lines_shown(account))
     for name, frame in frames.items():
         frame = frames[name] = frame.astype({column: _dtype(column) for column in frame.columns}).round(6)
-        if began := account.log.scenario.start:
+        if (began := account.log.scenario.start) and name not in _OF_INCIDENTS:
             elapsed = pd.to_timedelta(frame["t_s" if "t_s" in frame else "start_s"], unit="s").dt.round("us")
             frame.insert(0, "time", pd.Timestamp(began) + elapsed)
-    return {name: frames[name] for name in NAMES}
+    return {name: frames[name] for name in (*NAMES, *_OF_INCIDENTS) if name in frames}
 
 
-def table_paths(folder: Path, kind: Format) -> list[Path]:
-    return [folder / f"{name}.{kind}" for name in NAMES]
+def table_paths(folder: Path, kind: Format, log: Log) -> list[Path]:
+    return [folder / f"{name}.{kind}" for name in (*NAMES, *_OF_INCIDENTS * ("measured" in log.started))]
 
 
 def write_tables(account: Account, folder: Path, kind: Format) -> None:
     """In CSV, accents get a UTF-8 mark, control characters are spelt out, and formulas get a leading `'`."""
     frames = frames_of(account)
     folder.mkdir(parents=True, exist_ok=True)
-    for frame, path in zip(frames.values(), table_paths(folder, kind), strict=True):
+    for frame, path in zip(frames.values(), table_paths(folder, kind, account.log), strict=True):
         if kind == "parquet":
             frame.to_parquet(path, index=False)
             continue
@@ -105,29 +115,30 @@ def write_tables(account: Account, folder: Path, kind: Format) -> None:
 
 
 def _dtype(column: str) -> str:
-    return (
-        "float64"
-        if column.endswith(_FLOATS)
-        else {"seq": "int64", "in_service": "bool"}.get(column, "string")
-    )
+    return "float64" if column.endswith(_FLOATS) else _DTYPES.get(column, "string")
+
+
+def _lines_shown(account: Account) -> list[int]:
+    return focus.lines_that_mattered([account], len(account.view.lines) or _MOST_LINES)
 
 
 class _Rows:
     """The tables that have a row for each record, or for each corner of a line's flow."""
 
     def __init__(self, account: Account) -> None:
-        self._view, self._playback = account.view, Playback(account.log, account.view)
-        self._lines = focus.lines_that_mattered([account], len(account.view.lines) or _MOST_LINES)
+        self._view, self._playback = account.view, playback_of(account.log, account.view)
+        self._lines = _lines_shown(account)
         self._rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
         self._last: dict[int, tuple[Any, ...]] = {}
 
     def read(self) -> dict[str, list[tuple[Any, ...]]]:
         for step in self._playback:
-            if step.record is None and step.after.t_s == self._view.from_s:
+            simulated = not self._playback.measuring
+            if simulated and step.record is None and step.after.t_s == self._view.from_s:
                 self._open(step.after)
             if not step.inside:
                 continue
-            if step.record is None or step.record["event"] == "operating_point":
+            if simulated and (step.record is None or step.record["event"] == "operating_point"):
                 self._add_flows(step.after)
             if step.record:
                 self._add_record(step.record, step)

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from calim.scenarios.schema.scenario import Scenario
 
 _STUDY, _LOG = "this is a study: give it to `calim study`", "this is a log: give it to `calim report`"
+_INCIDENT = "this is an incident: give it to `calim import`"
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
@@ -31,11 +32,29 @@ def read_scenario(source: str, *, or_grid: bool = False) -> "Scenario":
     return scenario
 
 
+def is_incident(source: str) -> bool:
+    """Of a file, only one that has the word is parsed: a national grid takes a while."""
+    from calim.scenarios.input.quantities import plain_key
+    from calim.scenarios.input.text import read_text
+    from calim.scenarios.input.yaml_reader import read_document
+    from calim.scenarios.library import as_name, bundled
+
+    path = os.path.join(source, "incident.yaml") if os.path.isdir(source) else source  # noqa: PTH112, PTH118
+    if not (os.path.isfile(path) and path.lower().endswith((".yaml", ".yml", ".json"))):  # noqa: PTH113
+        return as_name(source) in bundled("incidents")
+    with suppress(InputError):
+        data = read_document(Path(path)).data if "measurements" in read_text(path).lower() else None
+        return isinstance(data, dict) and "measurements" in map(plain_key, data)
+    return False
+
+
 def _other_kind(source: str) -> str | None:
     from calim.daemon.journal.reader import Log
     from calim.scenarios.input.yaml_reader import read_document
     from calim.scenarios.library import bundled
 
+    if is_incident(source):
+        return _INCIDENT
     if not os.path.isfile(source):  # noqa: PTH113 (a Path raises on a name that is too long)
         return _STUDY if source in bundled("studies") else None
     with suppress(InputError):

@@ -8,18 +8,21 @@ from dataclasses import dataclass
 from functools import cached_property
 from weakref import WeakKeyDictionary
 
+from calim.daemon.analysis.measured import history_of
 from calim.daemon.analysis.recorded import SWITCHING, Decoder
 from calim.daemon.drills.drill import Drill
 from calim.daemon.drills.playthrough import following
 from calim.daemon.drills.refusals import Forbidden, Refusal
 from calim.daemon.drills.snapshot import Role
-from calim.daemon.engine.policies import choose
+from calim.daemon.engine.measured.simulation import MEASURED, MeasuredSimulation
+from calim.daemon.engine.policies import Chosen, Manual, choose
 from calim.daemon.engine.simulation import Simulation
 from calim.daemon.journal.reader import Log
 from calim.daemon.journal.records import Record
 from calim.daemon.journal.writer import Journal
 
 _OTHER = "It is in charge from the start, on the same events."
+_FROM_TAKEOVER = "It is in charge from where the drill left the records, on the same events."
 
 
 @dataclass
@@ -68,7 +71,13 @@ def _by_the_ladder(log: Log) -> bytes:
     """The scenario's events and the instructor's, but none of the operator's actions."""
     file = io.BytesIO()
     scenario, chosen = choose(log.scenario, "ladder")
-    simulation = Simulation(scenario, chosen, Journal(file))
+    simulation: Simulation
+    if history := history_of(log):
+        simulation = MeasuredSimulation(history, scenario, Chosen(Manual(), MEASURED), Journal(file))
+        simulation.advance(next((r["t"] for r in log if r["event"] == "measurements_ended"), 0.0))
+        simulation.hand_over(chosen, scenario.policy)
+    else:
+        simulation = Simulation(scenario, chosen, Journal(file))
     decoder = Decoder(scenario, simulation.condition.grid)
     for record in log:
         if (
@@ -130,4 +139,9 @@ def _report(debrief: _Debrief, drill: Drill) -> str:
     from calim.daemon.analysis.html import report_html
 
     logs = Log(debrief.drill, "the drill"), Log(debrief.ladder, "the ladder")
-    return report_html(*logs, title=drill.label.title, difference=_OTHER, names=("drill", "ladder"))
+    return report_html(
+        *logs,
+        title=drill.label.title,
+        difference=_FROM_TAKEOVER if "measured" in logs[0].started else _OTHER,
+        names=("drill", "ladder"),
+    )

@@ -15,6 +15,7 @@ from calim.daemon.drills.playthrough import Playthrough, following, resumed
 from calim.daemon.drills.refusals import EngineFailed, Refusal, not_stored
 from calim.daemon.drills.storage import DataFolder, Folder, Label, Mark
 from calim.daemon.drills.trouble import log
+from calim.daemon.engine.measured.simulation import NEEDS_GRID
 from calim.daemon.journal.reader import Log
 from calim.model.network import SingularGridError
 from calim.model.wording import clock
@@ -83,6 +84,8 @@ def _draft(wanted: NewDrill, scratch: Path) -> _Draft:
         run = Playthrough(uploads.scenario_of(wanted, scratch), wanted.policy)
         return _Draft(run, wanted.title or _title("Drill", run), wanted.speed, wanted.advice)
     data, source = uploads.log_of(wanted)
+    if not source.started.get("measured", {"grid": True})["grid"]:
+        raise InputError(Fault(NEEDS_GRID, source.name))
     try:
         following(source, math.inf)  # Better refused now than halfway through a class.
     except (KeyError, TypeError):

@@ -22,6 +22,12 @@ def for_trainee(record: Record, policy: str) -> Record:
     match record["event"]:
         case "run_started":
             return without_future(record, None)
+        case "measurements":
+            return {key: value for key, value in record.items() if key not in ("times_s", "ends")} | {
+                "values": []
+            }
+        case "measurements_ended":
+            return record | {"trip_heat": {}, "unprotected": []}
         case "disturbance" | "command" if record.get("over") and record.get("step", 0) != record.get("steps"):
             # Where a gradual change is heading, and for how long.
             hidden = ("scale", "mw", "over", "step", "steps")
@@ -39,6 +45,8 @@ def without_future(started: Record, until_s: float | None) -> Record:
     if until_s is not None:
         scenario["events"] = [event for event in whole.get("events", ()) if event["at"] <= until_s]
         scenario["profiles"] = [_rows_until(profile, until_s) for profile in whole.get("profiles", ())]
+    if "measured" in started:
+        started = started | {"measured": started["measured"] | {"events": [], "trips": []}}
     return started | {"scenario": scenario, "notes": []}
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from calim.daemon.engine.timeline import DemandStep, Happening, ProfileRow
+from calim.daemon.engine.timeline import DemandStep, Happening, LineLimit, ProfileRow
 from calim.daemon.engine.weather import Conductors
 from calim.model.arrays import Floats, Ints, Mask
 from calim.model.condition import Condition, Status
@@ -64,6 +64,11 @@ class Disturbances:
                 )
             case WeatherChange():
                 return self.conductors.change(condition, self._lines(happening.line), happening)
+            case LineLimit():
+                line = self._lines(happening.line)[0]
+                if happening.trip_heat is None:
+                    return _with_limit(condition, "calim_mw", line, happening.mw)
+                return set_trip_heat(condition, self.conductors, line, happening.trip_heat)
 
     def _demand(self, condition: Condition, event: Demand, part: float) -> Condition:
         """Move demand `part` of the way from where it is to what the event asks."""
@@ -135,6 +140,20 @@ class Disturbances:
             status[units] = np.where(ready, Status.STOPPED, Status.RUNNING)
         arrives_s[units] = np.inf
         return replace(condition, fleet=replace(condition.fleet, status=status, arrives_s=arrives_s))
+
+
+def set_trip_heat(condition: Condition, conductors: Conductors, line: int, heat: float) -> Condition:
+    if (celsius := conductors.temperature_c(line, heat)) is not None:
+        conductors.trip_c[line] = celsius
+    return _with_limit(condition, "trip_heat", line, heat)
+
+
+def _with_limit(condition: Condition, name: str, line: int, value: float) -> Condition:
+    values = getattr(condition.grid.lines, name).copy()
+    values[line] = value
+    return replace(
+        condition, grid=replace(condition.grid, lines=replace(condition.grid.lines, **{name: values}))
+    )
 
 
 def switch_lines(condition: Condition, lines: list[int], *, closed: bool) -> Condition:

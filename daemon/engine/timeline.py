@@ -29,7 +29,17 @@ class ProfileRow:
     row: int
 
 
-Happening = Event | DemandStep | ProfileRow
+@dataclass(frozen=True)
+class LineLimit:
+    """From the records of an incident that is taken over: a line's CALIM, or else the heat that trips it."""
+
+    at: float
+    line: str
+    mw: float = math.inf
+    trip_heat: float | None = None
+
+
+Happening = Event | DemandStep | ProfileRow | LineLimit
 
 
 def happenings(scenario: Scenario) -> Iterator[Happening]:
@@ -64,6 +74,9 @@ def as_applied(happening: Happening) -> dict[str, Any]:
     """The fields that the log gives it."""
     if isinstance(happening, ProfileRow):
         return {"type": "profile", "profile": happening.profile, "row": happening.row}
+    if isinstance(happening, LineLimit):
+        given = {key: value for key, value in vars(happening).items() if value not in (None, math.inf)}
+        return {"type": "line_limit", **given}
     if isinstance(happening, DemandStep):
         return {**as_applied(happening.event), "step": happening.step, "steps": happening.steps}
     return {"type": happening.type, **happening.model_dump(mode="json", exclude_defaults=True)}

@@ -79,7 +79,7 @@ class Measurements(TypedDict):
     """
 
     event: Literal["measurements"]
-    kind: Literal["flow", "current", "limit", "output", "served", "lost"]
+    kind: Literal["flow", "current", "limit", "output", "lost"]
     id: str
     times_s: NotRequired[list[float]]
     values: list[float | None]

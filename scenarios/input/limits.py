@@ -7,6 +7,7 @@ MAX_NESTING = 30  # Of YAML and JSON.
 MAX_ALIASED_VALUES = 2_000_000  # What YAML aliases may add to a document.
 MAX_TABLE_CELLS = 30_000_000
 MAX_TITLE_ROWS = 50  # Above a table's header.
+MAX_MODELLED_VALUES = 30_000_000  # An incident's lines, times the instants at which its model changes.
 MAX_EVENTS = 500_000
 MAX_RATING_STEPS = 20
 MAX_DURATION_S = 3660 * 86400.0

@@ -32,22 +32,22 @@ def read_text(path: str | Path) -> str:
     return decode(read_bytes(path), str(path))[0]
 
 
-def read_bytes(path: str | Path) -> bytes:
+def read_bytes(path: str | Path, most: int = MAX_FILE_BYTES) -> bytes:
     """A file's content, within the size limit. A pipe will do."""
     try:
         status = Path(path).stat()
         if stat.S_ISDIR(status.st_mode):
             raise InputError(Fault("this is a folder, where a file is needed", str(path)))
-        if status.st_size <= MAX_FILE_BYTES:
+        if status.st_size <= most:
             with Path(path).open("rb") as stream:
-                content = stream.read(None if status.st_size else MAX_FILE_BYTES + 1)
-            if len(content) <= MAX_FILE_BYTES:
+                content = stream.read(None if status.st_size else most + 1)
+            if len(content) <= most:
                 return content
     except FileNotFoundError:
         raise InputError(Fault("there is no such file", str(path))) from None
     except OSError as error:
         raise InputError(Fault(f"the file cannot be read: {error.strerror}", str(path))) from None
-    raise InputError(Fault(f"the file is larger than the limit of {MAX_FILE_BYTES // 10**6} MB", str(path)))
+    raise InputError(Fault(f"the file is larger than the limit of {most // 10**6} MB", str(path)))
 
 
 def decode(content: bytes, file: str, encoding: str | None = None) -> tuple[str, str | None]:

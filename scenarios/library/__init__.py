@@ -1,9 +1,9 @@
-"""The bundled grids, scenarios and studies."""
+"""The bundled grids, scenarios, studies and incidents."""
 
 from pathlib import Path
 from typing import Literal
 
-Shelf = Literal["grids", "scenarios", "studies"]
+Shelf = Literal["grids", "scenarios", "studies", "incidents"]
 
 
 def bundled(shelf: Shelf) -> dict[str, Path]:

@@ -30,18 +30,23 @@ class _ScenarioFile(RunSettings):
 
 def scenario_json_schema() -> dict[str, Any]:
     """Every form that a scenario file may take, with keys and choices in lower case."""
-    schema = _ScenarioFile.model_json_schema()
+    return file_schema(_ScenarioFile, "calim scenario")
+
+
+def file_schema(model: type[RunSettings], title: str) -> dict[str, Any]:
+    """Of a file that has a grid and names tables."""
+    schema = model.model_json_schema()
     models = schema["$defs"]
     models["GridTable"]["type"] = ["string", "object"]
     for section in ("buses", "lines", "loads", "reference"):
         models["GridSpec"]["properties"][section]["type"] = ["array", "null"]
-    for name in ("TimelineSource", "ProfileSource"):
+    for name in models.keys() & {"TimelineSource", "ProfileSource", "MeasurementSource"}:
         models[name]["properties"]["file"] = {"type": "string"}
     models["GridTables"]["properties"]["tables"] = {"type": "string"}
     return {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         **_tidied(schema),
-        "title": "calim scenario",
+        "title": title,
     }
 
 

@@ -9,5 +9,9 @@ Cell = str | float  # A float is a workbook's own number, which no decimal mark 
 Row = tuple[int, Sequence[Cell]]
 
 
-def too_large(file: str) -> InputError:
-    return InputError(Fault(f"the table has more than the limit of {MAX_TABLE_CELLS:,} cells", file))
+def too_large(file: str, most: int = MAX_TABLE_CELLS) -> InputError:
+    return InputError(Fault(f"the table has more than the limit of {most:,} cells", file))
+
+
+def as_text(cell: Cell) -> str:
+    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")

@@ -43,6 +43,7 @@ class Placing:
         self._series, self._found = series, found
         self._zone = time_zone(source.timezone) if source.timezone else None
         self._named_zone = named_zone
+        self.again_s: dict[int, float] | None = None  # If set, repeated times are left for the caller.
 
     def place(
         self, moments: list[datetime], start: datetime | None, after_s: list[float]
@@ -60,9 +61,9 @@ class Placing:
         if start is None and self._series:
             row = min(range(len(moments)), key=lambda at: (moments[at], after_s[at]))
             start = moments[row] + timedelta(seconds=min(after_s[row], 86400 * 366))
-            self._assume(
-                f"The run starts at {start}, the first time in {self._table.name}; `start` sets another."
-            )
+            if self.again_s is None:
+                first = f"the first time in {self._table.name}"
+                self._assume(f"The run starts at {start}, {first}; `start` sets another.")
         try:
             origin = self._origin(start)
             seconds = [
@@ -109,7 +110,9 @@ class Placing:
                 raise self._refusal(
                     f"{error}; if the table keeps one offset, give that as `timezone`", row
                 ) from None
-            if len(choices[-1]) == 2:
+            if len(choices[-1]) == 2 and self.again_s is not None:
+                self.again_s[row] = (choices[-1][1] - choices[-1][0]).total_seconds()
+            elif len(choices[-1]) == 2:
                 repeated[moment.date()].append(row)
         for rows in repeated.values():
             for row in self._second_time_round(rows[::-1] if self._is_reversed(choices) else rows, moments):

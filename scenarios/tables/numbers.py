@@ -4,8 +4,12 @@ import math
 import re
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
+from calim.model.arrays import Floats, Mask
 from calim.scenarios.input.faults import Findings, InputError, quoted
 from calim.scenarios.tables.cells import Cell
 from calim.scenarios.tables.reader import Column, Table
@@ -13,6 +17,7 @@ from calim.scenarios.tables.units import Quantity, factor, split_unit, wrong_uni
 
 BLANKS = frozenset(("", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "null", "none"))
 
+_BEGINS_A_NUMBER = re.compile(r"[-+\u2212(]?[.,]?\d")
 _SPACED = re.compile(r"[-+]?[1-9]\d{0,2}(?:[ '\u2019\xa0\u202f\u2009]\d{3})+(?:[.,]\d*)?")
 _POINT, _COMMA = (
     re.compile(rf"[-+]?(?:(?:[1-9]\d{{0,2}}(?:{group}\d{{3}})+|\d+)(?:{mark}\d*)?|{mark}\d+)(?:e[-+]?\d+)?")
@@ -45,6 +50,32 @@ class Numbers:
         return [
             v if v is None or done else float(f"{v * size:.15g}") for v, done in zip(values, own, strict=True)
         ]
+
+    def readings(self, column: Column) -> tuple[Floats, Mask, list[str]]:
+        """An export's values as written, NaN for a word; which cells have anything; and the words."""
+        if isinstance(column.content, str) and self._is_plain(column.content):
+            text = replace(column, content=column.content.replace(",", "."))
+            with suppress(ValueError):
+                values = np.concatenate([np.fromiter(map(float, c), float, len(c)) for c in text.chunks()])
+                if np.isfinite(values).all():
+                    return values, np.ones(len(values), dtype=bool), []
+        (cells, code), words = column.coded(), list[str]()
+        mark = {"point": ".", "comma": ","}.get(self._mark or "", ".")
+        plain = re.compile(rf"-?\d{{1,30}}(?:[{mark}]\d{{1,30}})?" if self._mark else r"-?\d{1,30}").fullmatch
+        values = np.full(len(cells), math.nan)
+        for at, cell in enumerate(cells):
+            if isinstance(cell, float) or plain(cell):
+                values[at] = cell if isinstance(cell, float) else float(cell.replace(",", "."))
+            elif _BEGINS_A_NUMBER.match(cell):
+                try:
+                    values[at] = self.number(_without_unit(cell, column))
+                except ValueError as error:
+                    raise InputError(
+                        self._table.fault(str(error), column, int((code == at).argmax()))
+                    ) from None
+            elif cell:
+                words.append(cell)
+        return values[code], code != (cells.index("") if "" in cells else -1), words
 
     def durations(self, column: Column) -> list[str | float | None]:
         """Text for the schema to read; or seconds, for numbers under a unit. 01:30 is hours and minutes."""
@@ -87,11 +118,14 @@ class Numbers:
 
     def _all_plain(self, text: str) -> list[float | None] | None:
         """The fast path, for a column that needs no more than `float`."""
-        mark = {"point": ".", "comma": ","}.get(self._mark or "")
-        if "_" in text or any(other in text for other in ".," if other != mark):
+        if not self._is_plain(text):
             return None
         values = list(map(float, text.replace(",", ".").split("\0")))
         return list(values) if math.isfinite(sum(values)) else None
+
+    def _is_plain(self, text: str) -> bool:
+        mark = {"point": ".", "comma": ","}.get(self._mark or "")
+        return "_" not in text and not any(other in text for other in ".," if other != mark)
 
     def number(self, cell: Cell, *, percent: bool = False, infinite: bool = False) -> float | None:
         if isinstance(cell, float):
@@ -148,6 +182,11 @@ def with_seconds(text: str, unit: str | None) -> str:
     if text.count(":") != 1:
         return text
     return f"0:{text.zfill(5)}" if unit == "mm:ss" else f"{text}:00"
+
+
+def _without_unit(cell: str, column: Column) -> str:
+    unit = split_unit(column.name)[1]
+    return cell[: -len(unit)].rstrip() if unit and cell.casefold().endswith(unit) else cell
 
 
 def is_numeric(cell: Cell) -> bool:

@@ -1,30 +1,32 @@
 """The one reader of tables: CSV in its many dialects, and the sheets of workbooks."""
 
-import csv
-import io
 import re
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections import defaultdict, deque
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, islice, zip_longest
+from itertools import count, islice
 from pathlib import Path
-from typing import Any
 
+import numpy as np
+
+from calim.model.arrays import Ints
 from calim.scenarios.input.faults import Fault, InputError, Note, quoted, suggestion
-from calim.scenarios.input.limits import MAX_TABLE_CELLS, MAX_TITLE_ROWS
+from calim.scenarios.input.limits import MAX_FILE_BYTES, MAX_TABLE_CELLS, MAX_TITLE_ROWS
 from calim.scenarios.input.sources import TableFormat
 from calim.scenarios.input.text import decode, read_bytes
-from calim.scenarios.tables.cells import Cell, Row, too_large
-from calim.scenarios.tables.units import as_unit, split_unit
+from calim.scenarios.tables.blocks import blocks
+from calim.scenarios.tables.body import Body, filled_rows, parsed_rows
+from calim.scenarios.tables.cells import Cell, Row, as_text, too_large
+from calim.scenarios.tables.units import split_unit
 
 WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")
 HOW_TO_MAP = "(`columns` can rename it, or map it to `ignore`)"
 
 REMARKS = frozenset(("note", "notes", "comment", "comments", "description", "remark", "remarks"))
 
-_PRICE_OR_NO_UNIT = re.compile(r"[(\[]?(.{1,3}/mwh|-?)[)\]]?", re.IGNORECASE)
+_EXPORT_ROOM = 8  # An export is read into arrays, so it may be this many times as large as other tables.
 _DELIMITERS = ",;\t|"
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\n', re.IGNORECASE)
 
@@ -49,6 +51,18 @@ class Column:
     def texts(self) -> list[str]:
         return [cell if isinstance(cell, str) else as_text(cell) for cell in self.cells]
 
+    def chunks(self) -> Iterator[Sequence[Cell]]:
+        """Its cells, some at a time, and none kept."""
+        if isinstance(self.content, str):
+            return (block.split("\0") for block in blocks(self.content, "\0"))
+        return iter([self.content])
+
+    def coded(self) -> tuple[list[Cell], Ints]:
+        """Its distinct cells as they first occur, and each row's place among them."""
+        places: dict[Cell, int] = defaultdict(count().__next__)
+        codes = [np.fromiter(map(places.__getitem__, cells), np.intp, len(cells)) for cells in self.chunks()]
+        return list(places), np.concatenate(codes)
+
 
 @dataclass(frozen=True)
 class Table:
@@ -70,19 +84,24 @@ class Table:
         return Path(self.file).name
 
 
-def as_text(cell: Cell) -> str:
-    return cell if isinstance(cell, str) else repr(cell).removesuffix(".0")
-
-
 def folded(name: str) -> str:
     """A column's name without letter case, spaces or punctuation."""
     return re.sub(r"[\W_]+", "", name.casefold())
 
 
 def read_table(
-    path: Path, settings: TableFormat, expected: Callable[[str], bool], notes: list[Note]
+    path: Path,
+    settings: TableFormat,
+    expected: Callable[[str], bool],
+    notes: list[Note],
+    *,
+    export: bool = False,
 ) -> Table:
-    """`expected` knows the names that a header may have, which tell it from a title above it."""
+    """`expected` knows the names that a header may have, which tell it from a title above it.
+
+    In an `export`, `columns` may also name what is in the cells, and a tag may head a pair of columns.
+    """
+    room, text = _EXPORT_ROOM if export else 1, ""
     renamed = {title.strip().casefold(): name for title, name in settings.columns.items()}
 
     def known(title: str) -> bool:
@@ -94,35 +113,47 @@ def read_table(
         sheet, rows = read_sheet(path, settings.sheet)
         file, delimiter = f"{path} [{sheet}]", None
     else:
-        file, content = str(path), read_bytes(path)
-        if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            raise InputError(Fault("this is a workbook or an archive: give its name the right ending", file))
-        text, guessed = decode(content, file, settings.encoding)
-        if guessed:
-            notes.append(Note("assumed", f"{path.name} is read as {guessed}; `encoding` sets another."))
-        delimiter, rows = _split(text, file, known)
+        file = str(path)
+        delimiter, text = _split(_text(path, settings, room, notes), known)
+        if text.count(delimiter) + text.count("\n") > room * MAX_TABLE_CELLS:
+            raise too_large(file, room * MAX_TABLE_CELLS)
+        rows = parsed_rows(text, delimiter, file)
     top, rows = _top(rows, known)
     if not top:
         raise InputError(Fault("the table is empty", file))
     at = _header_at(top, known)[1]
-    lines, columns = _columns(top[at], chain(top[at + 1 :], rows), file, all_text=bool(delimiter))
-    table = Table(file, top[at][0], lines, columns, delimiter, settings.decimal)
-    return replace(table, columns=_renamed(table, renamed))
+    at += export and _heads_pairs(top[at : at + 2])
+    body = Body(top[at], top[at + 1 : at + 2], file, delimiter, room * MAX_TABLE_CELLS)
+    if export:
+        body.name_pairs(top[at - 1][1] if at else ())
+    body.add_rows(top[at + 1 + body.has_units :])
+    if not (len(top) > max(MAX_TITLE_ROWS, at + 1) and body.add_text(text, top[-1][0])):
+        body.add_rows(rows)
+    every = (Column(*each) for each in body.columns())
+    columns = [column for column in every if column.title or any(cell != "" for cell in column.coded()[0])]
+    table = Table(file, top[at][0], body.lines, columns, delimiter, settings.decimal)
+    return replace(table, columns=_renamed(table, renamed, strict=not export))
 
 
-def _split(text: str, file: str, known: Callable[[str], bool]) -> tuple[str, Iterator[Row]]:
-    """The delimiter is the one that gives the best header."""
+def _text(path: Path, settings: TableFormat, room: int, notes: list[Note]) -> str:
+    content = read_bytes(path, room * MAX_FILE_BYTES)
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        raise InputError(Fault("this is a workbook or an archive: give its name the right ending", str(path)))
+    text, guessed = decode(content, str(path), settings.encoding)
+    if guessed:
+        notes.append(Note("assumed", f"{path.name} is read as {guessed}; `encoding` sets another."))
+    return text
+
+
+def _split(text: str, known: Callable[[str], bool]) -> tuple[str, str]:
+    """The delimiter, which is the one that gives the best header; and the text that it delimits."""
     if declared := _DECLARED.match(text):
-        delimiter, text = declared[1], text[declared.end() - 1 :]
-    else:
-        delimiter = max(_DELIMITERS, key=lambda each: _header_score(text[:2_000_000], each, known))
-    if text.count(delimiter) + text.count("\n") > MAX_TABLE_CELLS:
-        raise too_large(file)
-    return delimiter, _parsed(text, delimiter, file)
+        return declared[1], text[declared.end() - 1 :]
+    return max(_DELIMITERS, key=lambda each: _header_score(text[:2_000_000], each, known)), text
 
 
 def _header_score(text: str, delimiter: str, known: Callable[[str], bool]) -> tuple[int, int]:
-    top = _top(_until_faulty(_parsed(text, delimiter, "")), known)[0]
+    top = _top(_until_faulty(parsed_rows(text, delimiter, "")), known)[0]
     return _header_at(top, known)[0] if top else (0, 0)
 
 
@@ -131,25 +162,10 @@ def _until_faulty(rows: Iterator[Row]) -> Iterator[Row]:
         yield from rows
 
 
-def _parsed(text: str, delimiter: str, file: str) -> Iterator[Row]:
-    text = text if text.endswith("\n") else text + "\n"
-    # A last line of its own shows a quotation that never closes: it would be swallowed.
-    reader = csv.reader(io.StringIO(text + "\n"), delimiter=delimiter, skipinitialspace=delimiter != " ")
-    line, last = 1, text.count("\n")
-    try:
-        for cells in reader:
-            if line <= last < reader.line_num:
-                raise InputError(Fault("a quotation mark here is never closed", file, line))
-            yield line, list(map(str.strip, cells))
-            line = reader.line_num + 1
-    except csv.Error:
-        raise InputError(Fault("a cell here is too long: is a quotation mark missing?", file, line)) from None
-
-
 def _top(rows: Iterator[Row], known: Callable[[str], bool]) -> tuple[list[Row], Iterator[Row]]:
     """The rows that may be the header, and the rest. NumPy writes its header as a comment."""
     comments: deque[Row] = deque(maxlen=MAX_TITLE_ROWS)
-    rows = _filled(rows, comments)
+    rows = filled_rows(rows, comments)
     top = list(islice(rows, MAX_TITLE_ROWS + 1))
     above: list[Row] = [
         (line, [str(cells[0]).lstrip("# "), *cells[1:]])
@@ -159,21 +175,6 @@ def _top(rows: Iterator[Row], known: Callable[[str], bool]) -> tuple[list[Row], 
     if above and _header_at(above[-1:], known)[0][0] > _header_at(top, known)[0][0] == 0:
         top.insert(0, above[-1])
     return top, rows
-
-
-def _filled(rows: Iterable[Row], comments: deque[Row]) -> Iterator[Row]:
-    """Without empty rows and `#` comments."""
-    for line, cells in rows:
-        if cells.count("") < len(cells):
-            first = cells[0]
-            if isinstance(first, str) and first.startswith("#") and _is_comment(first, cells):
-                comments.append((line, cells))
-            else:
-                yield line, cells
-
-
-def _is_comment(first: str, cells: Sequence[Cell]) -> bool:
-    return first.startswith("# ") or cells.count("") == len(cells) - 1
 
 
 def _header_at(top: list[Row], known: Callable[[str], bool]) -> tuple[tuple[int, int], int]:
@@ -187,65 +188,14 @@ def _header_at(top: list[Row], known: Callable[[str], bool]) -> tuple[tuple[int,
     return scores[at], at
 
 
-def _columns(
-    header: Row, body: Iterator[Row], file: str, *, all_text: bool
-) -> tuple[list[int], list[Column]]:
-    names = titles = [" ".join(as_text(cell).split()) for cell in header[1]]
-    width = max(at + 1 for at, title in enumerate(titles) if title)
-    first = list(islice(body, 1))
-    # A title that is merged over two rows stands in both.
-    under = (
-        [
-            "" if cell == above else str(cell)
-            for above, cell in zip_longest(header[1], first[0][1], fillvalue="")
-        ]
-        if first
-        else []
-    )
-    if first and _are_units(under):
-        first.clear()
-        names = [_with_unit(*pair) for pair in zip_longest(titles, under, fillvalue="")]
-    rows = (
-        row for row in chain(first, body) if row[1] != header[1]
-    )  # Files that were joined repeat the header.
-    lines: list[int] = []
-    parts: list[list[Any]] = [[] for _ in range(width)]
-    while batch := list(islice(rows, 200)):
-        lines += [line for line, _ in batch]
-        if width * len(lines) > MAX_TABLE_CELLS:
-            raise too_large(file)
-        by_column = zip(*(_fitted(row, width, file) for row in batch), strict=True)
-        for part, cells in zip(parts, by_column, strict=True):
-            part += ["\0".join(cells)] if all_text else cells
-    contents = ("\0".join(part) if all_text and lines else part for part in parts)
-    columns = (Column(*each) for each in zip(titles, names, contents, strict=False))
-    return lines, [column for column in columns if column.title or column.cells.count("") < len(lines)]
+def _heads_pairs(rows: list[Row]) -> bool:
+    """Whether the first row has tags, over a second of `Timestamp, Value, Timestamp, Value`."""
+    return len(rows) == 2 and {folded(as_text(cell)) for cell in rows[1][1][1::2]} - {""} == {"value"}
 
 
-def _fitted(row: Row, width: int, file: str) -> Sequence[Any]:
-    line, cells = row
-    if len(cells) > width and cells[width:].count("") < len(cells) - width:
-        cause = f"this row goes on past the header's {width} columns: is a name missing, or a comma stray?"
-        raise InputError(Fault(cause, file, line))
-    return cells if len(cells) == width else [*cells[:width], *[""] * (width - len(cells))]
-
-
-def _are_units(cells: list[str]) -> bool:
-    """Bare letters such as A and D are more likely ids."""
-    return all(as_unit(cell) or _PRICE_OR_NO_UNIT.fullmatch(cell) for cell in cells) and not all(
-        cell in ("", "A", "D", "H", "S") for cell in cells
-    )
-
-
-def _with_unit(title: str, unit: str) -> str:
-    """A row of units under the header belongs to the names, where a wrong unit will be noticed."""
-    unit = unit.strip("()[]-")
-    return f"{title} ({unit})" if unit and not title.lower().endswith(f"_{unit.lower()}") else title
-
-
-def _renamed(table: Table, renamed: dict[str, str]) -> list[Column]:
+def _renamed(table: Table, renamed: dict[str, str], *, strict: bool) -> list[Column]:
     titles = [column.title for column in table.columns]
-    if absent := min(renamed.keys() - {title.casefold() for title in titles}, default=None):
+    if strict and (absent := min(renamed.keys() - {title.casefold() for title in titles}, default=None)):
         raise InputError(
             table.fault(f"`columns` names {quoted(absent)}, which is not here: {suggestion(absent, titles)}")
         )

@@ -12,9 +12,10 @@ from calim.scenarios.input.limits import MAX_DURATION_S
 from calim.scenarios.input.quantities import UNIT_S, parse_duration_s
 from calim.scenarios.input.sources import TimelineSource
 from calim.scenarios.input.timestamps import is_timestamp, parse_timestamp, possible_orders, time_zone
+from calim.scenarios.tables.cells import as_text
 from calim.scenarios.tables.dates import Placing
 from calim.scenarios.tables.numbers import Numbers, is_numeric, with_seconds
-from calim.scenarios.tables.reader import Column, Table, as_text
+from calim.scenarios.tables.reader import Column, Table
 from calim.scenarios.tables.units import split_unit
 
 T = TypeVar("T")
@@ -72,9 +73,21 @@ def time_columns(table: Table) -> dict[str, Column]:
 
 
 class TimeReader:
-    """`series` is true of a profile, whose rows follow each other and may supply the run's start."""
+    """`series` is true of a profile, whose rows follow each other and may supply the run's start.
 
-    def __init__(self, table: Table, source: TimelineSource, numbers: Numbers, found: Findings) -> None:
+    If rows are `unordered`, a repeated hour is read as the first, and `again_s` has the step to the second.
+    """
+
+    def __init__(
+        self,
+        table: Table,
+        source: TimelineSource,
+        numbers: Numbers,
+        found: Findings,
+        *,
+        unordered: bool = False,
+    ) -> None:
+        self._unordered, self.again_s = unordered, dict[int, float]()
         self._table, self._source, self._numbers, self._found = table, source, numbers, found
         self._roles = time_columns(table)
 
@@ -99,6 +112,7 @@ class TimeReader:
         named = _ZONE.search(" ".join(f"{column.name} {column.title}" for column in self._roles.values()))
         zone = time_zone(named[0].replace(" ", "")) if named else None
         placing = Placing(self._table, first, self._source, zone, series, self._found)
+        placing.again_s = self.again_s if self._unordered else None
         since_midnight = self._since_midnight(roles, days)
         # Periods count real time, also on a day of 23 or 25 hours.
         if "period" in roles and "time" not in roles:

@@ -11,14 +11,23 @@ if TYPE_CHECKING:
 
 
 def command(source: options.GridArgument, json: options.Json = False) -> None:
-    """Read a scenario or grid, and say what was read, assumed and left out."""
-    scenario = files.read_scenario(source, or_grid=True)
-    facts = _facts(scenario)
+    """Read a scenario, grid or incident, and say what was read, assumed and left out."""
+    if files.is_incident(source):
+        from calim.daemon.cli.incident_view import incident_facts, incident_rows
+        from calim.scenarios.incidents.loading import load_incident
+
+        incident = load_incident(source)
+        output.warn(incident.scenario.notes)
+        scenario, facts, verb = incident.scenario, incident_facts(incident), "imported"
+        rows = incident_rows(incident, facts)
+    else:
+        scenario, verb = files.read_scenario(source, or_grid=True), "run"
+        rows = _rows(facts := _facts(scenario))
     if json:
         output.print_json(facts)
         return
-    output.say((f"{scenario.name or source} can be run.", "bold"))
-    output.table((), _rows(facts), "<<")
+    output.say((f"{scenario.name or source} can be {verb}.", "bold"))
+    output.table((), rows, "<<")
     for kind in ("assumed", "approximated", "left out"):
         if texts := [note.text for note in scenario.notes if note.kind == kind]:
             output.heading(kind.capitalize())

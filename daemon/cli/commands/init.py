@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from calim.daemon.cli import files, options, output
+from calim.model.wording import listed
 from calim.scenarios.input.faults import InputError
 from calim.scenarios.library import bundled
 
@@ -47,18 +48,27 @@ def command(
     force: options.Force = False,
     json: options.Json = False,
 ) -> None:
-    """Write a scenario to start from."""
-    known = bundled("grids") | bundled("scenarios") | bundled("studies")
+    """Write a scenario to start from, or an incident and its tables."""
+    known = bundled("grids") | bundled("scenarios") | bundled("studies") | bundled("incidents")
+    if source == "incident" or (source is None and file.stem.lower() == "incident" and not file.is_dir()):
+        source = next(iter(bundled("incidents")))
     if source is not None and source not in known:
         raise InputError(f"nothing bundled is called {source!r}: choose from {', '.join(known)}")
     kind, command = "scenario", "run"
-    if source and source not in bundled("scenarios"):
+    tables: list[Path] = []
+    if source in bundled("incidents"):
+        kind, command, tables = "incident", "import", sorted(known[source].parent.glob(f"{source}-*.csv"))
+    elif source and source not in bundled("scenarios"):
         kind, command = ("study", "study --out results") if source in bundled("studies") else ("grid", "flow")
     file = file / f"{kind}.yaml" if file.is_dir() else file
-    files.check_outputs([file], [], force=force)
+    copies = [file.with_name(table.name) for table in tables]
+    files.check_outputs([file, *copies], [], force=force)
     with files.writing(file):
+        for table, copy in zip(tables, copies, strict=True):
+            copy.write_bytes(table.read_bytes())
         file.write_bytes(_STARTER.encode() if source is None else known[source].read_bytes())
     if json:
         output.print_json({"file": str(file)})
     else:
-        output.say(f"Wrote {file}. Next: calim {command} {shlex.quote(str(file))}")
+        written = listed([str(path) for path in (file, *copies)], 5)
+        output.say(f"Wrote {written}. Next: calim {command} {shlex.quote(str(file))}")

@@ -45,12 +45,11 @@ def command(
         raise InputError("--format is that of the tables: add --tables DIR")
     kind = kind or "csv"
     files.check_outputs([html], [source, overlay], force=force)
-    if tables:
-        files.check_outputs(
-            table_paths(tables, kind), [source, overlay, html], force=force, makes_folders=True
-        )
     with ExitStack() as stack:
         log, other = stack.enter_context(files.opened_log(source)), None
+        if tables:
+            paths = table_paths(tables, kind, log)
+            files.check_outputs(paths, [source, overlay, html], force=force, makes_folders=True)
         view = view_of(log.scenario, lines or (), start, end)
         warn_of_two_meanings(log, start, end)
         if overlay:

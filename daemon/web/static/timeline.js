@@ -162,6 +162,7 @@ class Timeline {
 
   #power() {
     const { units, unit_count: count, runs } = this.data;
+    if (!this.data.has_grid) return;
     if (units.length) {
       const which = units.length < count ? `, of the ${units.length > 1 ? `${units.length} units` : "unit"} that mattered most` : "";
       const output = this.#panel(`<b>Generation</b>, MW${which}`, 124);

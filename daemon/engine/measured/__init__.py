@@ -1,0 +1,1 @@
+"""A run that follows measurements, until someone takes it over."""

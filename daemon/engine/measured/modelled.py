@@ -1,0 +1,133 @@
+"""What the model makes of an incident's recorded outputs, loads, breakers and weather."""
+
+import heapq
+from dataclasses import replace
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+
+from calim.daemon.engine import timeline
+from calim.daemon.engine.start import as_given
+from calim.daemon.engine.weather import Conductors
+from calim.model import governors
+from calim.model.arrays import Floats, Ints, indices
+from calim.model.condition import Condition, Status
+from calim.model.grid import NOISE_MW, TOLERANCE_MW
+from calim.model.signals import merged
+from calim.scenarios.incidents.incident import Incident, SeriesKind
+from calim.scenarios.input.faults import InputError
+from calim.scenarios.input.limits import MAX_MODELLED_VALUES
+
+
+class Modelled:
+    """A condition, with no wear, for each instant at which any of those changes. It holds until the next."""
+
+    def __init__(self, incident: Incident) -> None:
+        self._incident, scenario = incident, incident.scenario.model_copy(update={"events": incident.events})
+        given, disturbances = as_given(scenario)
+        grid, happenings = given.grid, list(timeline.happenings(scenario))
+        driving = [
+            signal.times_s for (kind, _), signal in incident.series.items() if kind in ("output", "lost")
+        ]
+        times_s = np.unique(merged([np.array([0.0, *(round(each.at, 6) for each in happenings)]), *driving]))
+        self.times_s: Floats = times_s[times_s <= scenario.duration]
+        if len(self.times_s) * len(grid.lines.ids) > MAX_MODELLED_VALUES:
+            raise InputError(
+                f"{len(grid.lines.ids):,} lines at {len(self.times_s):,} instants pass the limit of "
+                f"{MAX_MODELLED_VALUES:,} flows in the model: narrow the run with `start` and `duration`"
+            )
+        self._units, outputs_mw = self._sampled("output", grid.units.ids)
+        self._loads, lost_mw = self._sampled("lost", grid.loads.ids)
+        metered = {series.id for profile in scenario.profiles for series in profile.series}
+        self._metered = np.array([name in metered for name in grid.loads.ids], dtype=bool)
+
+        self.conditions: list[Condition] = []
+        self.conductors: list[Conductors] = []
+        conductors, lines = disturbances.conductors.copy(), grid.lines
+        steps = heapq.merge(((t_s, None) for t_s in self.times_s.tolist()), _timed(happenings), key=_time)
+        for row, (t_s, due) in zip(range(len(self.times_s)), groupby(steps, _time), strict=False):
+            for _, happening in due:
+                given = disturbances.apply(given, happening) if happening else given
+            if given.grid.lines is not lines:
+                conductors, lines = disturbances.conductors.copy(), given.grid.lines
+            now = replace(given, t_s=t_s)
+            self.conditions.append(
+                self._driven(now, outputs_mw[row], lost_mw[row]) if incident.has_grid else now
+            )
+            self.conductors.append(conductors)
+
+    def row_at(self, t_s: float, *, before: bool = False) -> int:
+        return max(int(self.times_s.searchsorted(t_s, "left" if before else "right")) - 1, 0)
+
+    def flow_mw(self, line: int) -> Floats:
+        flow_mw: Floats = self._flows_mw[line]
+        return flow_mw
+
+    @cached_property
+    def _flows_mw(self) -> Floats:
+        return np.stack([condition.flow_mw for condition in self.conditions], axis=1)
+
+    @cached_property
+    def weather_rows(self) -> Ints:
+        """The first row, and those with new weather."""
+        conductors = self.conductors
+        return indices(
+            np.array([not at or each is not conductors[at - 1] for at, each in enumerate(conductors)])
+        )
+
+    @cached_property
+    def shed_rows(self) -> Ints:
+        """Where the load that is lost changes."""
+        shed_mw = np.array([condition.shed_mw for condition in self.conditions])
+        return indices(np.count_nonzero(np.diff(shed_mw, axis=0, prepend=0.0), axis=1))
+
+    def is_ordered(self, condition: Condition) -> bool:
+        """Records do not say why load was lost. Unless the grid has split, it counts as ordered."""
+        return condition.network.islands <= self.conditions[0].network.islands
+
+    def _sampled(self, kind: SeriesKind, ids: tuple[str, ...]) -> tuple[Ints, Floats]:
+        series = self._incident.series
+        which = [at for at, name in enumerate(ids) if (kind, name) in series]
+        values = np.array([series[kind, ids[at]].at(self.times_s) for at in which])
+        return np.array(which, dtype=np.intp), values.reshape(len(which), len(self.times_s)).T
+
+    def _driven(self, given: Condition, output_mw: Floats, lost_mw: Floats) -> Condition:
+        """Units with no meter take up the mismatch first, and then all units share what is left of it."""
+        fleet, units = given.fleet, self._units
+        generation_mw, status, shed_mw = given.generation_mw.copy(), fleet.status.copy(), given.shed_mw.copy()
+        generation_mw[units], shed_mw[self._loads] = output_mw, lost_mw
+        shed_mw = np.minimum(shed_mw, given.customer_demand_mw)
+        idle = np.where(fleet.min_mw[units] > NOISE_MW, Status.STOPPED, status[units])
+        giving = np.where(np.abs(output_mw) > TOLERANCE_MW, Status.RUNNING, idle)
+        status[units] = np.where(status[units] == Status.TRIPPED, Status.TRIPPED, giving)
+        # What a unit gave, it could give.
+        min_mw, max_mw = fleet.min_mw.copy(), fleet.max_mw.copy()
+        min_mw[units] = np.where(
+            giving == Status.RUNNING, np.minimum(min_mw[units], output_mw), min_mw[units]
+        )
+        max_mw[units] = np.maximum(max_mw[units], output_mw)
+        fleet = replace(fleet, status=status, min_mw=min_mw, max_mw=max_mw)
+        served = replace(given, fleet=fleet, demand_mw=given.demand_mw - shed_mw, generation_mw=generation_mw)
+        if 0 < len(units) < len(status):
+            low_mw, high_mw = min_mw.copy(), max_mw.copy()
+            low_mw[units] = high_mw[units] = output_mw
+            pinned = replace(served, fleet=replace(fleet, min_mw=low_mw, max_mw=high_mw))
+            generation_mw = governors.respond(pinned).generation_mw.copy()
+            generation_mw[units] = output_mw
+            served = replace(served, generation_mw=generation_mw)
+        balanced = governors.respond(served)
+        return replace(
+            balanced,
+            demand_mw=given.demand_mw,
+            shed_mw=np.where(self._metered, shed_mw, balanced.shed_mw),
+            schedule_mw=balanced.generation_mw,
+        )
+
+
+def _timed(happenings: list[timeline.Happening]) -> list[tuple[float, timeline.Happening | None]]:
+    return [(round(happening.at, 6), happening) for happening in happenings]
+
+
+def _time(step: tuple[float, object]) -> float:
+    return step[0]

@@ -1,0 +1,140 @@
+"""The grid as a what-if or a trainee finds it, and what of the records still happens after that."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from calim.daemon.engine import timeline
+from calim.daemon.engine.disturbances import Disturbances, set_trip_heat
+from calim.daemon.engine.ledger import rounded
+from calim.daemon.engine.measured.history import History, Moment
+from calim.daemon.engine.timeline import Happening, LineLimit
+from calim.daemon.journal.records import MeasurementsEnded
+from calim.model.arrays import indices
+from calim.model.grid import NOISE_MW, TOLERANCE_MW
+from calim.model.trail import Trail
+from calim.scenarios.schema.events import Event, LineSwitch
+from calim.scenarios.schema.scenario import Scenario
+
+_AS_HOT = 1 - 1e-9  # Two ways of adding up the same heat differ in their last digits.
+
+
+class Takeover:
+    """`scenario` may have other events than the records had, from `t_s` on."""
+
+    def __init__(self, history: History, scenario: Scenario, t_s: float) -> None:
+        self._history, self._scenario, self._t_s = history, scenario, t_s
+        now, known, model_mw, conductors = history.at(t_s)
+        lines = now.grid.lines
+        self.disturbances = Disturbances(scenario, now.grid)
+        self.disturbances.conductors = conductors.copy()
+        self._consequences: set[Event] = set()
+        self._limits: list[LineLimit] = []
+        self._openings: dict[str, list[LineSwitch]] = defaultdict(list)
+        for event in history.incident.events:
+            if isinstance(event, LineSwitch) and event.type == "line_trip" and event.at > t_s:
+                self._openings[event.line].append(event)
+
+        offset_mw, protected, trip_mw = (
+            now.flow_mw - model_mw,
+            lines.protected.copy(),
+            lines.trip_mw.copy(),
+        )
+        for line, name in enumerate(history.ids):
+            trail = history.trail(line, cut_s=t_s)
+            if not known[line]:
+                offset_mw[line] = self._last_offset_mw(line, trail)
+            for read_s, switched_s, next_s in history.stale(line):
+                if switched_s <= t_s < next_s:
+                    offset_mw[line] = _offset_mw(history.at(read_s), line)
+            if max(np.abs([trail.first_mw, trail.last_mw]).max(), trail.calim_mw.max()) >= trip_mw[line]:
+                trip_mw[line] = np.inf
+            if self._find_consequences(line, trail):
+                protected[line] = True
+            elif _outlived(trail, lines.trip_heat[line]):
+                protected[line], trip_mw[line] = False, np.inf
+            if limit := history.incident.series.get(("limit", name)):
+                changes = zip(limit.times_s.tolist(), limit.first.tolist(), strict=True)
+                self._limits += [LineLimit(at, name, mw) for at, mw in changes if at > t_s]
+        self._limits.sort(key=lambda limit: limit.at)
+
+        offset_mw = np.where(now.network.in_service & (np.abs(offset_mw) > NOISE_MW), offset_mw, 0.0)
+        grid = replace(now.grid, lines=replace(lines, protected=protected, trip_mw=trip_mw))
+        self.condition = replace(now, grid=grid, offset_mw=offset_mw)
+        at_once = {
+            limit.line: limit.trip_heat for limit in self._limits if limit.at == t_s and limit.trip_heat
+        }
+        for name, heat in at_once.items():
+            self.condition = set_trip_heat(
+                self.condition, self.disturbances.conductors, history.ids.index(name), heat
+            )
+        self.record: MeasurementsEnded = {
+            "event": "measurements_ended",
+            "offset_mw": {history.ids[line]: rounded(offset_mw[line]) for line in indices(offset_mw)},
+            "trip_heat": {name: rounded(heat) for name, heat in at_once.items()},
+            "unprotected": [history.ids[line] for line in indices(lines.protected & ~protected)],
+        }
+
+    def happenings(self) -> Iterator[Happening]:
+        events = tuple(event for event in self._scenario.events if event not in self._consequences)
+        recorded = timeline.happenings(self._scenario.model_copy(update={"events": events}))
+        every = heapq.merge(self._limits, recorded, key=lambda happening: round(happening.at, 6))
+        return (happening for happening in every if round(happening.at, 6) > self._t_s)
+
+    def _last_offset_mw(self, line: int, trail: Trail) -> float:
+        """That of the line's last good reading."""
+        good = indices(trail.known & (trail.times_s < self._t_s))
+        if not len(good):
+            return 0.0
+        return _offset_mw(self._history.at(float(trail.times_s[good[-1]])), line)
+
+    def _find_consequences(self, line: int, trail: Trail) -> bool:
+        """Each trip from above CALIM gives way to a `trip_heat`. Says whether there was any.
+
+        That holds from the start, unless the records show the line as hot earlier without tripping.
+        """
+        history, since_s, found = self._history, self._t_s, False
+        for event in self._openings[history.ids[line]]:
+            piece = int(trail.times_s.searchsorted(event.at)) - 1
+            if not (trail.above[piece] or self._rose_unseen(line, trail, piece, event.at)):
+                continue
+            found = True
+            self._consequences.add(event)
+            if event in self._scenario.events:
+                heat, earlier = float(trail.end_heat[piece]) * _AS_HOT, trail.times_s[: piece + 1] >= since_s
+                was_as_hot = (trail.heat[: piece + 1] >= heat) & trail.above[: piece + 1] & earlier
+                from_s = event.at if was_as_hot.any() or not trail.above[piece] else since_s
+                self._limits.append(
+                    LineLimit(from_s, event.line, trip_heat=self._as_then(line, heat, from_s, event.at))
+                )
+            since_s = event.at + 1e-3
+        return found
+
+    def _as_then(self, line: int, heat: float, from_s: float, tripped_s: float) -> float:
+        """A conductor fails at a temperature, which other weather makes another heat."""
+        model = self._history.model
+        celsius = model.conductors[model.row_at(tripped_s, before=True)].temperature_c(line, heat)
+        return heat if celsius is None else model.conductors[model.row_at(from_s)].heat_at(line, celsius)
+
+    def _rose_unseen(self, line: int, trail: Trail, piece: int, t_s: float) -> bool:
+        """In a cascade, a line can pass CALIM and trip between two readings. The model shows that."""
+        history = self._history
+        for read_s, switched_s, next_s in history.stale(line):
+            if switched_s < t_s <= next_s:
+                flow_mw = history.at(t_s, before=True).model_mw[line] + _offset_mw(history.at(read_s), line)
+                return bool(abs(flow_mw) > trail.calim_mw[piece] + TOLERANCE_MW)
+        return False
+
+
+def _offset_mw(moment: Moment, line: int) -> float:
+    return float(moment.condition.flow_mw[line] - moment.model_mw[line])
+
+
+def _outlived(trail: Trail, trip_heat: float) -> bool:
+    """Whether the records show the line past the point at which the model would trip it."""
+    if trip_heat < np.inf:
+        return bool((trail.peak_heat[trail.above] >= trip_heat).any())
+    return bool(trail.expiries())

@@ -1,0 +1,1 @@
+"""What a control centre recorded: the incident file, its measurements and its breakers."""

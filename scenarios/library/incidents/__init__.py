@@ -1,0 +1,1 @@
+"""The bundled incidents. The tables of each begin with its name."""
