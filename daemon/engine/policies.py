@@ -13,6 +13,7 @@ from calim.model.solvers.highs import HighsSolver
 from calim.model.solvers.interface import Solver
 from calim.scenarios.input.faults import InputError
 from calim.scenarios.loading.build import build_settings
+from calim.scenarios.loading.flows import check_flows
 from calim.scenarios.schema.scenario import PolicyName, Scenario
 
 SolverName = Literal["highs", "thesis"]
@@ -53,6 +54,7 @@ def choose(
         solver_for(scenario, solver, trace)
         return scenario, _own(name, solver)
     scenario = scenario.model_copy(update={"policy": scenario.policy.model_copy(update={"name": name})})
+    check_flows(scenario)
     make_solver, spec = solver_for(scenario, solver, trace), scenario.policy
     if name in ("none", "manual"):
         return scenario, Chosen(NoAction() if name == "none" else Manual(), name, solver)

@@ -8,6 +8,7 @@ from calim.model.wording import counted, listed
 from calim.scenarios.input.documents import Document
 from calim.scenarios.input.faults import Findings, Note, nearest, quoted, suggestion
 from calim.scenarios.loading.build import MAX_HEAT
+from calim.scenarios.loading.device_checks import device_faults
 from calim.scenarios.loading.overrides import Overrides
 from calim.scenarios.schema.grid import GridSpec, LineSpec, RatingSpec
 from calim.scenarios.schema.names import Kind
@@ -36,6 +37,8 @@ class GridChecks:
                 self._refuse("line", index, cause, "ratings", "calim_mw")
             if line.trip_c is not None and (cause := _trip_c_fault(line)):
                 self._refuse("line", index, cause, "trip_c", "conductor")
+        for kind, index, cause_and_keys in device_faults(grid):
+            self._refuse(kind, index, *cause_and_keys)
         self._note_ratings(grid)
         self._note_trip_heats(grid)
         self._note_weights(grid)
@@ -50,7 +53,7 @@ class GridChecks:
         return self._written.part(*keys) if self._written else self._named
 
     def _check_ids(self, grid: GridSpec) -> None:
-        for section in ("buses", "lines", "generators", "loads"):
+        for section in ("buses", "lines", "generators", "loads", "links"):
             seen: set[str] = set()
             for index, element in enumerate(getattr(grid, section)):
                 if element.id in seen and not self._found.full:
@@ -62,8 +65,12 @@ class GridChecks:
     def _check_buses(self, grid: GridSpec) -> None:
         """Buses need no listing, so a misspelt one would quietly become an island or a dead end."""
         known = {bus.id for bus in grid.buses}
-        ends = Counter(bus for line in grid.lines for bus in (line.from_bus, line.to_bus))
-        uses = ends + Counter(element.bus for of in (grid.generators, grid.loads) for element in of)
+        ends = Counter(
+            bus for of in (grid.lines, grid.links) for one in of for bus in (one.from_bus, one.to_bus)
+        )
+        of_links = {end for link in grid.links for end in link.ends or ()}
+        loads = [load for load in grid.loads if load.id not in of_links]
+        uses = ends + Counter(element.bus for of in (grid.generators, loads) for element in of)
         stranded = [bus for bus in uses if bus not in known and bus not in ends and len(uses) > 1]
         lone = {bus for bus in stranded if uses[bus] == 1}
         sections: dict[Kind, list[str]] = {

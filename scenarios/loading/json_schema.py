@@ -5,8 +5,9 @@ from typing import Any
 from pydantic import Field
 
 from calim.scenarios.input.sources import GridTables, ProfileSource, TimelineSource
+from calim.scenarios.loading.overrides import GeneratorChanges
 from calim.scenarios.schema.events import Event
-from calim.scenarios.schema.grid import GeneratorSettings, GridSpec, LineSettings, LoadSettings
+from calim.scenarios.schema.grid import GridSpec, LineSettings, LinkSettings, LoadSettings
 from calim.scenarios.schema.scenario import PolicyName, PolicySpec, Profile, RunSettings
 
 _Timeline = str | TimelineSource
@@ -21,9 +22,10 @@ class _ScenarioFile(RunSettings):
         description="A bundled name, pglib:NAME, a path, or the grid itself."
     )
     policy: PolicyName | PolicySpec = "ladder"  # type: ignore[assignment]
-    generators: dict[str, GeneratorSettings] | None = Field(None, description="Changes by id or glob.")
+    generators: dict[str, GeneratorChanges] | None = Field(None, description="Changes by id or glob.")
     lines: dict[str, LineSettings] | None = Field(None, description="Changes by id or glob.")
     loads: dict[str, LoadSettings] | None = Field(None, description="Changes by id or glob.")
+    links: dict[str, LinkSettings] | None = Field(None, description="Changes by id or glob.")
     events: list[Event | _Timeline] | _Timeline | None = Field(None, description="A list, or a table's file.")
     profiles: list[_Profile] | _Profile | None = Field(None, description="Tables of values over time.")
 
@@ -38,7 +40,7 @@ def file_schema(model: type[RunSettings], title: str) -> dict[str, Any]:
     schema = model.model_json_schema()
     models = schema["$defs"]
     models["GridTable"]["type"] = ["string", "object"]
-    for section in ("buses", "lines", "loads", "reference"):
+    for section in ("buses", "lines", "loads", "links", "reference"):
         models["GridSpec"]["properties"][section]["type"] = ["array", "null"]
     for name in models.keys() & {"TimelineSource", "ProfileSource", "MeasurementSource"}:
         models[name]["properties"]["file"] = {"type": "string"}

@@ -15,6 +15,7 @@ _RANGES: tuple[tuple[Kind, str, float, float], ...] = (
     ("generator", "ramp_mw_per_min", 1 / MAX_FACTOR, MAX_FACTOR),
     ("generator", "start_time", 0, MAX_FACTOR),
     ("line", "x_pu", -MAX_FACTOR, MAX_FACTOR),
+    ("link", "ramp_mw_per_min", 1 / MAX_FACTOR, MAX_FACTOR),
     ("load", "weight", 0, MAX_FACTOR),
 )
 

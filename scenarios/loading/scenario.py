@@ -16,6 +16,7 @@ from calim.scenarios.input.sources import Files
 from calim.scenarios.input.timestamps import is_timestamp, parse_timestamp
 from calim.scenarios.input.yaml_reader import read_document
 from calim.scenarios.library import Shelf, as_name, bundled, is_grid_name, may_be_name
+from calim.scenarios.loading.flows import check_flows
 from calim.scenarios.loading.grid_checks import GridChecks
 from calim.scenarios.loading.magnitudes import check_magnitudes
 from calim.scenarios.loading.overrides import Overrides
@@ -36,6 +37,7 @@ class _Outline(RunSettings):
     generators: Any = None
     lines: Any = None
     loads: Any = None
+    links: Any = None
     events: Any = None
     profiles: Any = None
 
@@ -110,9 +112,11 @@ def resolve(document: Document, files: Files, *, stored: bool = False) -> Scenar
         found.warn("`weather` has no effect, because no line has a `conductor`.")
     settings = {key: getattr(outline, key) for key in RunSettings.model_fields} | {"start": start}
     notes = tuple(dict.fromkeys(found.notes))
-    return Scenario.model_construct(
+    scenario = Scenario.model_construct(
         **settings, grid=names.grid, events=tuple(events), profiles=profiles, notes=notes
     )
+    check_flows(scenario, place=document.part("flows"))
+    return scenario
 
 
 def _grid(document: Document, files: Files, found: Findings, stored: bool) -> GridSpec | None:

@@ -14,7 +14,14 @@ from calim.scenarios.input.limits import LIKELY_PERCENT, MAX_DURATION_S, MAX_EVE
 from calim.scenarios.input.quantities import Spec, plain_key
 from calim.scenarios.input.sources import Files, TimelineSource
 from calim.scenarios.input.timestamps import is_timestamp, parse_timestamp, seconds_since
-from calim.scenarios.schema.events import Demand, Event, GeneratorLimits, GeneratorSwitch, WeatherChange
+from calim.scenarios.schema.events import (
+    Demand,
+    Event,
+    GeneratorLimits,
+    GeneratorSwitch,
+    LinkSwitch,
+    WeatherChange,
+)
 from calim.scenarios.schema.names import Kind, Names
 
 Placed = tuple[Event, Document]
@@ -133,6 +140,8 @@ def _check_ids(event: Event, entry: Document, names: Names) -> None:
     kind: Kind
     if isinstance(event, Demand):
         kind = "load"
+    elif isinstance(event, LinkSwitch):
+        kind = "link"
     else:
         kind = "generator" if isinstance(event, GeneratorSwitch | GeneratorLimits) else "line"
     pattern = getattr(event, kind)

@@ -1,4 +1,4 @@
-"""The events of a timeline. `generator`, `line` and `load` take an id or a glob."""
+"""The events of a timeline. `generator`, `line`, `link` and `load` take an id or a glob."""
 
 import fnmatch
 import re
@@ -39,6 +39,12 @@ class LineSwitch(Spec):
     at: Seconds
     type: Literal["line_trip", "line_restore"]
     line: Id
+
+
+class LinkSwitch(Spec):
+    at: Seconds
+    type: Literal["link_trip", "link_restore"]
+    link: Id
 
 
 class Demand(Spec):
@@ -85,7 +91,8 @@ class WeatherChange(WeatherSpec):
 
 
 Event = Annotated[
-    GeneratorSwitch | GeneratorLimits | LineSwitch | Demand | WeatherChange, Field(discriminator="type")
+    GeneratorSwitch | GeneratorLimits | LineSwitch | LinkSwitch | Demand | WeatherChange,
+    Field(discriminator="type"),
 ]
 
 

@@ -7,7 +7,7 @@ from calim.scenarios.input.faults import quoted, suggestion
 from calim.scenarios.schema.events import Selector
 from calim.scenarios.schema.grid import GridSpec
 
-Kind = Literal["line", "generator", "load"]
+Kind = Literal["line", "generator", "load", "link"]
 
 
 def spaced(name: str) -> str:

@@ -16,12 +16,15 @@ from calim.scenarios.schema.names import Names
 from calim.scenarios.schema.scenario import PolicySpec, Scenario
 
 MAX_CONTENDERS = 1000
+_SECTIONS = ("lines", "links", "generators")  # What a compared policy may override.
 _WITHOUT_SETTINGS = ("none", "manual")
 
 
 class WrittenPolicy(PolicySpec):
     label: Id | None = None
     lines: Any = None
+    links: Any = None
+    generators: Any = None
 
 
 @dataclass(frozen=True)
@@ -71,7 +74,7 @@ def read_entries(given: Document, found: Findings) -> list[Entry]:
             label = written.label or written.name
             if label in entries:
                 raise InputError(place.fault(f"{quoted(label)} is listed twice: give one a `label`"))
-            keys = written.model_fields_set - {"label", "lines"}
+            keys = written.model_fields_set - {"label", *_SECTIONS}
             entries[label] = Entry(label, {key: getattr(written, key) for key in keys}, place)
     return list(entries.values())
 
@@ -155,7 +158,11 @@ def _axis(parent: Document, key: str, model: type[Spec], pattern: str | None, fo
 def _grid(base: Scenario, places: Sequence[Document | None], found: Findings) -> GridSpec:
     grid = base.grid
     for place in places:
-        if place and isinstance(place.data, Mapping) and place.part("lines").data is not None:
+        if (
+            place
+            and isinstance(place.data, Mapping)
+            and any(place.part(key).data is not None for key in _SECTIONS)
+        ):
             checked = Findings()
             overrides = Overrides(place, checked)
             grid = GridChecks(None, place, overrides, checked).finished(overrides.applied_to(grid))

@@ -5,7 +5,8 @@ from typing import Any
 from pydantic import Field
 
 from calim.scenarios.loading.json_schema import scenario_json_schema
-from calim.scenarios.schema.grid import LineSettings
+from calim.scenarios.loading.overrides import GeneratorChanges
+from calim.scenarios.schema.grid import LineSettings, LinkSettings
 from calim.scenarios.schema.scenario import PolicyName
 from calim.scenarios.studies.compared_policies import WrittenPolicy
 from calim.scenarios.studies.distributions import IN_ITS_UNIT, Distribution
@@ -25,6 +26,8 @@ class _Random(RandomOutline):
 
 class _Policy(WrittenPolicy):
     lines: dict[str, LineSettings] | None = None
+    links: dict[str, LinkSettings] | None = None
+    generators: dict[str, GeneratorChanges] | None = None
 
 
 class _StudyFile(StudyOutline):

@@ -13,6 +13,7 @@ from calim.scenarios.input.quantities import Id, Spec, Text, plain_key
 from calim.scenarios.input.sources import Files
 from calim.scenarios.input.yaml_reader import read_document
 from calim.scenarios.library import as_name, bundled, is_grid_name, may_be_name
+from calim.scenarios.loading.flows import check_flows
 from calim.scenarios.loading.scenario import load_scenario, no_such_scenario, resolve
 from calim.scenarios.schema.scenario import PolicyName, Scenario
 from calim.scenarios.studies.compared_policies import (
@@ -95,6 +96,13 @@ def load_study(source: StudySource, policies: Mapping[str, object] | None = None
         )
     found.stop_if_faulty()
     assert outline
+    for each in compared:
+        # A user's own policy only borrows the scenario's settings.
+        check_flows(
+            scenario if each.own else each.scenario,
+            lower_bound=outline.lower_bound,
+            place=document.holding(None),
+        )
     if randomness == Randomness():
         found.warn("Nothing in this study is random, so all its runs are alike.")
     place = Document(None) if choices.get("baseline") else document

@@ -23,7 +23,7 @@ _NUMERIC: dict[str, Quantity | None] = {
     **dict.fromkeys(WeatherSpec.model_fields),
     "wind_angle_deg": "angle",
 }
-_KEYS = ("type", "generator", "line", "load", "area", "over", *_NUMERIC)
+_KEYS = ("type", "generator", "line", "link", "load", "area", "over", *_NUMERIC)
 _KEY_OF = {folded(key): key for key in _KEYS} | {"event": "type", "unit": "generator", "branch": "line"}
 
 
@@ -44,7 +44,7 @@ def read_timeline(
         key: numbers.read(column, _NUMERIC[key]) if key in _NUMERIC else column.texts
         for key, column in columns.items()
     }
-    for kind in ("generator", "line", "load", "area"):
+    for kind in ("generator", "line", "link", "load", "area"):
         if names and kind in cells:
             cells[kind] = [names.spelled(kind, text) for text in cells[kind]]
     if "over" in cells:

@@ -36,6 +36,7 @@ def command(source: options.GridArgument, json: options.Json = False) -> None:
 
 
 def _facts(scenario: "Scenario") -> dict[str, Any]:
+    from calim.daemon.cli.equipment import equipment_facts
     from calim.daemon.engine.start import as_given, dispatched
 
     given = as_given(scenario)[0]
@@ -62,11 +63,14 @@ def _facts(scenario: "Scenario") -> dict[str, Any]:
         "events": len(scenario.events),
         "profile_rows": sum(len(profile.times_s) for profile in scenario.profiles),
         "policy": scenario.policy.name,
+        **equipment_facts(scenario),
         "notes": [asdict(note) for note in scenario.notes],
     }
 
 
 def _rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
+    from calim.daemon.cli.equipment import equipment_rows
+
     dead = f", {facts['dead_islands']:,} with no running unit" if facts["dead_islands"] else ""
     mismatch_mw, running = facts["mismatch_mw"], facts["generators_running"]
     rows = [
@@ -90,6 +94,7 @@ def _rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
             + (f", {mw(facts['not_served_mw'])} not served" if facts["not_served_mw"] else ""),
         ),
         ("Above CALIM then", listed(facts["overloaded"], 5) or "none"),
+        *equipment_rows(facts),
     ]
     if facts["events"] or facts["profile_rows"]:
         parts = [counted(facts["events"], "event")]
