@@ -254,7 +254,9 @@ class _Reader:
                     self.draft.note("approximated", text, name)
             else:
                 losses = {"loss_mw": max(loss_mw, 0.0), "loss_fraction": min(max(share, 0.0), 0.5)}
-                self.draft.bare_link(name, *buses, mw, low_mw, high_mw, in_service=False, **losses)
+                self.draft.bare_link(
+                    name, buses[0], buses[1], mw, low_mw, high_mw, in_service=False, **losses
+                )
 
     def _note_unused_fields(self) -> None:
         for name in self.case.strays:

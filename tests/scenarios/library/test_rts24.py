@@ -48,6 +48,23 @@ def test_buses_and_loads_are_pglibs():
     assert "CC BY 4.0" in GRID.description
 
 
+def test_ac_data_are_pglibs():
+    buses, branches = table("bus"), table("branch")
+    assert [(bus.shunt_mvar, bus.kv) for bus in GRID.buses] == [(row[5], row[9]) for row in buses]
+    assert [load.mvar for load in GRID.loads] == [row[3] for row in buses if row[3]]
+    lines = [(line.r_pu, line.b_pu, line.tap_ratio) for line in GRID.lines]
+    assert lines == [(row[2], row[4], row[8] or 1) for row in branches]
+    assert [[unit.max_mvar, unit.min_mvar] for unit in GRID.generators] == table("gen")[:, 3:5].tolist()
+
+
+def test_voltages_are_scheduled_as_in_pandapower():
+    net = pytest.importorskip("pandapower.networks").case24_ieee_rts()
+    held = {
+        (str(unit.bus + 1), unit.vm_pu) for units in (net.gen, net.ext_grid) for unit in units.itertuples()
+    }
+    assert {(unit.bus, unit.v_pu) for unit in GRID.generators} == held
+
+
 def test_the_dispatch_is_balanced_within_calim_and_least_cost():
     at = {bus.id: np.eye(24)[index] for index, bus in enumerate(GRID.buses)}
     incidence = np.array([at[line.from_bus] - at[line.to_bus] for line in GRID.lines])
