@@ -50,7 +50,7 @@ FLAGS = {
     "study": "source --out --runs --seed --policy --baseline --lower-bound --no-lower-bound --workers "
     "--scheduler --run --force --json",
     "verify": "source --json",
-    "whatif": "source --at --policy --set --add --drop --log --html --force --json",
+    "whatif": "source --at --latest --policy --set --add --drop --log --html --force --json",
 }
 DRILL = "/api/v1/drills/{id}"
 ROUTES = {

@@ -51,7 +51,7 @@ class LineStory:
         """Least for the gravest: lost, then too hot or past a rating, out of time, and above CALIM."""
         whole, cause = self.whole, self.expiry and self.expiry["cause"]
         if self.lost_s is not None:
-            return 0, self.lost_s, -whole.peak_loading
+            return 0, self.lost_s
         if not whole.total_s:
             return 4, -whole.peak_loading
         if self.heat_share >= 1 or cause in ("heat", "rating"):
@@ -83,7 +83,10 @@ def line_stories(account: Account) -> list[LineStory]:
     for episode in account.episodes:
         by_line[episode.line].append(episode)
     stories = []
-    for name, episodes in by_line.items():
+    for name in dict.fromkeys(
+        [*filter(by_line.__contains__, account.trips_s), *by_line]
+    ):  # Trips keep their order.
+        episodes = by_line[name]
         whole, max_heat = _joined(episodes), float(lines.max_heat[number[name]])
         share, conductor = whole.peak_heat / max_heat, account.log.scenario.grid.lines[number[name]].conductor
         if conductor and whole.peak_temperature_c is not None and np.isfinite(max_heat):

@@ -7,9 +7,10 @@ from pathlib import Path
 from typing import get_args
 
 from calim.daemon.analysis import arguments as asking
-from calim.daemon.analysis.account import read_account
+from calim.daemon.analysis.account import Account, read_account
 from calim.daemon.analysis.recorded import SWITCHING, Decoder, continues_plan, handed_to, own_fields
 from calim.daemon.analysis.replay import Replay
+from calim.daemon.analysis.scripted_trips import ScriptedTrips
 from calim.daemon.engine.policies import Chosen, SolverName, choose
 from calim.daemon.engine.simulation import Simulation
 from calim.daemon.journal.phrases import event_phrase
@@ -17,6 +18,7 @@ from calim.daemon.journal.reader import Log
 from calim.daemon.journal.records import Record, Summary
 from calim.daemon.journal.writer import Listener, open_log
 from calim.model.allowance import RESOLUTION_S
+from calim.model.condition import Condition
 from calim.model.policy import PlanError
 from calim.model.wording import counted, duration, listed
 from calim.scenarios.input.faults import Fault, InputError, quoted
@@ -50,11 +52,15 @@ class _Command:
 
 
 class WhatIf:
-    """Making one checks the question against the log; `run` answers it."""
+    """Making one checks the question against the log; `run` answers it.
 
-    def __init__(self, log: Log, at: asking.Time, changes: Changes) -> None:
+    `account` is the whole log's, for a caller that has read it already.
+    """
+
+    def __init__(self, log: Log, at: asking.Time, changes: Changes, account: Account | None = None) -> None:
         self._log, self._changes, scenario = log, changes, log.scenario
-        account = read_account(log)
+        self._account = account = account or read_account(log)
+        self._live: Simulation | None = None
         self.original, self._decoder = account.summary, Decoder(scenario, account.end.grid)
         self._end_s, self.clock = account.end.t_s, account.clock
         with asking.asked_by("--at"):
@@ -64,8 +70,8 @@ class WhatIf:
         asking.warn_of_two_meanings(log, at)
         self._was, self._commands = self._read_commands()
         self._name = changes.policy or self._was[0]
-        self._settings = asking.settings_with(self._was[1], changes.settings)
-        self._hands_over = (self._name, self._settings) != self._was
+        self.settings = asking.settings_with(self._was[1], changes.settings)
+        self._hands_over = (self._name, self.settings) != self._was
         if self._name != self._was[0]:
             self._commands = [command for command in self._commands if command.is_the_worlds]
         self._added = [self._to_add(text) for text in changes.add]
@@ -77,8 +83,13 @@ class WhatIf:
         return bool(self._hands_over or self._added or self._dropped)
 
     @property
+    def condition(self) -> Condition | None:
+        """For a listener: the grid as it stands, once the run has left the log."""
+        return self._live.condition if self._live else None
+
+    @property
     def description(self) -> str:
-        was, now = self._was[1].model_dump(), self._settings.model_dump()
+        was, now = self._was[1].model_dump(), self.settings.model_dump()
         parts = [f"the policy is {self._name} instead of {self._was[0]}"] * (self._name != self._was[0])
         parts += [
             f"{key} is {_shown(key, value)} instead of {_shown(key, was[key])}"
@@ -100,21 +111,25 @@ class WhatIf:
         )
         names = [self._name, *(c.record["policy"] for c in self._commands if c.record["type"] == "policy")]
         follows = not self.changed and not all(name in _SELF_CONTAINED for name in names)
-        chosen = None if follows else self._choose(self._name, self._settings)
+        chosen = None if follows else self._choose(self._name, self.settings)
         for name in [] if follows else names[1:]:
-            self._choose(name, self._settings)
+            self._choose(name, self.settings)
+        self._live, trips = None, ScriptedTrips(self._account, self.at_s)
         with open_log(path, overwrite=overwrite) as file:
-            replay = Replay(self._log, file, listeners, self._scenario)
-            return replay.finish() if chosen is None else self._go_on(replay, chosen)
+            replay = Replay(self._log, file, [trips, *listeners], self._scenario)
+            summary = replay.finish() if chosen is None else self._go_on(replay, chosen)
+        if trips.warning:
+            self._log.warn(trips.warning)
+        return summary
 
     def _go_on(self, replay: Replay, chosen: Chosen) -> Summary:
         sooner = any(event.at <= self.at_s for event in self._dropped)  # Then that instant is lived anew.
         if not sooner or self.at_s:
             replay.advance(self.at_s - RESOLUTION_S * sooner)
-        simulation = replay.take_over(chosen.policy)
+        self._live = simulation = replay.take_over(chosen.policy)
         simulation.advance(self.at_s)
         if self._hands_over or (replay.policy, replay.settings) != self._was:
-            simulation.hand_over(chosen, self._named(chosen.name, self._settings))
+            simulation.hand_over(chosen, self._named(chosen.name, self.settings))
         for event in self._added:
             if event.at == self.at_s:
                 simulation.inject(event)

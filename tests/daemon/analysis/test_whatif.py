@@ -106,7 +106,7 @@ def test_orders_that_no_longer_fit_are_left_out_with_a_warning(tmp_path):
     log = saved(tmp_path / "drill.jsonl", drill())
     done = calim_command("whatif", log, "--at", "2026-07-14T19:00:30Z", "--drop", "at: 1min")
     assert done.status == 0
-    assert "no longer fit, from 00:01:40" in done.stderr
+    assert "no longer fit, from 16:01:40" in done.stderr
 
 
 def test_a_policy_that_only_the_log_names_is_followed_but_never_loaded(tmp_path):

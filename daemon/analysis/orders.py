@@ -1,0 +1,64 @@
+"""What a policy orders in a what-if: every move of every decision."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Literal
+
+from calim.daemon.journal.records import Record
+from calim.model.condition import Condition
+from calim.model.grid import TOLERANCE_MW
+
+
+@dataclass(frozen=True)
+class Change:
+    """A unit's output or a load's shed, reached in `seconds`; or a unit that takes that long to start."""
+
+    kind: Literal["output", "shed", "start"]
+    id: str
+    from_mw: float
+    to_mw: float
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Order:
+    t_s: float
+    rung: str
+    reason: str
+    changes: list[Change] = field(default_factory=list)
+
+
+class OrderBook:
+    """A listener. `condition` gives the grid as it stands, and None while the run still follows its log."""
+
+    def __init__(self, condition: Callable[[], Condition | None]) -> None:
+        self._condition, self._orders = condition, list[Order]()
+        self._now_mw: dict[str, dict[str, float]] = {}
+
+    @property
+    def orders(self) -> list[Order]:
+        """The first decision, and each later one that changes anything."""
+        return [order for at, order in enumerate(self._orders) if order.changes or not at]
+
+    def __call__(self, record: Record) -> None:
+        kind = record["event"]
+        if kind == "decision" and (now := self._condition()):
+            self._orders.append(Order(record["t"], record["rung"], record["reason"]))
+            self._now_mw = {
+                "output": dict(zip(now.grid.units.ids, now.generation_mw.tolist(), strict=True)),
+                "shed": dict(zip(now.grid.loads.ids, now.shed_mw.tolist(), strict=True)),
+            }
+        elif self._orders and kind == "operating_point" and record["cause"] in ("plan", "shed"):
+            self._add("shed", record["shed_mw"], record["ramp_s"])
+            self._add("output", record["generation_mw"], record["ramp_s"])
+        elif self._orders and kind == "start_ordered":
+            seconds = round(record["arrives_s"] - record["t"], 6)
+            self._orders[-1].changes.append(Change("start", record["generator"], 0.0, 0.0, seconds))
+
+    def _add(self, kind: Literal["output", "shed"], targets_mw: dict[str, float], seconds: float) -> None:
+        now_mw = self._now_mw[kind]
+        for name in sorted(targets_mw, key=lambda name: -abs(targets_mw[name] - now_mw[name])):
+            if abs(targets_mw[name] - now_mw[name]) > TOLERANCE_MW:
+                change = Change(kind, name, round(now_mw[name], 6), round(targets_mw[name], 6), seconds)
+                self._orders[-1].changes.append(change)
+        now_mw.update(targets_mw)
