@@ -202,6 +202,9 @@ class GridDraft:
         **fields: object,
     ) -> None:
         """A link with no loads made for it, as one that is out of service. Its range takes in its MW."""
+        if from_bus == to_bus:
+            self.note("left out", "Links from a bus to itself, but for what their ends take", name)
+            return
         low_mw, high_mw = (mw if limit is None else limit for limit in (min_mw, max_mw))
         if not low_mw - 1e-6 <= mw <= high_mw + 1e-6:
             self.note("approximated", "DC links that are set outside their range have it widened", name)

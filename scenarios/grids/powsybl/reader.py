@@ -1,25 +1,19 @@
-"""PSS/E RAW, CGMES, UCTE and XIIDM through pypowsybl, with the meaning of its DC load flow."""
+"""PSS/E RAW, CGMES, UCTE and XIIDM through pypowsybl, with the meaning of its load flows."""
 
 import math
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
 
 from calim.scenarios.grids import costs
 from calim.scenarios.grids.draft import Bound, GridDraft, given, is_nines
+from calim.scenarios.grids.powsybl import dc_links
+from calim.scenarios.grids.powsybl.branches import BASE_MVA, SIDES, per_unit, shifters, winding
 from calim.scenarios.grids.powsybl.files import Loaded, load_network
 from calim.scenarios.grids.powsybl.ratings import PERMANENT, Limit, merged_rating
-from calim.scenarios.grids.powsybl.raw.dc_lines import Transfer
+from calim.scenarios.grids.powsybl.reactive import Reactive, Row
 from calim.scenarios.input.extras import quiet, refusing
 from calim.scenarios.input.faults import Fault, InputError
 from calim.scenarios.schema.grid import UNLIMITED_MW, ReadGrid
-
-_BASE_MVA = 100.0
-_SIDES = {"ONE": "1", "TWO": "2", "THREE": "3", "NONE": ""}
-_MOST_DC_LOSS = 0.25  # Of the power carried. The longest real lines lose under a tenth.
-_IDLE_DC_LOSS_MW = 5.0  # Converters lose a little even when they carry nothing.
-
-Row = dict[str, Any]
 
 
 def read_powsybl(path: str | Path) -> ReadGrid:
@@ -35,16 +29,6 @@ def read_powsybl(path: str | Path) -> ReadGrid:
             ) from None
 
 
-def _transfer(link: Row, loss_shares: list[float]) -> Transfer:
-    """PowSyBl's own: the setpoint is what the rectifier takes, and the line runs at its nominal voltage."""
-    order = 1 if link["converters_mode"].startswith("SIDE_1_RECTIFIER") else -1
-    sent_mw, (sender_share, receiver_share) = link["target_p"], loss_shares[::order]
-    dc_mw = sent_mw * (1 - sender_share)
-    dc_mw -= link["r"] * (dc_mw / link["nominal_v"]) ** 2
-    first_mw, second_mw = (sent_mw, -dc_mw * (1 - receiver_share))[::order]
-    return Transfer((first_mw, second_mw), (sent_mw * order, -sent_mw * order))
-
-
 class _Reader:
     def __init__(self, loaded: Loaded, draft: GridDraft) -> None:
         network, self.raw, self.slacks = loaded
@@ -53,13 +37,14 @@ class _Reader:
         self.unsized: set[str] = set()
         self.kv: dict[str, float] = network.get_voltage_levels().nominal_v.to_dict()
         self.buses = self._table("buses")
+        self.reactive = Reactive(draft, self.buses, self.kv)
         self.boundary_lines = self._table("boundary_lines")
         self.bus_of_node = network.get_bus_breaker_view_buses().bus_id.to_dict()
         self.bus_of_level = {row["voltage_level_id"]: bus for bus, row in reversed(self.buses.items())}
         # By element and side, then by quantity.
         self.limits: dict[tuple[str, str], dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
         for row in network.get_loading_limits().reset_index().to_dict("records"):
-            self.limits[row["element_id"], _SIDES[row["side"]]][row["type"]].append(row)
+            self.limits[row["element_id"], SIDES[row["side"]]][row["type"]].append(row)
 
     def read(self, name: str) -> ReadGrid:
         self._add_buses()
@@ -69,10 +54,14 @@ class _Reader:
         self._add_dc_lines()
         self._add_loads()
         self._add_units()
+        self._add_compensators()
         self._note_omissions()
         self._trim_ids()
-        if self.raw:
-            for line in self.draft.elements["lines"]:
+        # PSS/E turns a phase shifter smoothly, whatever its number of taps.
+        ranges = shifters(self.network, self.draft, stepped=not self.raw)
+        for line in self.draft.elements["lines"]:
+            line |= ranges.get(line["id"], {})
+            if self.raw:
                 line |= self.raw.rates.get(line["id"], {})
                 line["in_service"] &= line["id"] not in self.off
         units = sorted(
@@ -83,7 +72,7 @@ class _Reader:
             [unit for unit in on_bus if unit in rank] for on_bus in self.slacks or self._marked_slacks()
         )
         slacks = [min(on_bus, key=rank.__getitem__) for on_bus in running if on_bus]
-        return self.draft.finish(name, _BASE_MVA, slacks, rank)
+        return self.draft.finish(name, BASE_MVA, slacks, rank)
 
     def _marked_slacks(self) -> list[list[str]]:
         """The units on each slack bus; failing those, the units that CGMES gives a reference priority."""
@@ -106,13 +95,13 @@ class _Reader:
             return str(bus)
         if level not in self.bus_of_level:
             self.bus_of_level[level] = f"{level}_0"
-            self.draft.bus(self.bus_of_level[level])
+            self.draft.bus(self.bus_of_level[level], kv=self.kv[level])
         return str(self.bus_of_level[level])
 
     def _kv(self, row: Row, side: str = "") -> float:
         return self.kv[row[f"voltage_level{side}_id"]]
 
-    def _rating(self, *ends: tuple[str, Row, str]) -> dict[str, object]:
+    def _rating(self, *ends: tuple[str, Row, str]) -> Row:
         groups = []
         for name, row, side in ends:
             for quantity, limits in self.limits.get((name, side), {}).items():
@@ -135,36 +124,43 @@ class _Reader:
             level: area for area, level in self.network.get_areas_voltage_levels().voltage_level_id.items()
         }
         for bus, row in self.buses.items():
-            self.draft.bus(bus, area=areas.get(row["voltage_level_id"]) or None)
+            self.draft.bus(bus, area=areas.get(row["voltage_level_id"]) or None, kv=self._kv(row))
+            mvar = given(row["fictitious_q0"], 0)
             if mw := given(row["fictitious_p0"], 0):
-                self.draft.load(f"{bus}_fictitious", bus, mw, fixed=True)
+                self.draft.load(f"{bus}_fictitious", bus, mw, fixed=True, mvar=mvar or None)
+            elif mvar:
+                self.draft.reactive_load(f"{bus}_fictitious", bus, mvar)
 
     def _add_two_ended_branches(self) -> None:
         for name, row in (self._table("lines") | self._table("2_windings_transformers")).items():
-            x_ohm = row.get("x_at_current_tap", row["x"]) / row.get("rho", 1.0)
+            kv = self._kv(row, "1"), self._kv(row, "2")
+            if "rho" in row:
+                fields = winding(row, "", *kv)
+            else:
+                ends = complex(row["g1"], row["b1"]), complex(row["g2"], row["b2"])
+                fields = per_unit(complex(row["r"], row["x"]), *ends, *kv)
+            if bool(row["bus1_id"]) != bool(row["bus2_id"]):
+                self.draft.ac_note("branches that are open at one end give no charging", name)
             self.draft.line(
                 name,
                 self._bus(row, "1"),
                 self._bus(row, "2"),
-                x_ohm * _BASE_MVA / (self._kv(row, "1") * self._kv(row, "2")),
-                shift_deg=0.0 - row.get("alpha", 0.0),
                 in_service=bool(row["bus1_id"] and row["bus2_id"]),
+                **fields,
                 **self._rating((name, row, "1"), (name, row, "2")),
             )
 
     def _add_three_winding_transformers(self) -> None:
         for name, row in self._table("3_windings_transformers").items():
             star = name.strip()
-            self.draft.star_bus(star)
+            self.draft.star_bus(star, kv=row["rated_u0"])
             for side in "123":
-                x_ohm = row[f"x{side}_at_current_tap"] / row[f"rho{side}"]
                 self.draft.line(
                     f"{star}_{side}",
                     self._bus(row, side),
                     star,
-                    x_ohm * _BASE_MVA / (self._kv(row, side) * row["rated_u0"]),
-                    shift_deg=0.0 - row[f"alpha{side}"],
                     in_service=bool(row[f"bus{side}_id"]),
+                    **winding(row, side, self._kv(row, side), row["rated_u0"]),
                     **self._rating((name, row, side)),
                 )
 
@@ -172,51 +168,46 @@ class _Reader:
         for name, tie in self._table("tie_lines").items():
             halves = [tie["boundary_line1_id"], tie["boundary_line2_id"]]
             first, second = (self.boundary_lines[half] for half in halves)
+            series_ohm = complex(first["r"] + second["r"], first["x"] + second["x"])
+            ends = complex(first["g"], first["b"]), complex(second["g"], second["b"])
             self.draft.line(
                 name,
                 self._bus(first),
                 self._bus(second),
-                (first["x"] + second["x"]) * _BASE_MVA / (self._kv(first) * self._kv(second)),
                 in_service=bool(first["bus_id"] and second["bus_id"]),
+                **per_unit(series_ohm, *ends, self._kv(first), self._kv(second)),
                 **self._rating((halves[0], first, ""), (halves[1], second, "")),
             )
         generation = self._table("boundary_lines_generation")
         for name, row in self.boundary_lines.items():
             if not row["paired"] and row["bus_id"]:
                 mw = row["p0"] - given(generation.get(name, {}).get("target_p"), 0)
-                self.draft.load(name, row["bus_id"], mw, fixed=True)
+                mvar = self.reactive.boundary_mvar(name, row, generation.get(name, {}), mw)
+                self.draft.load(name, row["bus_id"], mw, fixed=True, mvar=mvar or None)
                 self.draft.note("approximated", "Lines that leave the model are fixed loads", name)
 
     def _add_dc_lines(self) -> None:
         stations = self._table("vsc_converter_stations") | self._table("lcc_converter_stations")
         droops = self.network.get_extensions("hvdcAngleDroopActivePowerControl").to_dict("index")
+        operated = self.network.get_extensions("hvdcOperatorActivePowerRange").to_dict("index")
         for name, row in self._table("hvdc_lines").items():
-            ends = [row["converter_station1_id"], row["converter_station2_id"]]
-            buses = [stations[end]["bus_id"] for end in ends]
-            droop = droops.get(name, {})
-            if not all(buses) or name in self.off:
-                self.draft.note("left out", "DC lines that are out of service", name)
-            elif droop.get("enabled") and droop["droop"] and row["max_p"] and self._synchronous(*buses):
-                # P = p0 + droop x the angle in degrees, which is what a phase-shifted line does.
-                x_pu, shift_deg = math.radians(_BASE_MVA / droop["droop"]), -droop["p0"] / droop["droop"]
-                limit = {"calim_mw": row["max_p"], "limit": "stability"}
-                self.draft.line(name, buses[0], buses[1], x_pu, shift_deg=shift_deg, **limit)
-                self.draft.note(
-                    "approximated", "DC lines that emulate AC are lines that do not saturate", name
-                )
+            ends = {
+                end: stations[end] for end in (row["converter_station1_id"], row["converter_station2_id"])
+            }
+            buses = [
+                end["bus_id"] or self.bus_of_node.get(end["bus_breaker_bus_id"], "") for end in ends.values()
+            ]
+            droop, own = droops.get(name, {}), self.raw.transfers.get(name) if self.raw else None
+            transfer = own or dc_links.own_transfer(row, ends, operated.get(name))
+            if all(end["bus_id"] for end in ends.values()) and name not in self.off:
+                if droop.get("enabled") and droop["droop"] and row["max_p"] and self._synchronous(*buses):
+                    dc_links.add_emulating_line(self.draft, name, buses, droop, row["max_p"])
+                else:
+                    dc_links.add_link(self.draft, self.reactive, name, ends, transfer)
+            elif all(buses) and not self.raw:  # A blocked line of RAW does not say if it is set in MW.
+                dc_links.add_idle_link(self.draft, name, buses[0], buses[1], transfer)
             else:
-                own = self.raw.transfers[name] if self.raw else None
-                transfer = own or _transfer(row, [stations[end]["loss_factor"] / 100 for end in ends])
-                for end, bus, mw in zip(ends, buses, self._plausible(name, transfer), strict=True):
-                    self.draft.dc_end(end, bus, mw)
-
-    def _plausible(self, name: str, transfer: Transfer) -> tuple[float, float]:
-        """A resistance or voltage in the wrong unit would turn an inverter into a huge load."""
-        if abs(sum(transfer.taken_mw)) <= max(_MOST_DC_LOSS * abs(transfer.lossless_mw[0]), _IDLE_DC_LOSS_MW):
-            return transfer.taken_mw
-        text = "DC lines that would lose over a quarter of their power lose none; check their ohms and kV"
-        self.draft.note("warning", text, name)
-        return transfer.lossless_mw
+                self.draft.note("left out", "DC lines that are out of service", name)
 
     def _synchronous(self, *buses: str) -> bool:
         return len({self.buses[bus]["synchronous_component"] for bus in buses}) == 1
@@ -224,15 +215,23 @@ class _Reader:
     def _add_loads(self) -> None:
         for name, row in self._table("loads").items():
             if row["bus_id"] and name not in self.off:
-                self.draft.load(name, row["bus_id"], row["p0"], fixed=row["type"] == "FICTITIOUS")
+                fixed = row["type"] == "FICTITIOUS"
+                self.draft.load(name, row["bus_id"], row["p0"], fixed=fixed, mvar=row["q0"] or None)
             else:
                 self.draft.note("left out", "Loads that are out of service", name)
 
     def _add_units(self) -> None:
-        for name, row in (self._table("generators") | self._table("batteries")).items():
+        batteries = self._table("batteries")
+        for name, control in self.network.get_extensions("voltageRegulation").to_dict("index").items():
+            batteries.get(name, {}).update(control)
+        for name in batteries:
+            text = "Batteries never run empty, as the file gives no energy; to give it, set"
+            self.draft.note("assumed", f"{text} `generators: {{ID: {{storage: ...}}}}` for", name)
+        for name, row in (self._table("generators") | batteries).items():
             online = bool(row["bus_id"]) and name not in self.off
             name = name.strip()
-            self.draft.generator(name, self._bus(row), row["target_p"], row["min_p"], row["max_p"], online)
+            limits, reactive = (row["min_p"], row["max_p"]), self.reactive.unit(name, row, self._kv(row))
+            self.draft.generator(name, self._bus(row), row["target_p"], *limits, online, **reactive)
             # A limit that the file lacks comes as 9999 from RAW and UCTE, and as 1e308 from CGMES.
             reach_mw: dict[Bound, float] = {"min_mw": -row["min_p"], "max_mw": row["max_p"]}
             unknown = [
@@ -242,13 +241,23 @@ class _Reader:
             if "max_mw" in unknown:
                 self.unsized.add(name)
 
+    def _add_compensators(self) -> None:
+        for name, row in self._table("shunt_compensators").items():
+            if row["bus_id"]:
+                self.reactive.add_shunt(name.strip(), row)
+                if given(row["g"], 0):
+                    self.draft.note("left out", "The losses of shunts, as in PowSyBl's DC flow", name)
+        for name, row in self._table("static_var_compensators").items():
+            if row["bus_id"] and row["regulating"]:
+                self.reactive.add_svc(name.strip(), row)
+
     def _note_omissions(self) -> None:
         self.draft.note("assumed", costs.MISSING)
         if self.network.source_format == "PSS/E" and not self.raw:
             self.draft.note("left out", "Rates B and C, which PowSyBl does not read from this form of RAW")
-        for name, row in self._table("shunt_compensators").items():
-            if given(row["g"], 0) and row["bus_id"]:
-                self.draft.note("left out", "The losses of shunts, as in PowSyBl's DC flow", name)
+        for taps in (self.network.get_ratio_tap_changers(), self.network.get_phase_tap_changers()):
+            for name in taps.index[taps.regulating].unique():
+                self.draft.ac_note("regulating taps stay where they are", name.strip())
         if self._table("dc_nodes"):
             self.draft.note("warning", "The detailed DC grid is left out, with the power that it carries")
 

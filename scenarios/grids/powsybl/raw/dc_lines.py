@@ -14,6 +14,8 @@ class Transfer(NamedTuple):
 
     taken_mw: tuple[float, float]
     lossless_mw: tuple[float, float]
+    range_mw: tuple[float, float] | None = None
+    loss_fraction: float | None = None  # Of what is sent. With none, that is all of the loss.
 
 
 def is_running(link: Record) -> bool:
@@ -52,7 +54,11 @@ def voltage_source(link: Record) -> Transfer:
         taken_mw = -link.number(f"dcset{far}")
     order = 1 if own == "1" else -1
     first_mw, second_mw = (-fed_mw, taken_mw)[::order]
-    return Transfer((first_mw, second_mw), (-fed_mw * order, fed_mw * order))
+    ratings_mva = [mva for end in "12" if (mva := link.number(f"smax{end}")) > 0]
+    range_mw = (-min(ratings_mva), min(ratings_mva)) if ratings_mva else None
+    running_loss_mw = taken_mw - fed_mw - sum(_loss_mw(link, end, 0.0) for end in "12")
+    fraction = running_loss_mw / sent_mw if (sent_mw := max(first_mw, second_mw)) > 0 else 0.0
+    return Transfer((first_mw, second_mw), (-fed_mw * order, fed_mw * order), range_mw, fraction)
 
 
 def _loss_mw(link: Record, end: str, ka: float) -> float:

@@ -51,6 +51,7 @@ class RawRecords:
         for kind in _ELEMENTS:
             for record in self._checked(kind):
                 self._read_element(record)
+        self._hold_shunts()
         draft.stop_if_faulty()
 
     def slacks(self) -> list[list[str]]:
@@ -74,6 +75,17 @@ class RawRecords:
             cells = {"xpu": _SWITCH_X_PU} | switch.cells | closed
             sections["branch"].append(Record("branch", cells, switch.line, switch.row))
         sections |= {kind: [] for kind in SECTIONS if kind == "switch" or not layout(kind)[0]}
+
+    def _hold_shunts(self) -> None:
+        """PSS/E starts a switched shunt at BINIT, and PowSyBl at the step nearest to that."""
+        for shunt in self.case.sections["switched shunt"]:
+            mvar = shunt.number("binit") if shunt.whole("stat", 1) else 0.0
+            for block in "12345678":
+                shunt.cells |= {f"s{block}": "1", f"n{block}": "0", f"b{block}": "0"}
+            shunt.cells |= {"binit": repr(mvar), "n1": "1", "b1": repr(mvar or 1.0)}
+        for shunt in self.case.sections["shunt"]:
+            if not shunt.whole("stat", 1):
+                shunt.cells["bl"] = "0"
 
     def _checked(self, kind: str) -> list[Record]:
         """A section's sound records. As in PSS/E, a later one replaces an earlier one with its key."""
