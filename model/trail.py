@@ -202,7 +202,8 @@ def _step_mw(lines: Lines) -> Floats:
 
 def _cut(flow: Signal, limits: Limits) -> Signal:
     """At each change of limits, and wherever a ramp passes zero or starts or stops a clock."""
-    flow = flow.on(merged([flow.times_s, limits.periods_s[limits.periods_s <= flow.times_s[-1]]]))
+    changes_s = limits.periods_s[1:]
+    flow = flow.on(merged([flow.times_s, changes_s[changes_s <= flow.times_s[-1]]]))
     if flow.holds:
         return flow
     ramps = indices(np.abs(flow.last - flow.first) > 0)

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 import structlog
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 from structlog.typing import EventDict, Processor
 
 from calim.daemon.journal.records import Body, Level, Record
@@ -34,14 +34,15 @@ class Journal:
         if self.is_read:
             getattr(self._logger, level)(t=t_s, **body)
 
-    def write_all(self, records: Sequence[Record]) -> None:
-        """Many at once, for an import. Each comes whole but for its `seq`, in the order of `_stamp`."""
-        for record in records:
-            record["seq"], self._seq = self._seq, self._seq + 1
+    def write_all(self, texts: Sequence[bytes]) -> None:
+        """Records from `Bulk`, at one stroke."""
+        lines = list(map(b'{"seq":%d,%b\n'.__mod__, enumerate(texts, self._seq)))
+        self._seq += len(lines)
+        for record in map(from_json, lines if self._listeners else ()):
             for listener in self._listeners:
                 listener(record)
-        if self._file is not None and records:
-            self._file.write(b"\n".join(map(to_json, records)) + b"\n")
+        if self._file is not None:
+            self._file.write(b"".join(lines))
             self._file.flush()
 
     def _stamp(self, _logger: Any, _method: str, fields: EventDict) -> EventDict:

@@ -61,7 +61,7 @@ class Body:
         """The quick way with all that follows a line. It is not taken if a cell may be quoted."""
         before = re.match(rf"(?:.*\n){{{after_line - 1}}}()(?:.*\n)", text)
         if (
-            not (self._delimiter and self._delimiter != " " and before)
+            not (self._delimiter and "\t" <= self._delimiter <= "~" and self._delimiter != " " and before)
             or text.find('"', before.start(1)) >= 0
         ):
             return False

@@ -92,7 +92,9 @@ def interval_role(name: str) -> str | None:
 
 def holds_times(column: Column) -> bool:
     """By its first cell that has anything."""
-    cell = next(filter(None, (cell for cells in column.chunks() for cell in cells)), "")
+    content = column.content
+    cells = content.lstrip("\0")[:200].split("\0") if isinstance(content, str) else content
+    cell = next(filter(None, cells), "")
     return isinstance(cell, str) and not cell.isdecimal() and is_timestamp(_split(cell)[0])
 
 

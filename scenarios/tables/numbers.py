@@ -4,13 +4,13 @@ import math
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from calim.model.arrays import Floats, Mask
 from calim.scenarios.input.faults import Findings, InputError, quoted
+from calim.scenarios.tables.blocks import plain_readings
 from calim.scenarios.tables.cells import Cell
 from calim.scenarios.tables.reader import Column, Table
 from calim.scenarios.tables.units import Quantity, factor, split_unit, wrong_unit
@@ -53,12 +53,8 @@ class Numbers:
 
     def readings(self, column: Column) -> tuple[Floats, Mask, list[str]]:
         """An export's values as written, NaN for a word; which cells have anything; and the words."""
-        if isinstance(column.content, str) and self._is_plain(column.content):
-            text = replace(column, content=column.content.replace(",", "."))
-            with suppress(ValueError):
-                values = np.concatenate([np.fromiter(map(float, c), float, len(c)) for c in text.chunks()])
-                if np.isfinite(values).all():
-                    return values, np.ones(len(values), dtype=bool), []
+        if isinstance(column.content, str) and (quick := plain_readings(column.content, self._is_plain)):
+            return quick
         (cells, code), words = column.coded(), list[str]()
         mark = {"point": ".", "comma": ","}.get(self._mark or "", ".")
         plain = re.compile(rf"-?\d{{1,30}}(?:[{mark}]\d{{1,30}})?" if self._mark else r"-?\d{1,30}").fullmatch

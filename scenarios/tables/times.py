@@ -196,7 +196,7 @@ class TimeReader:
             return self._each(
                 column, column.cells, lambda c: _later((_EXCEL_ZERO, round(self._number(c) * 86400)))
             )
-        texts = [re.sub(r"^(\d{4})(\d\d)(\d\d)$", r"\1-\2-\3", text) for text in column.texts]
+        texts = [f"{t[:4]}-{t[4:6]}-{t[6:]}" if len(t) == 8 and t.isdecimal() else t for t in column.texts]
         order = self._source.date_order
         if order is None:
             orders, doubtful = possible_orders(texts, start)

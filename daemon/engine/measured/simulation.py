@@ -3,7 +3,6 @@
 import math
 from bisect import bisect_right
 from collections.abc import Sequence
-from operator import itemgetter
 from pathlib import Path
 
 from calim.daemon.engine.measured.history import History
@@ -32,8 +31,8 @@ class MeasuredSimulation(Simulation):
         self.scenario, self._journal, journal.start = scenario, journal, scenario.start
         self._history, self._chosen, self._now_s = history, chosen, 0.0
         self.is_live, self._story = False, Story(history)
-        self._batches = self._story.records() if journal.is_read else iter(())
-        self._due: list[Record] = []
+        self._batches = self._story.records.batches() if journal.is_read else iter(())
+        self._due_s, self._due = list[float](), list[bytes]()
         if journal.is_read:
             started = run_started(scenario, chosen, "given")
             started["measured"] = measured.head(history.incident)
@@ -49,7 +48,7 @@ class MeasuredSimulation(Simulation):
     def next_s(self) -> float:
         if self.is_live:
             return super().next_s
-        return min(self._due[0]["t"] if self._refill() else math.inf, self.scenario.duration)
+        return min(self._due_s[0] if self._refill() else math.inf, self.scenario.duration)
 
     @property
     def condition(self) -> Condition:
@@ -60,9 +59,9 @@ class MeasuredSimulation(Simulation):
             super().advance(until_s)
             return
         self._now_s = max(self._now_s, round(min(until_s, self.scenario.duration), 6))
-        while self._refill() and (count := bisect_right(self._due, self._now_s, key=itemgetter("t"))):
+        while self._refill() and (count := bisect_right(self._due_s, self._now_s)):
             records = self._due[:count]
-            del self._due[:count]
+            del self._due[:count], self._due_s[:count]
             self._journal.write_all(records)
 
     def finish(self) -> Summary:
@@ -103,7 +102,8 @@ class MeasuredSimulation(Simulation):
         return self._story if self._now_s == self._story.until_s else Story(self._history, 0.0, self._now_s)
 
     def _refill(self) -> bool:
-        self._due = self._due or next(self._batches, [])
+        if not self._due:
+            self._due_s, self._due = next(self._batches, ([], []))
         return bool(self._due)
 
 

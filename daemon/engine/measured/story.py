@@ -1,9 +1,7 @@
 """What an incident's history comes to: the records of its log, and its totals."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import replace
-from datetime import datetime
-from typing import Any, NamedTuple, get_args
+from typing import get_args
 
 import numpy as np
 
@@ -12,7 +10,8 @@ from calim.daemon.engine.ledger import Ledger, rounded
 from calim.daemon.engine.measured.history import History
 from calim.daemon.engine.monitor import Episode
 from calim.daemon.engine.recording import allowance_used
-from calim.daemon.journal.records import Level, Record
+from calim.daemon.journal.bulk import Bulk
+from calim.daemon.journal.records import Record
 from calim.model.arrays import Floats, Ints, Mask, indices
 from calim.model.condition import State
 from calim.model.grid import NOISE_MW
@@ -23,15 +22,6 @@ from calim.scenarios.schema.events import LineSwitch
 # The order of records within an instant, which is the engine's.
 _RAN_OUT, _EVENT, _LOSS, _ENDED, _UNKNOWN, _STARTED, _HAD_RUN_OUT, _STATE = range(8)
 _STATES: tuple[State, ...] = ("normal", "restorative", "emergency")
-_BATCH = 20_000
-
-
-class _Group(NamedTuple):
-    """Records of one shape: a value or an array of them for each field."""
-
-    times_s: Floats
-    order: int
-    fields: dict[str, Any]
 
 
 class Story:
@@ -43,7 +33,7 @@ class Story:
         self.open: dict[int, Episode] = {}  # Overloads that have not ended.
         self._above_s: dict[str, float] = {}  # In those that have.
         self._unknown_s: dict[str, float] = {}
-        self._peak_heat, self._groups = 0.0, list[_Group]()
+        self._peak_heat, self.records = 0.0, Bulk(history.incident.scenario.start)
         self._spans: list[tuple[Floats, Floats]] = []
         self._switching: dict[str, list[tuple[int, LineSwitch]]] = {}
         for place, event in enumerate(history.incident.events):
@@ -80,28 +70,6 @@ class Story:
         ledger.lines_tripped = [self._trips[place]["line"] for place in sorted(self._trips)]
         return ledger
 
-    def records(self) -> Iterator[list[Record]]:
-        """In order, some at a time, each whole but for its `seq`. A noisy day has very many."""
-        groups = [group for group in self._groups if len(group.times_s)]
-        if not groups:
-            return
-        sizes = [len(group.times_s) for group in groups]
-        times_s = np.concatenate([group.times_s for group in groups])
-        order = np.lexsort((np.repeat([group.order for group in groups], sizes), times_s))
-        group_of, offsets = np.repeat(np.arange(len(groups)), sizes), np.cumsum([0, *sizes])
-        stamps = _stamper(self._history.incident.scenario.start)
-        for first in range(0, len(order), _BATCH):
-            taken = np.sort(wanted := order[first : first + _BATCH])
-            made: list[Record] = []
-            for rows in np.split(taken, indices(np.diff(group_of[taken])) + 1):
-                number = group_of[rows[0]]
-                made += _made(groups[number], rows - offsets[number], stamps)
-            yield list(map(made.__getitem__, taken.searchsorted(wanted).tolist()))
-
-    def _tell(self, times_s: Floats | float, order: int, level: Level | np.ndarray, fields: Any) -> None:
-        whole = {"event": fields["event"], "level": level, "time": None, **fields}
-        self._groups.append(_Group(np.atleast_1d(times_s), order, whole))
-
     def _follow(self, line: int, trail: Trail) -> None:
         name, times_s = self._history.ids[line], trail.times_s
         inside = times_s >= self._from_s
@@ -111,7 +79,7 @@ class Story:
             first, after = _runs(~trail.known)
             seconds = (times_s[np.minimum(after, len(times_s) - 1)] - times_s[first]).round(6)
             fields = {"event": "line_unknown", "line": name, "duration_s": seconds}
-            self._tell(times_s[first], _UNKNOWN, "warning", fields)
+            self.records.add(times_s[first], _UNKNOWN, "warning", fields)
         for place, event in self._switching.get(name, ()):
             piece = int(times_s.searchsorted(event.at)) - 1
             # Many lists say only "open", whatever opened the breaker.
@@ -156,7 +124,7 @@ class Story:
             heats = np.maximum.reduceat(np.where(above, trail.peak_heat, -np.inf), parts)
             hottest_c = np.asarray(history.celsius(line, times_s[parts], heats))
             peaks["peak_temperature_c"] = np.maximum.reduceat(hottest_c, parts.searchsorted(first)).round(3)
-        self._tell(times_s[first], _STARTED, "warning", started)
+        self.records.add(times_s[first], _STARTED, "warning", started)
 
         start_s, end_s = times_s[first], np.append(times_s, np.inf)[after]
         if after[-1] == len(times_s):
@@ -167,7 +135,7 @@ class Story:
         seconds = _figures(end_s - start_s)
         self._above_s[name] = float(seconds.sum())
         ended = {"event": "overload_ended", "line": name, "cause": cause, "duration_s": seconds, **peaks}
-        self._tell(end_s, _ENDED, "info", ended)
+        self.records.add(end_s, _ENDED, "info", ended)
 
     def _tell_expiries(self, line: int, trail: Trail) -> None:
         spec, times_s = self._history.incident.scenario.grid.lines[line], trail.times_s
@@ -177,27 +145,29 @@ class Story:
             lately_s = 0.0 if trail.known[piece] else t_s - times_s[piece]
             if seconds := rounded(unknown_s[piece] - unknown_s[began] + lately_s):
                 record["unknown_s"] = seconds
-            self._tell(t_s, _RAN_OUT if t_s > times_s[piece] else _HAD_RUN_OUT, "warning", record)
+            self.records.add(t_s, _RAN_OUT if t_s > times_s[piece] else _HAD_RUN_OUT, "warning", record)
 
     def _tell_events(self) -> None:
         model = self._history.model
         for place, event in enumerate(self._history.incident.events):
             if place in self._trips:
-                self._tell(event.at, _EVENT, "error", self._trips[place])
+                self.records.add(event.at, _EVENT, "error", self._trips[place])
             elif event.at <= self.until_s and event.type != "weather":
-                self._tell(event.at, _EVENT, "info", {"event": "disturbance", **timeline.as_applied(event)})
+                self.records.add(
+                    event.at, _EVENT, "info", {"event": "disturbance", **timeline.as_applied(event)}
+                )
         islands, out = 1, np.zeros(len(model.conditions[0].shed_mw), dtype=bool)
         for now in (
             model.conditions[: model.row_at(self.until_s) + 1] if self._history.incident.has_grid else ()
         ):
             if islands != (islands := now.network.islands):
                 dead = int((~now.live_islands).sum())
-                self._tell(
+                self.records.add(
                     now.t_s, _LOSS, "warning", {"event": "islands_changed", "islands": islands, "dead": dead}
                 )
             if (out != (out := now.shed_mw > NOISE_MW)).any():
                 lost = {"event": "disturbance", "type": "load_lost", "mw": rounded(now.shed_mw[out].sum())}
-                self._tell(now.t_s, _LOSS, "warning" if out.any() else "info", lost)
+                self.records.add(now.t_s, _LOSS, "warning" if out.any() else "info", lost)
 
     def _tell_states(self) -> Signal:
         """Each state as its place in `_STATES`."""
@@ -218,7 +188,7 @@ class Story:
             "to": names[state[changes]],
             "cause": np.where(times_s[changes] > 0, "measurement", "start"),
         }
-        self._tell(times_s[changes], _STATE, np.where(state[changes], "warning", "info"), fields)
+        self.records.add(times_s[changes], _STATE, np.where(state[changes], "warning", "info"), fields)
         return Signal.held(times_s, state.astype(np.float64))
 
 
@@ -230,32 +200,3 @@ def _runs(mask: Mask) -> tuple[Ints, Ints]:
 
 def _figures(values: Floats) -> Floats:
     return values.round(6) + 0.0
-
-
-def _made(group: _Group, rows: Ints, stamps: Callable[[Floats], list[str]] | None) -> list[Record]:
-    """Copies of one record, with the fields that differ filled in a column at a time."""
-    shape, times_s = {"seq": 0, "t": 0.0, **group.fields}, group.times_s[rows]
-    columns = {key: value[rows].tolist() for key, value in shape.items() if isinstance(value, np.ndarray)}
-    columns["t"] = times_s.tolist()
-    if stamps:
-        columns["time"] = stamps(times_s)
-    else:
-        del shape["time"]
-    records = [shape.copy() for _ in range(len(rows))]
-    for key, values in columns.items():
-        for record, value in zip(records, values, strict=True):
-            record[key] = value
-    return records
-
-
-def _stamper(start: datetime | None) -> Callable[[Floats], list[str]] | None:
-    """The times of day that the journal would give."""
-    if start is None:
-        return None
-    zero, offset = np.datetime64(start.replace(tzinfo=None), "us"), start.isoformat(timespec="seconds")[19:]
-
-    def stamps(times_s: Floats) -> list[str]:
-        texts = np.datetime_as_string(zero + np.rint(times_s * 1e6).astype("timedelta64[us]")).tolist()
-        return [text.removesuffix(".000000") + offset for text in texts]
-
-    return stamps
