@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
 Ints = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 _Array = TypeVar("_Array", bound=NDArray[Any])

@@ -8,6 +8,8 @@ from typing import Any, Literal
 import numpy as np
 
 from calim.model import allowance
+from calim.model.ac.chords import Chords
+from calim.model.ac.flow import AcFlow, AcProblem, Slack
 from calim.model.allowance import Path, Wear
 from calim.model.arrays import Floats, Ints, Mask, frozen, some
 from calim.model.grid import NOISE_MW, TOLERANCE_MW, Grid
@@ -62,6 +64,8 @@ class Move:
     target: Point
     flow_mw: Floats
     ends_s: float
+    ac: AcFlow | None = None  # At its end.
+    chords: Chords | None = None
 
 
 @dataclass(frozen=True)
@@ -84,6 +88,9 @@ class Condition:
     untouched: Mask | None = None  # The islands, if any, in which nothing has happened since that plan.
     earlier_flow_mw: Floats | None = None  # The flows until this instant; at the start there are none.
     offset_mw: Floats | None = None  # What a line's meter read above the model, when a run left its records.
+    ac: AcFlow | None = None  # Under AC flow, where `flow_mw` is current, as MW at nominal voltage.
+    start_voltage_pu: Floats | None = None
+    undervoltage_mw: Floats | None = None  # What relays have shed in the step that led here.
 
     @property
     def point(self) -> Point:
@@ -139,23 +146,60 @@ class Condition:
         return np.subtract(supply_mw, np.bincount(self.grid.loads.bus, served_mw, buses), dtype=np.float64)
 
     def surplus_mw(self, point: Point) -> Floats:
-        """Each island's generation less its load served."""
+        """Each island's generation less its load served: its losses, if it balances."""
         return np.bincount(self.network.island_of_bus, self.injection_mw(point)).astype(np.float64)
 
     def flow_at(self, point: Point) -> Floats:
-        flow_mw = self.network.flow_mw(self.injection_mw(point))
-        return flow_mw if self.offset_mw is None else flow_mw + self.offset_mw * self.network.in_service
+        """Under AC flow this, and the next two, raise `NoSolutionError` for a point that has none."""
+        return self._solved(point)[0]
 
     def at(self, point: Point) -> "Condition":
         """The same instant at another operating point, with no move under way."""
         point = self.tidy(point)
+        flow_mw, ac = self._solved(point)
         return self._operated(
-            generation_mw=point.generation_mw, shed_mw=point.shed_mw, flow_mw=self.flow_at(point), move=None
+            generation_mw=point.generation_mw,
+            shed_mw=point.shed_mw,
+            flow_mw=flow_mw,
+            ac=ac,
+            move=None,
+            undervoltage_mw=None,
         )
 
     def moving_to(self, target: Point, seconds: float) -> "Condition":
-        target = self.tidy(target)
-        return self._operated(move=Move(target, self.flow_at(target), round(self.t_s + seconds, 6)))
+        target, ends_s = self.tidy(target), round(self.t_s + seconds, 6)
+        flow_mw, ac = self._solved(target)
+        chords = None
+        if ac and self.ac and ends_s > self.t_s:
+            slack = Slack.by_size(self.fleet.running, self.fleet.max_mw)
+            chords = Chords(
+                (self.t_s, ends_s),
+                (self.ac, ac),
+                self.grid.lines.calim_mw,
+                lambda fraction: self.ac_problem(self.point.towards(target, fraction)).solve(self.ac, slack),
+            )
+        return self._operated(move=Move(target, flow_mw, ends_s, ac, chords))
+
+    def ac_problem(self, point: Point) -> AcProblem:
+        fleet, served_mw = self.fleet, self.demand_mw - self.curtailed_mw - point.shed_mw
+        return AcProblem(
+            self.grid,
+            self.network,
+            self.grid.lines.shift_rad,
+            fleet.running,
+            fleet.max_mw,
+            point.generation_mw,
+            served_mw,
+        )
+
+    def metered(self, flow_mw: Floats) -> Floats:
+        return flow_mw if self.offset_mw is None else flow_mw + self.offset_mw * self.network.in_service
+
+    def _solved(self, point: Point) -> tuple[Floats, AcFlow | None]:
+        if self.grid.ac is None:
+            return self.metered(self.network.flow_mw(self.injection_mw(point))), None
+        ac = self.ac_problem(point).solve(self.ac)
+        return self.metered(ac.current_mw), ac
 
     def tidy(self, point: Point) -> Point:
         """Rounded to a thousandth of a watt, so that the log is both short and exact."""
@@ -167,31 +211,54 @@ class Condition:
         return Point(generation_mw, _rounded(np.maximum(shed_mw, 0.0)) if some(shed_mw) else shed_mw + 0.0)
 
     @property
+    def straight_until_s(self) -> float:
+        """When flows next change their course: at the end of the move or, under AC flow, of a piece of it."""
+        if self.move is None:
+            return np.inf
+        return self.move.chords.next_s(self.t_s) if self.move.chords else self.move.ends_s
+
+    @property
     def path(self) -> Path | None:
-        """The flows from now to the end of the move, if there is one."""
-        return Path(self.flow_mw, self.move.flow_mw, self.move.ends_s - self.t_s) if self.move else None
+        """The flows from now until then, if a move is under way."""
+        if self.move is None:
+            return None
+        until_s, chords = self.straight_until_s, self.move.chords
+        return self.path_to(
+            self.metered(chords.at(until_s).current_mw) if chords else self.move.flow_mw, until_s
+        )
+
+    def path_to(self, flow_mw: Floats, t_s: float) -> Path:
+        if self.ac is None or flow_mw is self.flow_mw:
+            return Path(self.flow_mw, flow_mw, t_s - self.t_s)
+        return Path(np.abs(self.flow_mw), np.abs(flow_mw), t_s - self.t_s)  # A current is never negative.
 
     def later(self, t_s: float) -> "Condition":
         """The condition at `t_s`, if nothing happens and nobody acts until then."""
-        seconds, move = t_s - self.t_s, self.move
+        seconds, move, ac = t_s - self.t_s, self.move, self.ac
         if seconds <= 0:
             return self
         if move is None:
             point, flow_mw = self.point, self.flow_mw
-        elif t_s > move.ends_s:
-            return self.later(move.ends_s).later(t_s)
+        elif t_s > (turns_s := self.straight_until_s):
+            return (self.later(turns_s) if turns_s > self.t_s else self.at(move.target)).later(t_s)
         elif t_s == move.ends_s:
-            point, flow_mw, move = move.target, move.flow_mw, None
+            point, flow_mw, ac, move = move.target, move.flow_mw, move.ac, None
         else:
             fraction = seconds / (move.ends_s - self.t_s)
-            point = self.point.towards(move.target, fraction)
-            flow_mw = self.flow_mw + fraction * (move.flow_mw - self.flow_mw)
+            point, ac = (
+                self.point.towards(move.target, fraction),
+                move.chords.at(t_s) if move.chords else None,
+            )
+            flow_mw = (
+                self.metered(ac.current_mw) if ac else self.flow_mw + fraction * (move.flow_mw - self.flow_mw)
+            )
         return self._operated(
             t_s=t_s,
             generation_mw=point.generation_mw,
             shed_mw=point.shed_mw,
             flow_mw=flow_mw,
-            wear=allowance.wear_after(self.grid.lines, self.wear, Path(self.flow_mw, flow_mw, seconds)),
+            ac=ac,
+            wear=allowance.wear_after(self.grid.lines, self.wear, self.path_to(flow_mw, t_s)),
             move=move,
             earlier_flow_mw=flow_mw,
             untouched=None,

@@ -4,9 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from calim.model import undervoltage
+from calim.model.ac.flow import NoSolutionError, Slack
 from calim.model.arrays import Floats, Ints, clip, indices, some
 from calim.model.condition import Condition, Point
 from calim.model.grid import NOISE_MW
+
+_LOSS_ROUNDS = 60  # Two will do, unless the last MW come from shedding.
 
 
 def respond(condition: Condition) -> Condition:
@@ -21,17 +25,48 @@ def respond(condition: Condition) -> Condition:
     limited = replace(condition, curtailed_mw=np.where(dead, condition.demand_mw - customers_mw, 0.0))
     if some(point.shed_mw) and condition.grid.units.has_ramps:
         point = _picked_up(limited, point)
-    return _balanced(limited, point)
+    if condition.grid.ac is None:
+        return _balanced(limited, point)
+    try:
+        return with_losses(limited, point)
+    except NoSolutionError:
+        shed_mw = _shared(limited, point, limited.surplus_mw(point))[1].shed_mw
+        return undervoltage.relieved(limited, Point(point.generation_mw, shed_mw), with_losses)
+
+
+def with_losses(condition: Condition, point: Point) -> Condition:
+    """`point` in AC, with what it lacks for its losses shared as any imbalance. Raises `NoSolutionError`."""
+    fleet, flow, surplus_mw = condition.fleet, condition.ac, condition.surplus_mw(point)
+    fits = flow is not None and len(flow.losses_mw) == len(surplus_mw)
+    losses_mw = flow.losses_mw * condition.live_islands if flow and fits else np.zeros(len(surplus_mw))
+    for _ in range(_LOSS_ROUNDS):
+        trial, shared = _shared(condition, point, surplus_mw - losses_mw)
+        free = fleet.running & (shared.generation_mw > fleet.min_mw) & (shared.generation_mw < fleet.max_mw)
+        problem = trial.ac_problem(shared := trial.tidy(shared))
+        flow = problem.solve(flow, Slack.by_size(free, fleet.max_mw))
+        if np.abs(flow.losses_mw - losses_mw).max() <= 10 * NOISE_MW:
+            break
+        losses_mw = flow.losses_mw
+    assert flow is not None
+    problem.remember(flow)
+    return trial.at(shared)
 
 
 def _balanced(condition: Condition, point: Point) -> Condition:
-    surplus_mw = condition.surplus_mw(point)
+    condition, point = _shared(condition, point, condition.surplus_mw(point))
+    return condition.at(point)
+
+
+def _shared(condition: Condition, point: Point, surplus_mw: Floats) -> tuple[Condition, Point]:
+    """The point once each island's surplus is taken up, and the condition with what that curtails."""
+    condition = replace(condition, curtailed_mw=condition.curtailed_mw.copy())
+    point = Point(point.generation_mw.copy(), point.shed_mw.copy())
     for island in indices(np.abs(surplus_mw) > NOISE_MW):
         units = indices(condition.fleet.running & (condition.island_of_unit == island))
         loads = indices(condition.island_of_load == island)
         settle = _absorb if surplus_mw[island] > 0 else _cover
         settle(condition, point, units, loads, abs(surplus_mw[island]))
-    return condition.at(point)
+    return condition, point
 
 
 def _picked_up(condition: Condition, point: Point) -> Point:
@@ -53,8 +88,11 @@ def _picked_up(condition: Condition, point: Point) -> Point:
             room_mw = np.maximum(shed_mw[loads] - floor_mw, 0.0)
             back_mw = _lowest_weight_first(left_mw, room_mw, -grid.loads.weight[loads])
             shed_mw[loads], left_mw = shed_mw[loads] - back_mw, left_mw - back_mw.sum()
-        trial = replace(condition, curtailed_mw=condition.curtailed_mw.copy())
-        above = _balanced(trial, Point(point.generation_mw.copy(), shed_mw.copy())).above_calim
+        try:
+            settle = _balanced if grid.ac is None else with_losses
+            above = settle(condition, Point(point.generation_mw, shed_mw)).above_calim
+        except NoSolutionError:
+            continue
         if island not in condition.network.island_of_bus[grid.lines.from_bus[above]]:
             point = Point(point.generation_mw, shed_mw)
     return point
@@ -110,7 +148,7 @@ def _cover(condition: Condition, point: Point, units: Ints, loads: Ints, short_m
 def _absorb(condition: Condition, point: Point, units: Ints, loads: Ints, surplus_mw: float) -> None:
     """Take up a surplus: governors, then units below their minimum, then curtailment."""
     min_mw, max_mw = condition.fleet.min_mw[units], condition.fleet.max_mw[units]
-    for floor_mw in (min_mw, np.minimum(min_mw, 0.0)):
+    for floor_mw in (np.minimum(min_mw, point.generation_mw[units]), np.minimum(min_mw, 0.0)):
         lowered_mw = share(surplus_mw, point.generation_mw[units] - floor_mw, max_mw)
         point.generation_mw[units] = np.maximum(point.generation_mw[units] - lowered_mw, floor_mw)
         surplus_mw -= lowered_mw.sum()

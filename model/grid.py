@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints, Mask
+from calim.model.arrays import Complexes, Floats, Ints, Mask
 
 TOLERANCE_MW = 1e-3  # A line is above a limit only by more than this.
 NOISE_MW = 1e-6  # Smaller differences are rounding.
@@ -85,12 +85,31 @@ class Loads:
 
 
 @dataclass(frozen=True)
+class AcData:
+    """What AC flow needs besides. A reactive limit that does not apply is infinite."""
+
+    r_pu: Floats  # By line.
+    tap_ratio: Floats
+    from_shunt_pu: Complexes
+    to_shunt_pu: Complexes
+    shunt_mvar: Floats  # By bus, given at 1 pu.
+    v_pu: Floats  # By unit.
+    min_mvar: Floats
+    max_mvar: Floats
+    unit_mvar: Floats  # NaN for a unit that holds its voltage.
+    mvar_per_mw: Floats  # By load.
+    steady_mvar: Floats  # Of a load that has no MW to follow.
+    shunt: Mask
+
+
+@dataclass(frozen=True)
 class Grid:
     base_mva: float
     bus_ids: tuple[str, ...]
     lines: Lines
     units: Units
     loads: Loads
+    ac: AcData | None = None  # None under DC flow.
     first_rules: bool = False  # To follow a run that the first release stored; docs/log.md lists them.
 
     def ties(self, wider: float = 1.0) -> Mask:

@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 
-from calim.model.allowance import RESOLUTION_S
+from calim.model import allowance, governors
+from calim.model.ac.flow import NoSolutionError
+from calim.model.allowance import RESOLUTION_S, Wear
 from calim.model.arrays import Floats, clip, indices, some
 from calim.model.condition import Condition, Move, Point
-from calim.model.grid import NOISE_MW
+from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.transition import Transition
 
 
@@ -60,16 +62,29 @@ def duration_s(condition: Condition, start: Point, target: Point) -> float:
     return math.ceil(round(float(needs_s.max(initial=0.0)) / RESOLUTION_S, 2)) * RESOLUTION_S
 
 
+def with_losses(condition: Condition, point: Point) -> Point:
+    """Under AC flow, governors make up the losses that a plan has not. Raises `NoSolutionError`."""
+    if condition.grid.ac is None:
+        return point
+    flow = condition.ac_problem(condition.tidy(point)).solve(condition.ac)
+    return (
+        point
+        if np.abs(flow.slack_mw).max() <= TOLERANCE_MW
+        else governors.with_losses(condition, point).point
+    )
+
+
 def begin(condition: Condition, target: Point, first: Point | None = None) -> Transition:
     """Set out for `target`, by way of `first` if that is given."""
     here = condition.point
     if not (condition.move or target.differs_from(here) or (first and first.differs_from(here))):
         return Transition(condition, condition, condition)
+    target = with_losses(condition, target)
     if first is None and not condition.grid.units.has_ramps:
         done = condition.at(target)
         return Transition(condition, done, done)
     target = condition.tidy(target)
-    first = condition.tidy(first or instant_part(condition, target))
+    first = condition.tidy(with_losses(condition, first or instant_part(condition, target)))
     if seconds := duration_s(condition, first, target):
         shed = condition.at(first)
         return Transition(condition, shed, shed.moving_to(target, seconds))
@@ -99,4 +114,18 @@ def resume(condition: Condition, before: Point, move: Move) -> Condition:
         np.where(moves_mw > 0, rise_mw[island], fall_mw[island]), 1e-300
     )
     target = Point(generation_mw + moves_mw[: len(change_mw)], shed_mw + moves_mw[len(change_mw) :])
-    return condition.moving_to(target, move.ends_s - condition.t_s)
+    try:
+        return condition.moving_to(with_losses(condition, target), move.ends_s - condition.t_s)
+    except NoSolutionError:
+        return condition
+
+
+def expiry_s(condition: Condition, wear: Wear) -> Floats:
+    """How far into the move under way each line, from `wear`, has its allowance used up; else infinite."""
+    lines, now, when_s = condition.grid.lines, condition, np.full(len(condition.flow_mw), np.inf)
+    while now.move and (path := now.path):
+        when_s = np.minimum(when_s, now.t_s - condition.t_s + allowance.expiry_s(lines, wear, path))
+        if now.straight_until_s == now.move.ends_s:
+            break
+        now, wear = now.later(now.straight_until_s), allowance.wear_after(lines, wear, path)
+    return when_s

@@ -39,6 +39,7 @@ class Network:
         self._buses = _all_but_first(self.island_of_bus)
 
         self._latest: tuple[tuple[bytes, Floats], ...] = ()
+        self.memory: dict[tuple[str, bytes], Any] = {}  # What AC flow keeps for this topology.
         # Beside huge reactances, lines that are not stiff elsewhere are: so a failed check widens the ties.
         for attempt in range(_TRIES):
             with suppress(RuntimeError):  # SuperLU's word for a singular matrix.
@@ -125,7 +126,7 @@ class Network:
         # Once both sides balance, a radial line carries nothing, so the old factors still hold.
         split = copy.copy(self)
         split.in_service, split.islands, split.island_of_bus = in_service, islands, island_of_bus
-        split._latest = ()
+        split._latest, split.memory = (), {}
         return split
 
 

@@ -5,7 +5,8 @@ from typing import Literal, Protocol
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints, indices, some
+from calim.model.ac.flow import AcFlow, NoSolutionError
+from calim.model.arrays import Floats, Ints, clip, indices, some
 from calim.model.condition import Condition, Point, Status
 from calim.model.grid import TOLERANCE_MW
 
@@ -87,10 +88,22 @@ def _check_point(condition: Condition, point: Point) -> None:
     most_mw = np.maximum(np.minimum(grid.loads.max_shed_mw, condition.customer_demand_mw), condition.shed_mw)
     _check_range("shed", grid.loads.ids, point.shed_mw, np.zeros(len(most_mw)), most_mw)
     surplus_mw = condition.surplus_mw(point)
+    if condition.ac:
+        surplus_mw = _beyond_losses_mw(condition, condition.ac, point, surplus_mw)
     island = int(np.abs(surplus_mw).argmax())
     if abs(surplus_mw[island]) > TOLERANCE_MW:
         bus = grid.bus_ids[int(np.argmax(condition.network.island_of_bus == island))]
         raise PlanError(f"generation less load is {surplus_mw[island]:+.3f} MW in the island of bus {bus}")
+
+
+def _beyond_losses_mw(condition: Condition, now: AcFlow, point: Point, surplus_mw: Floats) -> Floats:
+    """A plan may allow for its own losses, for the present ones, or for none. Governors give the rest."""
+    try:
+        own_mw = condition.ac_problem(condition.tidy(point)).solve(now).losses_mw
+    except NoSolutionError as error:
+        raise PlanError(str(error)) from None
+    choices_mw = np.array([own_mw, now.losses_mw, np.zeros(len(own_mw))])
+    return surplus_mw - clip(surplus_mw, choices_mw.min(axis=0), choices_mw.max(axis=0))
 
 
 def _check_range(what: str, ids: tuple[str, ...], mw: Floats, low_mw: Floats, high_mw: Floats) -> None:
@@ -111,7 +124,10 @@ def _check_instant(condition: Condition, first: Point, target: Point) -> None:
     shed_mw = np.bincount(
         condition.island_of_load, np.maximum(first.shed_mw - condition.shed_mw, 0.0), islands
     )
-    if some(change_mw > TOLERANCE_MW) or some(run_back_mw > shed_mw + TOLERANCE_MW):
+    room_mw = np.full(islands, TOLERANCE_MW)
+    if condition.ac:  # Governors follow the losses at once.
+        room_mw += np.abs(condition.surplus_mw(first) - condition.ac.losses_mw)
+    if some(change_mw > room_mw[condition.island_of_unit]) or some(run_back_mw > shed_mw + room_mw):
         raise PlanError("at once, a unit with a ramp can only run back, and only to match shedding")
-    if some(np.bincount(condition.island_of_load, target.shed_mw - first.shed_mw) > TOLERANCE_MW):
+    if some(np.bincount(condition.island_of_load, target.shed_mw - first.shed_mw) > room_mw):
         raise PlanError("all of a plan's shedding must be in its instant part")

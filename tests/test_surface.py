@@ -37,7 +37,7 @@ OF_A_CONDITION = """
 """
 FLAGS = {
     "check": "source --json",
-    "flow": "source --slack --all --json",
+    "flow": "source --slack --ac --all --json",
     "import": "source --calim --log --all --force --json",
     "init": "file --from --force --json",
     "list": "--json",

@@ -7,7 +7,7 @@ from calim.daemon.journal.records import Record
 from calim.scenarios.input.faults import quoted
 
 SAME_TIME_S = 0.005
-_FREE = {"seq", "level", "reason", "tried"}
+_FREE = {"seq", "level", "reason", "tried", "settings"}
 _CHANGES = ("generation_mw", "shed_mw", "curtailed_mw")
 _OF_PLANS = ("total_overload_mw", "overload_cost", "total_shed_mw", "weighted_shed")
 _RELATIVE = 1e-7

@@ -11,11 +11,11 @@ from calim.daemon.analysis.recorded import Decoder
 from calim.daemon.engine import timeline
 from calim.daemon.engine.disturbances import switch_lines
 from calim.daemon.engine.ledger import Ledger
-from calim.daemon.engine.start import as_given, steady
+from calim.daemon.engine.start import as_given, lossless, steady
 from calim.daemon.journal.phrases import phrase
 from calim.daemon.journal.reader import Entry, Log, WrongRecord
 from calim.daemon.journal.records import Record
-from calim.model import governors
+from calim.model.ac.flow import NoSolutionError
 from calim.model.arrays import Floats
 from calim.model.condition import Condition, State, Status
 from calim.scenarios.input.faults import InputError
@@ -74,7 +74,7 @@ class Playback:
         self._log, self._view = log, view
         given, self._disturbances = as_given(log.scenario)
         self.decoder, self.conductors = Decoder(log.scenario, given.grid), self._disturbances.conductors
-        self.condition = steady(replace(governors.respond(given), shed_mw=given.shed_mw))
+        self.condition = steady(replace(lossless(given), shed_mw=given.shed_mw))
         self.ledger = SpanLedger(self.condition)
         self.known = np.ones(len(given.flow_mw), dtype=bool)  # Only a measured line can be unknown.
         self.measuring = False  # Whether it follows an incident's measurements.
@@ -97,7 +97,7 @@ class Playback:
     def _pass_time(self, until_s: float) -> Iterator[Step]:
         from_s = self._view.from_s
         while (before := self.condition).t_s < until_s:
-            stops_s = (before.move.ends_s if before.move else math.inf, from_s, until_s)
+            stops_s = (before.straight_until_s, from_s, until_s)
             self.condition = before.later(min(t_s for t_s in stops_s if t_s > before.t_s))
             self.ledger.state = self._state
             self.ledger.elapse(before, self.condition)
@@ -109,7 +109,7 @@ class Playback:
     def _apply(self, entry: Entry) -> None:
         try:
             self.condition = self._changed(entry.record, self.condition)
-        except InputError as error:
+        except (InputError, NoSolutionError) as error:
             raise WrongRecord(self._log.name, entry, str(error)) from None
         if entry.record["event"] in ("disturbance", "command"):
             self._phrase(entry)
@@ -169,10 +169,12 @@ class Playback:
             return before
         point = self.decoder.point(before.point, record)
         if round(record["ramp_s"], 6):
-            return before.moving_to(point, record["ramp_s"])
+            return (before.at(before.point) if before.ac else before).moving_to(point, record["ramp_s"])
         # Governors work curtailment out anew, and the log lists what that changed.
         after = replace(before, curtailed_mw=self.decoder.updated("load", before.curtailed_mw, curtailed))
         after = after.at(point)
+        if relays_mw := record.get("undervoltage_mw"):
+            after = replace(after, undervoltage_mw=self.decoder.updated("load", 0 * after.shed_mw, relays_mw))
         if record["cause"] == "start":
             after = steady(after)
             self.ledger = SpanLedger(after)

@@ -22,11 +22,10 @@ from calim.daemon.analysis.measured import history_of
 from calim.daemon.analysis.recorded import Decoder, continues_plan, handed_to, own_fields
 from calim.daemon.engine.policies import Chosen
 from calim.daemon.engine.simulation import Simulation
-from calim.daemon.engine.start import Start, steady
+from calim.daemon.engine.start import Start, as_shared, at_start, lossless
 from calim.daemon.journal.reader import Entry, Log, WrongRecord
 from calim.daemon.journal.records import Record, Summary
 from calim.daemon.journal.writer import Journal, Listener
-from calim.model import governors
 from calim.model.condition import Condition
 from calim.model.policy import Plan, PlanError, Policy, check_plan
 from calim.scenarios.input.faults import InputError
@@ -153,16 +152,16 @@ class Replay:
     def _start(self, scenario: Scenario, given: Condition) -> Start:
         """A given dispatch is worked out again. An economic one is the solver's choice, so it is read."""
         self._decoder = Decoder(scenario, given.grid)
-        shared = steady(governors.respond(given))
         entries = filter(None, map(self._peek, (1, 2)))
         entry = next((entry for entry in entries if entry.record["event"] == "operating_point"), None)
         if self._dispatch == "given" or entry is None:
-            self._starting = [shared]
-            return Start(shared, self._dispatch)
-        with self._blaming(entry):
-            point = self._decoder.point(replace(shared.point, shed_mw=0 * shared.shed_mw), entry.record)
-            check_plan(shared, Plan(point.generation_mw, point.shed_mw))
-        self._starting = [steady(shared.at(point))]
+            self._starting = [as_shared(given)]
+        else:
+            with self._blaming(entry):
+                shared = lossless(given)
+                point = self._decoder.point(replace(shared.point, shed_mw=0 * shared.shed_mw), entry.record)
+                self._starting = [at_start(shared, point)]
+                check_plan(replace(shared, ac=self._starting[0].ac), Plan(point.generation_mw, point.shed_mw))
         return Start(self._starting[0], self._dispatch)
 
     def _plan(self, condition: Condition, offset: int) -> Plan | None:

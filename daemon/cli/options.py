@@ -38,3 +38,4 @@ SolverFlag = Annotated[
 TraceFlag = Annotated[
     bool, typer.Option("--trace", help="Print the thesis's simplex's iterations on stderr.")
 ]
+Ac = Annotated[bool, typer.Option("--ac", help="Use AC flow, whatever the scenario says.")]

@@ -68,8 +68,7 @@ class Agenda:
     def watch(self, condition: Condition, review_s: float) -> None:
         """Set the one timer, for the next thing that the grid does by itself, or the policy's review."""
         now, crossing_s = self._env.now, min(_next_crossing_s(condition), _next_failure_s(condition))
-        move_s = condition.move.ends_s if condition.move else math.inf
-        ends_s = min(move_s, review_s, condition.fleet.arrives_s.min(initial=math.inf))
+        ends_s = min(condition.straight_until_s, review_s, condition.fleet.arrives_s.min(initial=math.inf))
         wakes = [_ticks(ends_s)] if ends_s < math.inf else []
         if crossing_s < math.inf:
             wait = math.ceil(crossing_s * _TICKS_PER_S - 0.01)

@@ -38,7 +38,7 @@ class Ledger:
         shed_mw = self._shed_mw
         if before.move:
             self.jump(before, after, ordered=True)
-            path = allowance.Path(before.flow_mw, after.flow_mw, seconds)
+            path = before.path_to(after.flow_mw, after.t_s)
             for line in indices((before.loading**2 > self._peak_heat) & (after.loading**2 < after.wear.heat)):
                 ramp = allowance.heat_ramp(before.grid.lines, before.wear, path, int(line))
                 self._peak_heat = max(self._peak_heat, float(ramp.peak(seconds)))
@@ -70,6 +70,10 @@ class Ledger:
         if ordered:
             self._shed_mw[_CAUSES.index("ordered")] += more_mw
         elif some(more_mw):
+            if condition.undervoltage_mw is not None:
+                relays_mw = np.minimum(condition.undervoltage_mw, more_mw)
+                self._shed_mw[_CAUSES.index("undervoltage")] += relays_mw
+                more_mw = more_mw - relays_mw
             live = condition.live_islands[condition.island_of_load]
             self._shed_mw[_CAUSES.index("underfrequency")] += more_mw * live
             self._shed_mw[_CAUSES.index("cut_off")] += more_mw * ~live
@@ -99,6 +103,8 @@ class Ledger:
             "peak_heat": rounded(self._peak_heat),
             "moved_mw": rounded(self._moved_mw),
         }
+        if condition.grid.ac is None:
+            del summary["energy_not_served_by_cause_mwh"]["undervoltage"]
         if self.seconds_unknown is not None:
             summary["seconds_unknown"] = {
                 line: rounded(s) for line, s in self.seconds_unknown.items() if s > 0

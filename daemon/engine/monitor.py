@@ -33,7 +33,7 @@ class Monitor:
 
     def elapse(self, before: Condition, after: Condition) -> None:
         """Follow the peaks of the open episodes from one condition to the next."""
-        path = allowance.Path(before.flow_mw, after.flow_mw, after.t_s - before.t_s)
+        path = before.path_to(after.flow_mw, after.t_s)
         for line in self.episodes:
             heat = after.wear.heat[line]
             if before.move:

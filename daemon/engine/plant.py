@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from calim.daemon.engine.disturbances import Disturbances
-from calim.daemon.engine.ledger import Ledger
+from calim.daemon.engine.ledger import Ledger, rounded
 from calim.daemon.engine.monitor import Monitor
 from calim.daemon.journal.records import OperatingPoint, PointCause
 from calim.daemon.journal.writer import Journal
@@ -137,12 +137,21 @@ class Plant:
             "shed_mw": _by_id(grid.loads.ids, new.shed_mw, loads),
             "ramp_s": round(now.move.ends_s - now.t_s, 6) if now.move else 0.0,
         }
+        if flow := now.move.ac if now.move else now.ac:
+            record["losses_mw"] = rounded(flow.losses_mw.sum())
+            record["lowest_voltage_pu"] = rounded(
+                flow.voltage_pu[flow.voltage_pu > 0].min(initial=np.inf) if flow.solutions else 0.0
+            )
+        if cause == "undervoltage" and (relays_mw := now.undervoltage_mw) is not None:
+            record["undervoltage_mw"] = _by_id(grid.loads.ids, relays_mw, relays_mw > 0)
         if some(curtailed := now.curtailed_mw != before.curtailed_mw):
             record["curtailed_mw"] = _by_id(grid.loads.ids, now.curtailed_mw, curtailed)
         if some(below := now.fleet.running & (new.generation_mw < now.fleet.min_mw - TOLERANCE_MW)):
             record["below_minimum"] = [grid.units.ids[unit] for unit in indices(below)]
         self.journal.write(
-            now.t_s, record, "warning" if cause in ("underfrequency", "cut_off", "surplus") else "info"
+            now.t_s,
+            record,
+            "warning" if cause in ("underfrequency", "undervoltage", "cut_off", "surplus") else "info",
         )
 
 
@@ -153,6 +162,8 @@ def _by_id(ids: tuple[str, ...], values: Floats, chosen: Mask) -> dict[str, floa
 def _natural_cause(before: Condition, after: Condition) -> PointCause:
     """The gravest thing that the grid did by itself."""
     lost = after.shed_mw > before.shed_mw + TOLERANCE_MW
+    if after.undervoltage_mw is not None:
+        return "undervoltage"
     if some(lost):
         return "underfrequency" if some(after.live_islands[after.island_of_load[lost]]) else "cut_off"
     below = after.fleet.running & (after.generation_mw < after.fleet.min_mw - TOLERANCE_MW)

@@ -1,5 +1,7 @@
 """The condition that a run starts from."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -8,11 +10,14 @@ import numpy as np
 from calim.daemon.engine.disturbances import Disturbances
 from calim.daemon.engine.timeline import starting_rows
 from calim.model import allowance, governors
+from calim.model.ac.flow import NoSolutionError, Slack
 from calim.model.condition import Condition, Point
 from calim.model.ladder.policy import Ladder
 from calim.model.network import Network
 from calim.model.solvers.highs import HighsSolver
-from calim.scenarios.loading.build import build_fleet, build_grid, build_settings
+from calim.model.undervoltage import likely_cause
+from calim.scenarios.input.faults import InputError
+from calim.scenarios.loading.build import build_ac, build_fleet, build_grid, build_settings
 from calim.scenarios.schema.scenario import Scenario
 
 _BALANCES_WITHIN = 0.05
@@ -30,6 +35,8 @@ def as_given(scenario: Scenario) -> tuple[Condition, Disturbances]:
     grid = build_grid(spec, protection=scenario.protection)
     if scenario.rules == 1:
         grid = replace(grid, first_rules=True)
+    if scenario.flows == "ac":
+        grid = replace(grid, ac=build_ac(spec, grid, reactive_limits=scenario.reactive_limits))
     disturbances, fleet = Disturbances(scenario, grid), build_fleet(spec)
     generation_mw = np.where(fleet.running, [unit.mw for unit in spec.generators], 0.0)
     no_flow_mw, no_load_mw = np.zeros(len(spec.lines)), np.zeros(len(spec.loads))
@@ -53,15 +60,45 @@ def as_given(scenario: Scenario) -> tuple[Condition, Disturbances]:
 
 def dispatched(scenario: Scenario, given: Condition) -> Start:
     """The starting dispatch that the scenario asks for. It does not depend on the policy or its solver."""
-    shared = governors.respond(given)
+    shared = lossless(given)
     mismatch_mw = np.abs(given.surplus_mw(given.point))[given.live_islands].sum()
     balances = mismatch_mw <= _BALANCES_WITHIN * np.maximum(given.demand_mw, 0.0).sum()
-    if scenario.dispatch == "given" or (
-        scenario.dispatch == "auto" and balances and not shared.above_calim.any()
-    ):
-        return Start(steady(shared), "given")
-    point = Ladder(build_settings(scenario.policy), HighsSolver).least_cost(steady(shared))
-    return Start(steady(shared.at(point)), "economic")
+    if scenario.dispatch == "given":
+        return Start(as_shared(given), "given")
+    if scenario.dispatch == "auto" and balances:
+        with suppress(InputError):
+            if not (own := steady(shared) if given.grid.ac is None else as_shared(given)).in_emergency:
+                return Start(own, "given")
+    settings, on_dc = build_settings(scenario.policy), replace(shared, grid=replace(shared.grid, ac=None))
+    point = Ladder(settings, HighsSolver).least_cost(steady(on_dc))
+    if given.grid.ac is not None:
+        with _refusing_collapse(replace(shared, generation_mw=point.generation_mw)):
+            solved = steady(governors.with_losses(shared, point))
+        point = Ladder(settings, HighsSolver).least_cost(solved)
+    return Start(at_start(shared, point), "economic")
+
+
+def lossless(given: Condition) -> Condition:
+    """The file's outputs, balanced by governors on DC flow. Under AC flow it is still to be solved."""
+    if given.grid.ac is None:
+        return governors.respond(given)
+    return replace(governors.respond(replace(given, grid=replace(given.grid, ac=None))), grid=given.grid)
+
+
+def as_shared(given: Condition) -> Condition:
+    """The given dispatch as a start."""
+    shared = lossless(given)
+    if given.grid.ac is None:
+        return steady(shared)
+    with _refusing_collapse(shared):
+        return steady(governors.with_losses(shared, shared.point))
+
+
+def at_start(shared: Condition, point: Point) -> Condition:
+    """Another dispatch as a start. A run and its replay solve it alike."""
+    shared.network.memory.clear()
+    with _refusing_collapse(replace(shared, generation_mw=point.generation_mw)):
+        return steady(shared.at(point))
 
 
 def starting(scenario: Scenario) -> Start:
@@ -71,7 +108,8 @@ def starting(scenario: Scenario) -> Start:
 def steady(condition: Condition) -> Condition:
     """Take the present dispatch as the schedule, and the present flows as those that have always run."""
     wear = allowance.steady_wear(condition.grid.lines, condition.flow_mw)
-    return replace(condition, schedule_mw=condition.generation_mw, wear=wear)
+    voltage_pu = condition.ac.voltage_pu if condition.ac else None
+    return replace(condition, schedule_mw=condition.generation_mw, wear=wear, start_voltage_pu=voltage_pu)
 
 
 def with_reference_slack(scenario: Scenario) -> Condition:
@@ -82,10 +120,25 @@ def with_reference_slack(scenario: Scenario) -> Condition:
     generation_mw, surplus_mw = given.generation_mw.copy(), given.surplus_mw(given.point)
     number = {name: unit for unit, name in enumerate(given.grid.units.ids)}
     running, island_of_unit = given.fleet.running, given.island_of_unit
+    slack, served = np.zeros(len(running)), set[int]()
     for unit in [*(number[name] for name in scenario.grid.reference), *number.values()]:
-        if running[unit]:
+        if running[unit] and island_of_unit[unit] not in served:
+            served.add(island_of_unit[unit])
+            slack[unit] = 1.0
             generation_mw[unit] -= surplus_mw[island_of_unit[unit]]
-            surplus_mw[island_of_unit[unit]] = 0.0
     # Not `at`, which moves an output that is just above its maximum onto it.
     point = Point(np.round(generation_mw, 9) + 0.0, given.shed_mw)
-    return replace(given, generation_mw=point.generation_mw, flow_mw=given.flow_at(point))
+    if given.grid.ac is None:
+        return replace(given, generation_mw=point.generation_mw, flow_mw=given.flow_at(point))
+    with _refusing_collapse(given):
+        flow = given.ac_problem(point).solve(None, Slack(slack))
+    generation_mw = np.round(point.generation_mw + slack * flow.slack_mw[island_of_unit], 9)
+    return replace(given, generation_mw=generation_mw, flow_mw=flow.current_mw, ac=flow)
+
+
+@contextmanager
+def _refusing_collapse(given: Condition) -> Iterator[None]:
+    try:
+        yield
+    except NoSolutionError as error:
+        raise InputError(f"at the start {error}: {likely_cause(given, error.island)}") from None

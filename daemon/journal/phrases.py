@@ -5,7 +5,12 @@ from collections.abc import Sized
 from calim.daemon.journal.records import Record
 from calim.model.wording import counted, duration, listed, mw, percent
 
-LOSS_CAUSES = {"ordered": "ordered", "underfrequency": "under-frequency", "cut_off": "cut off"}
+LOSS_CAUSES = {
+    "ordered": "ordered",
+    "underfrequency": "under-frequency",
+    "cut_off": "cut off",
+    "undervoltage": "under-voltage",
+}
 _JUST_OVER = 1.0005  # A line that drifts over its limit has no loading worth telling.
 _USED_UP = {
     "heat": "reaches its heat limit",
@@ -161,6 +166,8 @@ def _point_phrase(record: Record) -> str | None:
     match record["cause"]:
         case "underfrequency":
             return f"Under-frequency shedding at {loads}"
+        case "undervoltage":
+            return f"Voltage collapses: under-voltage shedding at {loads}"
         case "cut_off":
             return f"{loads} cut off"
         case "surplus" if "below_minimum" in record:

@@ -11,8 +11,10 @@ SCHEMA = 1
 
 Record = dict[str, Any]
 Level = Literal["info", "warning", "error"]
-LossCause = Literal["ordered", "underfrequency", "cut_off"]
-PointCause = Literal["start", "governors", "underfrequency", "cut_off", "surplus", "plan", "shed", "resume"]
+LossCause = Literal["ordered", "underfrequency", "cut_off", "undervoltage"]
+PointCause = Literal[
+    "start", "governors", "underfrequency", "undervoltage", "cut_off", "surplus", "plan", "shed", "resume"
+]
 
 
 class Envelope(TypedDict):
@@ -130,6 +132,9 @@ class OperatingPoint(TypedDict):
     ramp_s: float
     curtailed_mw: NotRequired[dict[str, float]]
     below_minimum: NotRequired[list[str]]
+    undervoltage_mw: NotRequired[dict[str, float]]
+    losses_mw: NotRequired[float]
+    lowest_voltage_pu: NotRequired[float]
 
 
 class TriedRung(TypedDict):

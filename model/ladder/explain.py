@@ -15,6 +15,8 @@ from calim.model.policy import RUNGS, Rung, Tried
 from calim.model.transition import Transition
 from calim.model.wording import duration, listed, mw, percent
 
+_SUBJECT = {"redispatch": "Redispatch", "overload": "Overload", "shed": "Shedding"}
+
 
 @dataclass(frozen=True)
 class Outlook:
@@ -30,6 +32,7 @@ def explain(
     lower = [name for name in RUNGS[1 : RUNGS.index(rung)] if name != "overload" or settings.overload_rung]
     tried = tuple(_why_not(name, plan, found) for name in lower)
     causes = [entry.why for entry in tried if entry is tried[0] or entry.over_mw or entry.rung == "shed"]
+    causes += _beyond_mw(plan, found, rung)
     sentences = [
         *causes,
         *shedding(plan),
@@ -41,6 +44,34 @@ def explain(
     return " ".join(f"{sentence}." for sentence in sentences), tried
 
 
+def _beyond_mw(plan: Transition, found: Findings, rung: Rung) -> Iterator[str]:
+    """What only AC flow can have to say."""
+    before, lines = plan.before, plan.before.grid.lines
+    if before.ac is None:
+        return
+    for line in indices(before.above_calim & (np.abs(before.ac.active_mw) <= lines.calim_mw))[:1]:
+        mvar = abs(before.ac.reactive_mvar[line])
+        low_pu = before.ac.voltage_pu[[lines.from_bus[line], lines.to_bus[line]]].min()
+        by_mvar = np.hypot(before.ac.active_mw[line], mvar) > lines.calim_mw[line] or low_pu >= 1
+        cause = "reactive flow" if by_mvar else f"a voltage of {low_pu:.2f} pu"
+        active, current = mw(abs(before.ac.active_mw[line])), percent(before.loading[line])
+        yield f"{lines.ids[line]} carries only {active}: {cause} puts its current at {current}"
+    if (
+        found.converged
+        and rung == "exhausted"
+        and (names := [lines.ids[at] for at in found.over_mw.get("shed", ())])
+    ):
+        caps = "its cap" if len(names) == 1 else "their caps"
+        yield f"No MW can bring {listed(names)} within {caps}, so nothing is shed for that"
+    if not found.converged:
+        yield "The AC rounds did not converge, so this is the safest plan that they met"
+
+
+def _buses(condition: Condition, buses: list[int]) -> str:
+    names = [condition.grid.bus_ids[bus] for bus in dict.fromkeys(buses)]
+    return f"{'bus' if len(names) == 1 else 'buses'} {listed(names)}"
+
+
 def _why_not(rung: Rung, plan: Transition, found: Findings) -> Tried:
     before = plan.before
     ids = before.grid.lines.ids
@@ -49,7 +80,11 @@ def _why_not(rung: Rung, plan: Transition, found: Findings) -> Tried:
     if rung in found.over_mw:
         worst = sorted(found.over_mw[rung].items(), key=lambda item: -round(item[1], 6))
         over_mw = {ids[line]: round(value, 6) for line, value in worst}
-        return Tried(rung, _leaves(rung, over_mw, before, found.horizon_s), short_mw, over_mw)
+        left = [_leaves(rung, over_mw, before, found.horizon_s)] if over_mw else []
+        if low := found.low_buses.get(rung):
+            subject = "it" if left else _SUBJECT[rung]
+            left.append(f"{subject} leaves the voltage at {_buses(before, low)} under its floor")
+        return Tried(rung, ", and ".join(left) or f"{_SUBJECT[rung]} finds no AC solution", short_mw, over_mw)
     if rung == "shed":
         return Tried(
             rung, f"{mw(found.forced_mw)} is shed past the loads' limits", round(float(found.forced_mw), 6)
@@ -63,6 +98,8 @@ def _why_not(rung: Rung, plan: Transition, found: Findings) -> Tried:
     if found.binding:
         names = [ids[line] for line in found.binding]
         causes.append(f"{listed(names)} {'has' if len(names) == 1 else 'have'} no room within CALIM")
+    if found.floor_binds:
+        causes.append(f"the voltage at {_buses(before, found.floor_binds)} is at its floor")
     return Tried(
         rung, f"Redispatch cannot serve all load: {listed(causes) or 'the units are too slow'}", short_mw
     )
@@ -81,8 +118,7 @@ def _leaves(rung: Rung, over_mw: dict[str, float], before: Condition, horizon_s:
         return f"{listed(names)} {'has a stability limit' if len(names) == 1 else 'have stability limits'}"
     if rung == "overload" and before.wear.spent[chosen].all():
         return f"{listed(names)} {'has used up its' if len(names) == 1 else 'have used up their'} allowance"
-    subject = "Overload" if rung == "overload" else "Shedding"
-    return f"{subject} leaves {lines} over {'its cap' if len(names) == 1 else 'their caps'}"
+    return f"{_SUBJECT[rung]} leaves {lines} over {'its cap' if len(names) == 1 else 'their caps'}"
 
 
 def largest(ids: tuple[str, ...], values_mw: Floats, sign: str = "") -> str:

@@ -10,6 +10,7 @@ from calim.model.allowance import NO_TIME_S
 from calim.model.arrays import Floats, Mask, indices, some
 from calim.model.condition import Condition, Point
 from calim.model.grid import TOLERANCE_MW
+from calim.model.ladder.ac_island import AcIsland
 from calim.model.ladder.explain import Outlook, explain
 from calim.model.ladder.island import Findings, Island
 from calim.model.ladder.settings import Settings
@@ -180,7 +181,9 @@ class Ladder:
         numbers = indices(chosen).tolist()
         for number in numbers:
             if number not in self._islands:
-                self._islands[number] = Island(condition, number, self._settings, self._solver)
+                self._islands[number] = (AcIsland if condition.ac else Island)(
+                    condition, number, self._settings, self._solver
+                )
         return [self._islands[number] for number in numbers]
 
 
@@ -201,4 +204,9 @@ def _most_telling(stages: list[TimedMove]) -> Findings:
     if len(stages) == 1:
         return stages[0].found
     highest = max(stages, key=lambda timed: ("shed" in timed.found.over_mw, len(timed.found.over_mw)))
-    return replace(highest.found, short_mw=stages[-1].found.short_mw, forced_mw=stages[-1].found.forced_mw)
+    return replace(
+        highest.found,
+        converged=all(each.found.converged for each in stages),
+        short_mw=stages[-1].found.short_mw,
+        forced_mw=stages[-1].found.forced_mw,
+    )

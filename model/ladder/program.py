@@ -62,7 +62,7 @@ class Program:
     phase: Phase
 
     def __init__(self, held: WorkingSet, overload_cost: OverloadCost) -> None:
-        self._held, self._overload_cost = held, overload_cost
+        self.held, self._overload_cost = held, overload_cost
         self._problems = 0
         self._unique: bool | None = None
         self._line_used = np.zeros(0, dtype=int)
@@ -78,12 +78,12 @@ class Program:
         cost, piece_cost, limit_mw = self._costs(first)
         piece_cost[-1] = _EXCESS_PRICE * min(max(np.abs(cost).max(), piece_cost.max(), 1.0), _EXCESS_PRICE)
         optimum = self._optimum(cost, piece_cost, limit_mw)
-        excess = slice(self._held.injections + self._held.pieces - 1, None, self._held.pieces)
+        excess = slice(self.held.injections + self.held.pieces - 1, None, self.held.pieces)
         met = bool(optimum.x[excess].max(initial=0.0) <= _NO_GAIN)
         if met:
             self.columns.upper[excess] = 0.0
         else:
-            only_excess = np.append(np.zeros(self._held.pieces - 1), 1.0)
+            only_excess = np.append(np.zeros(self.held.pieces - 1), 1.0)
             optimum = self._optimum(np.zeros(len(cost)), only_excess, problem.cap_mw)
         self.phase = Phase.SETTLED if met and isinstance(first, OverloadCost) else Phase.OVERLOAD
         self._keep_optimal(optimum)
@@ -109,30 +109,38 @@ class Program:
         if self._unique is None:
             free = indices(self.columns.lower < self.columns.upper)
             equal = indices(self._rows.lower == self._rows.upper)
-            self._unique = len(free) <= len(equal) and _has_full_rank(self._held.entries(equal, free))
+            self._unique = len(free) <= len(equal) and _has_full_rank(self.held.entries(equal, free))
         return self._unique
 
     def rebound(self, columns: Ints, lower: Floats, upper: Floats) -> None:
         """Give injections new bounds, between two objectives."""
         self.columns.lower[columns], self.columns.upper[columns] = lower, upper
-        self._held.hold(columns[self._held.absent[columns]])
+        self.held.hold(columns[self.held.absent[columns]])
         self._unique = None
 
     def binding_lines(self) -> dict[int, float]:
         """The lines that held the last objective back, each with what one more MW on it would save."""
-        saving = -self._row_dual[self._held.sides :]
-        return {int(self._held.lines[at]): float(saving[at]) for at in indices(saving > _NO_GAIN)}
+        saving = -self._row_dual[self.held.sides :]
+        return {int(self.held.lines[at]): float(saving[at]) for at in indices(saving > _NO_GAIN)}
+
+    def forget_lines(self) -> None:
+        """Drop every line's row, for when the flows that gave them no longer hold."""
+        recent = self._column_used >= self._problems - _IDLE_PROBLEMS
+        self.held.keep(
+            np.zeros(len(self.held.lines), dtype=bool), recent | (len(self.held.columns) <= _FEW_COLUMNS)
+        )
+        self._line_used = self._line_used[:0]
 
     def _pose(self, problem: Problem) -> None:
         self._problems += 1
-        if self._problems % _IDLE_PROBLEMS == 0:
+        if self._problems % _IDLE_PROBLEMS == 0 and self.held.flows.is_exact:
             self._drop_idle()
         self._problem, self.phase = problem, Phase.EXCESS
         self.columns = Bounds(problem.columns.lower.copy(), problem.columns.upper.copy())
         self._rows = Bounds(problem.side_rows.lower.copy(), problem.side_rows.upper.copy())
-        self.x, self.flow_mw = np.zeros(self._held.injections), problem.base_flow_mw
+        self.x, self.flow_mw = np.zeros(self.held.injections), problem.base_flow_mw
         self._checked_mw: Floats | None = None  # The limits that `flow_mw` is known to keep.
-        self._bound_lines(self._held.lines, self._held.direction)
+        self._bound_lines(self.held.lines, self.held.direction)
 
         # A column that the solver does not hold is 0, so 0 must be one of its bounds.
         lower, upper = problem.columns.lower, problem.columns.upper
@@ -140,23 +148,23 @@ class Program:
         if np.count_nonzero(free) <= _FEW_COLUMNS:
             needed |= free
         needed[0] = True  # Solvers take a model with no columns for an error.
-        self._held.hold(indices(needed & self._held.absent))
+        self.held.hold(indices(needed & self.held.absent))
 
     def _costs(self, objective: Objective) -> tuple[Floats, Floats, Floats]:
         """The costs of injections and of a line's pieces, and the flows past which a line needs its row."""
         problem = self._problem
         if isinstance(objective, OverloadCost):
             per_mw = np.array([*objective.per_mw, objective.per_mw[-1]])
-            return np.zeros(self._held.injections), per_mw / per_mw[0], problem.calim_mw
+            return np.zeros(self.held.injections), per_mw / per_mw[0], problem.calim_mw
         return (
             objective,
-            np.zeros(self._held.pieces),
+            np.zeros(self.held.pieces),
             problem.calim_mw if self.phase is Phase.SETTLED else problem.cap_mw,
         )
 
     def _optimum(self, cost: Floats, piece_cost: Floats, limit_mw: Floats) -> Solution:
         """Solve, and hand the solver more of the program, until the answer holds for the whole of it."""
-        held, count = self._held, self._held.injections
+        held, count = self.held, self.held.injections
         while True:
             at = held.columns
             held_cost = np.where(
@@ -177,20 +185,20 @@ class Program:
                 return Solution(x, reduced_cost, found.row_dual)
 
     def _solve(self, cost: Floats, columns: Bounds) -> Solution:
-        solver, rows = self._held.solver, self._rows
+        solver, rows = self.held.solver, self._rows
         with suppress(SolverError):
             if found := solver.solve(cost, columns, rows):
                 return found
         # A set of optima can be thinner than the rounding in its sensitivities. A solver then finds it
         # empty, or gives up.
-        rows.lower[self._held.sides :] -= _THICKNESS_MW
-        rows.upper[self._held.sides :] += _THICKNESS_MW
+        rows.lower[self.held.sides :] -= _THICKNESS_MW
+        rows.upper[self.held.sides :] += _THICKNESS_MW
         if found := solver.solve(cost, columns, rows):
             return found
         raise SolverError("the solver found no solution to a problem that has one")
 
     def _hold_gainful(self, reduced_cost: Floats) -> bool:
-        held, lower, upper = self._held, self.columns.lower, self.columns.upper
+        held, lower, upper = self.held, self.columns.lower, self.columns.upper
         rises = (reduced_cost < -_NO_GAIN) & (upper[: held.injections] > 0)
         falls = (reduced_cost > _NO_GAIN) & (lower[: held.injections] < 0)
         gainful = indices((rises | falls) & held.absent)
@@ -201,7 +209,7 @@ class Program:
         return True
 
     def _watch_violated(self, limit_mw: Floats) -> bool:
-        held = self._held
+        held = self.held
         over_mw = np.abs(self.flow_mw) - limit_mw
         over_mw[held.lines[self.flow_mw[held.lines] * held.direction > 0]] = 0.0
         lines = indices(over_mw > NOISE_MW)
@@ -219,15 +227,18 @@ class Program:
         """Append the bounds of these lines' rows and overload columns, as the objectives so far allow."""
         problem = self._problem
         calim_mw = problem.calim_mw[lines]
-        room_mw = np.zeros((len(lines), self._held.pieces))
+        room_mw = np.zeros((len(lines), self.held.pieces))
         if self.phase is not Phase.SETTLED and problem.cap_mw is not problem.calim_mw:
             room_mw[:, :-1] = self._overload_cost.pieces_mw(problem.cap_mw[lines], calim_mw)
         room_mw[:, -1] = np.inf if self.phase is Phase.EXCESS else 0.0
+        if not self.held.flows.is_exact:
+            own = np.arange(len(self.held.lines)) == self.held.owner
+            room_mw[~own[len(own) - len(lines) :]] = 0.0
         self.columns = _extend(self.columns, 0.0, room_mw.ravel())
         self._rows = _extend(self._rows, -np.inf, calim_mw - direction * problem.base_flow_mw[lines])
 
     def _keep_optimal(self, optimum: Solution) -> None:
-        columns, rows, held = self.columns, self._rows, self._held
+        columns, rows, held = self.columns, self._rows, self.held
         free = indices(columns.lower < columns.upper)
         fixed = free[np.abs(optimum.reduced_cost[free]) > _NO_GAIN]
         value = np.minimum(np.maximum(optimum.x[fixed], columns.lower[fixed]), columns.upper[fixed])
@@ -246,9 +257,9 @@ class Program:
 
     def _drop_idle(self) -> None:
         since = self._problems - _IDLE_PROBLEMS
-        if len(self._held.columns) > _FEW_COLUMNS:
+        if len(self.held.columns) > _FEW_COLUMNS:
             lines = self._line_used >= since
-            self._held.keep(lines, self._column_used >= since)
+            self.held.keep(lines, self._column_used >= since)
             self._line_used = self._line_used[lines]
 
 

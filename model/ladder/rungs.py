@@ -22,6 +22,9 @@ class Statement:
     minimise: Sequence[Objective]
     between: Mapping[Term, tuple[float, float]] = field(default_factory=dict)
     cap_mw: Floats | None = None  # How far lines may go, if past CALIM.
+    then: Sequence[
+        Objective
+    ] = ()  # Lesser objectives. The lines that bind are those of the last before them.
 
 
 def redispatch(v: Variables, room: Headroom) -> Statement:
@@ -34,6 +37,7 @@ def restoration(v: Variables, room: Headroom, *, any_shed: bool = False) -> Stat
     return Statement(
         change=[v.moves, v.shedding, v.forced],
         minimise=_least_shed(v, room),
+        then=least_moved(v, room),
         between={} if any_shed else {"weighted_shed": (-np.inf, _weighted_shed(v, room))},
     )
 

@@ -31,3 +31,4 @@ class Settings:
     min_hold_s: float
     window_s: float
     overload_rung: bool = True
+    min_voltage_pu: float | None = None

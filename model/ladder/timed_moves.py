@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calim.model import allowance
+from calim.model import allowance, moves
 from calim.model.allowance import NO_TIME_S
 from calim.model.arrays import Mask, some
 from calim.model.condition import Condition
@@ -55,14 +55,17 @@ class TimedMove:
     @property
     def cut_short_s(self) -> float:
         """When an allowance or a relay would end the move early, if one would. Lines past saving aside."""
-        if (path := self.begun.path) is None or not (self.begun.in_emergency or self.transition.overloaded):
+        before, begun, lines = self.transition.before, self.begun, self.begun.grid.lines
+        wear = allowance.for_planning(lines, before.wear)
+        # A current can bulge between two ends that are within CALIM.
+        bulges = begun.ac is not None and some(wear.clock_s)
+        if begun.move is None or not (begun.in_emergency or self.transition.overloaded or bulges):
             return np.inf
-        before, lines = self.transition.before, self.begun.grid.lines
-        expiry_s = allowance.expiry_s(lines, allowance.for_planning(lines, before.wear), path)
+        expiry_s = moves.expiry_s(begun, wear)
         risen = self.begun.loading >= before.loading + 1e-9
         expiry_s[risen & (np.abs(self.begun.flow_mw) >= lines.trip_mw)] = 0.0
         first_s = float(expiry_s[~has_no_time(before)].min(initial=np.inf))
-        return first_s if first_s <= NO_TIME_S or first_s < path.seconds - SAME_INSTANT_S else np.inf
+        return first_s if first_s <= NO_TIME_S or first_s < self.seconds - SAME_INSTANT_S else np.inf
 
     def has_settled(self, now: Condition) -> bool:
         """Whether the grid has come, unchanged, to the end of a redispatch that no ramp held back.

@@ -19,12 +19,12 @@ from calim.model.solvers.interface import Bounds
 
 
 class Variables:
-    def __init__(self, grid: Grid, units: Ints, loads: Ints) -> None:
+    def __init__(self, grid: Grid, units: Ints, loads: Ints, port_of_load: Ints) -> None:
         self.units, self.loads = units, loads
         self.weight = solvable_weights(grid.loads.weight[loads])
         nearness = tie_break(max(len(units), len(loads)))
         of_units = grid.units.bus[units], grid.units.cost_per_mwh[units], nearness[: len(units)]
-        of_loads = grid.loads.bus[loads], self.weight, nearness[: len(loads)]
+        of_loads = port_of_load[loads], self.weight, nearness[: len(loads)]
 
         self.moves, self.run_back, self.starts = UnitMoves(*of_units), RunBack(*of_units), Starts(*of_units)
         self.shedding, self.forced = Shedding(*of_loads), ForcedShedding(*of_loads)

@@ -16,9 +16,10 @@ class WorkingSet:
     """Rows: the side rows, then watched lines. Columns: injections, then `pieces` for each watched line."""
 
     def __init__(self, solver: Solver, flows: Flows, port: Ints, side_rows: Floats, pieces: int) -> None:
-        self.solver, self._flows = solver, flows
+        self.solver, self.flows = solver, flows
         self.injections, self.sides, self.pieces = len(port), len(side_rows), pieces
         self.lines: Ints = np.zeros(0, dtype=np.intp)
+        self.owner: Ints = np.zeros(0, dtype=np.intp)  # Whose overload columns each line's row uses.
         self.direction: Floats = np.zeros(0)
         self.columns: Ints = np.zeros(0, dtype=np.intp)  # The program's column for each of the solver's.
         self.absent: Mask = np.ones(len(port), dtype=bool)  # Injections that the solver does not hold.
@@ -33,7 +34,7 @@ class WorkingSet:
         block, watched = np.zeros((len(rows), len(columns))), rows[sides:, None] - self.sides
         block[:sides, moving] = self._side_rows[rows[:sides, None], columns[moving]]
         block[sides:, moving] = self._sensitivity[watched, self._port_of_column[columns[moving]]]
-        block[sides:, ~moving] -= watched == (columns[~moving] - self.injections) // self.pieces
+        block[sides:, ~moving] -= self.owner[watched] == (columns[~moving] - self.injections) // self.pieces
         return block
 
     def worth(self, row_dual: Floats) -> Floats:
@@ -45,9 +46,9 @@ class WorkingSet:
 
     def response_mw(self, injection_mw: Floats) -> Floats:
         """The change of all flows for these values of the injections."""
-        at_port_mw = np.zeros(self._flows.ports)
+        at_port_mw = np.zeros(self.flows.ports)
         at_port_mw[self._ports] = np.bincount(self._port_of_column, injection_mw)
-        return self._flows.response_mw(at_port_mw)
+        return self.flows.response_mw(at_port_mw)
 
     def hold(self, injections: Ints) -> None:
         if len(injections):
@@ -60,20 +61,24 @@ class WorkingSet:
         """Add a row for each line's flow in one direction, less the columns of its overload."""
         rows = self.sides + len(self.lines) + np.arange(len(lines))
         overloads = self.injections + len(self.lines) * self.pieces + np.arange(len(lines) * self.pieces)
-        sensitivity = self._flows.sensitivity(lines)[:, self._ports] * direction[:, None]
+        sensitivity = self.flows.sensitivity(lines)[:, self._ports] * direction[:, None]
         self._sensitivity = np.vstack([self._sensitivity, sensitivity])
         self.lines = np.concatenate([self.lines, lines])
         self.direction = np.concatenate([self.direction, direction])
+        self.owner = np.arange(len(self.lines))
+        if not self.flows.is_exact:
+            _, first, same = np.unique(self.flows.origin(self.lines), return_index=True, return_inverse=True)
+            self.owner = first[same]
         self.solver.add_columns(np.zeros((rows[0], len(overloads))))
         self.columns = np.concatenate([self.columns, overloads])
         self.solver.add_rows(self.entries(rows, self.columns))
 
     def keep(self, lines: Mask, injections: Mask) -> None:
-        """Take back all but these watched lines and injections."""
+        """Take back all but these watched lines and injections. No two that stay may share an overload."""
         kept = np.concatenate([injections, np.repeat(lines, self.pieces)])
         self.solver.keep(np.concatenate([np.ones(self.sides, dtype=bool), lines]), kept[self.columns])
         stays = np.concatenate([np.ones(self.injections, dtype=bool), kept[self.injections :]])
         self.columns = (np.cumsum(stays) - 1)[self.columns[kept[self.columns]]]
         self.absent |= ~injections
         self.lines, self.direction = self.lines[lines], self.direction[lines]
-        self._sensitivity = self._sensitivity[lines]
+        self._sensitivity, self.owner = self._sensitivity[lines], np.arange(len(self.lines))

@@ -7,7 +7,7 @@ import numpy as np
 
 from calim.model.arrays import Floats, Ints, Mask
 from calim.model.condition import Fleet, Status
-from calim.model.grid import Grid, Lines, Loads, Units
+from calim.model.grid import AcData, Grid, Lines, Loads, Units
 from calim.model.ladder.settings import OverloadCost, Settings
 from calim.scenarios.schema.grid import GridSpec, LineSpec
 from calim.scenarios.schema.scenario import PolicySpec
@@ -59,7 +59,9 @@ def build_fleet(spec: GridSpec) -> Fleet:
 def build_settings(spec: PolicySpec) -> Settings:
     from_loading, per_mw = zip(*spec.overload_cost, strict=True)
     cost = OverloadCost(from_loading, per_mw)
-    return Settings(spec.overload_limit, cost, spec.min_hold, spec.window, spec.name != "shed-first")
+    return Settings(
+        spec.overload_limit, cost, spec.min_hold, spec.window, spec.name != "shed-first", spec.min_voltage_pu
+    )
 
 
 def _lines(specs: tuple[LineSpec, ...], from_bus: Ints, to_bus: Ints, protection: bool) -> Lines:
@@ -98,3 +100,25 @@ def _floats(values: Iterable[float | None], missing: float = math.inf) -> Floats
 
 def _mask(values: Iterable[bool]) -> Mask:
     return np.fromiter(values, dtype=bool)
+
+
+def build_ac(spec: GridSpec, grid: Grid, *, reactive_limits: bool) -> AcData:
+    lines, units, loads = spec.lines, spec.generators, spec.loads
+    half_pu = (_floats(line.g_pu for line in lines) + 1j * _floats(line.b_pu for line in lines)) / 2
+    extra_pu = _floats(line.from_g_pu for line in lines) + 1j * _floats(line.from_b_pu for line in lines)
+    shunt_mvar = {bus.id: bus.shunt_mvar for bus in spec.buses}
+    load_mw, load_mvar = _floats(load.mw for load in loads), _floats((load.mvar for load in loads), 0.0)
+    return AcData(
+        r_pu=_floats(line.r_pu for line in lines),
+        tap_ratio=_floats(line.tap_ratio for line in lines),
+        from_shunt_pu=(half_pu + extra_pu).astype(np.complex128),
+        to_shunt_pu=half_pu.astype(np.complex128),
+        shunt_mvar=_floats(shunt_mvar.get(bus, 0.0) for bus in grid.bus_ids),
+        v_pu=_floats((unit.v_pu for unit in units), 1.0),
+        min_mvar=_floats((unit.min_mvar if reactive_limits else None for unit in units), -math.inf),
+        max_mvar=_floats(unit.max_mvar if reactive_limits else None for unit in units),
+        unit_mvar=_floats((unit.mvar for unit in units), math.nan),
+        mvar_per_mw=np.divide(load_mvar, load_mw, out=np.zeros(len(loads)), where=load_mw != 0),
+        steady_mvar=np.where(load_mw == 0, load_mvar, 0.0),
+        shunt=_mask(load.shunt for load in loads),
+    )

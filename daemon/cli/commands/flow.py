@@ -18,6 +18,7 @@ Slack = Annotated[
 def command(
     source: options.GridArgument,
     slack: Slack = "shared",
+    ac: options.Ac = False,
     every: options.Every = False,
     json: options.Json = False,
 ) -> None:
@@ -25,6 +26,8 @@ def command(
     from calim.daemon.engine.start import starting, with_reference_slack
 
     scenario = files.read_scenario(source, or_grid=True)
+    if ac:
+        scenario = scenario.model_copy(update={"flows": "ac"})
     if slack == "reference":
         condition, dispatch = with_reference_slack(scenario), "given"
     else:
@@ -35,7 +38,25 @@ def command(
         grid = condition.grid
         flows_mw = {grid.lines.ids[line]: round(float(condition.flow_mw[line]), 9) + 0.0 for line in lines}
         generation_mw = {grid.units.ids[unit]: float(condition.generation_mw[unit]) for unit in units}
-        output.print_json({"dispatch": dispatch, "flows_mw": flows_mw, "generation_mw": generation_mw})
+        found: dict[str, object] = {
+            "dispatch": dispatch,
+            "flows_mw": flows_mw,
+            "generation_mw": generation_mw,
+        }
+        if flow := condition.ac:
+            rated = lines[np.isfinite(grid.lines.calim_mw[lines])]
+            found |= {
+                "flows_mw": {
+                    grid.lines.ids[line]: round(float(flow.active_mw[line]), 9) + 0.0 for line in lines
+                },
+                "current_mw": {
+                    grid.lines.ids[line]: round(abs(float(flow.current_mw[line])), 9) for line in lines
+                },
+                "loading": {grid.lines.ids[line]: round(float(condition.loading[line]), 9) for line in rated},
+                "voltage_pu": dict(zip(grid.bus_ids, flow.voltage_pu.round(9).tolist(), strict=True)),
+                "losses_mw": round(float(flow.losses_mw.sum()), 6) + 0.0,
+            }
+        output.print_json(found)
         return
     above = counted(int(condition.above_calim.sum()), "line")
     output.say(f"{mw(condition.generation_mw.sum())} from the {dispatch} dispatch; {above} above CALIM.")

@@ -1,0 +1,1 @@
+"""AC flow: Newton's method on each live island, in per unit."""

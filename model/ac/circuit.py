@@ -1,0 +1,145 @@
+"""One island's admittances, and the Jacobian of the power that they take."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import splu
+
+from calim.model.ac import equations
+from calim.model.arrays import Complexes, Floats, Ints, Mask, indices
+from calim.model.grid import TIE_MW_PER_RAD, AcData, Grid
+
+
+@dataclass(frozen=True)
+class Factors:
+    """A Jacobian's LU. Its unknowns are each angle, then each log magnitude; its rows are P, then Q.
+
+    In place of the angle of bus `reference` stands the slack power there. Buses that are `held` keep
+    their magnitude.
+    """
+
+    lu: Any
+    order: Ints
+    held: Mask
+    reference: int
+
+    def change(self, power_pu: Complexes) -> Floats:
+        """The change of the unknowns for more power injected."""
+        known = np.concatenate([power_pu.real, np.where(self.held, 0.0, power_pu.imag)])
+        unknown = np.empty(len(known))
+        unknown[self.order] = self.lu.solve(known[self.order])
+        return unknown
+
+    def per_injection(self, slopes: Floats) -> tuple[Floats, Floats]:
+        """For rows of slopes by the unknowns, their slopes by the P and by the Q injected at each bus."""
+        found = np.empty(slopes.shape)
+        found[:, self.order] = self.lu.solve(slopes[:, self.order].T, "T").T
+        return found[:, : len(self.held)], found[:, len(self.held) :] * ~self.held
+
+
+class Circuit:
+    """Arrays follow `buses` and `lines`. A tie has the least impedance that rounding allows."""
+
+    def __init__(self, grid: Grid, data: AcData, buses: Ints, lines: Ints, shift_rad: Floats) -> None:
+        self.buses, self.lines, count = buses, lines, len(buses)
+        local = np.zeros(len(grid.bus_ids), dtype=np.intp)
+        local[buses] = np.arange(count)
+        self.start, self.end = local[grid.lines.from_bus[lines]], local[grid.lines.to_bus[lines]]
+
+        least_pu = grid.base_mva / TIE_MW_PER_RAD
+        self._ratio, self._shift_rad = data.tap_ratio[lines], shift_rad[lines]
+        impedance = data.r_pu[lines] + 1j * grid.lines.x_pu[lines] / self._ratio
+        self._ties = np.abs(impedance) <= least_pu
+        self._impedance = np.where(self._ties, 1j * least_pu, impedance)
+        turns = self._ratio * np.exp(1j * self._shift_rad)
+        self.branch = equations.pi_model(
+            self._impedance, data.from_shunt_pu[lines], data.to_shunt_pu[lines], turns
+        )
+
+        start, end, own = self.start, self.end, np.arange(count)
+        places = np.concatenate([start, start, end, end, own]), np.concatenate([start, end, start, end, own])
+        values = np.concatenate([*self.branch, 1j * data.shunt_mvar[buses] / grid.base_mva])
+        self.admittance: Any = sparse.csr_array((values, places), shape=(count, count))
+        self._row = np.repeat(own, np.diff(self.admittance.indptr))
+        self._diagonal = indices(self._row == self.admittance.indices)
+        self.rounding_pu: Floats = np.asarray(1e-15 * abs(self.admittance).sum(axis=1), dtype=np.float64)
+
+    @cached_property
+    def node(self) -> Ints:
+        """Buses that ties join have one voltage, and one number here."""
+        ties, count = self._ties & (self._ratio == 1), len(self.buses)
+        if not ties.any():
+            return np.arange(count)
+        joins = sparse.csr_array(
+            (np.ones(ties.sum()), (self.start[ties], self.end[ties])), shape=(count, count)
+        )
+        return connected_components(joins, directed=False)[1].astype(np.intp)
+
+    def taken_pu(self, voltage: Complexes, shunt_pu: Complexes) -> Complexes:
+        """The power that flows out of each bus, into its lines and shunts."""
+        return equations.power(voltage, self.admittance @ voltage) + equations.shunt_power(shunt_pu, voltage)
+
+    def currents_pu(self, voltage: Complexes) -> tuple[Complexes, Complexes]:
+        return equations.end_currents(self.branch, voltage[self.start], voltage[self.end])
+
+    def factorise(self, voltage: Complexes, shunt_pu: Complexes, held: Mask, reference: int) -> Factors:
+        """Raises `RuntimeError` if the Jacobian is singular."""
+        row, column, count = self._row, self.admittance.indices, len(held)
+        by_angle, by_size = equations.power_slopes(self.admittance.data, voltage[row], voltage[column])
+        into_lines = equations.power(voltage, self.admittance @ voltage)
+        by_angle[self._diagonal] += 1j * into_lines
+        by_size[self._diagonal] += into_lines + 2 * equations.shunt_power(shunt_pu, voltage)
+
+        angle, size, has_q = column != reference, ~held[column], ~held[row]
+        kept = np.concatenate([angle, size, angle & has_q, size & has_q])
+        values = np.concatenate([by_angle.real, by_size.real, by_angle.imag, by_size.imag])[kept]
+        rows = np.concatenate([row, row, row + count, row + count])[kept]
+        columns = np.concatenate([column, column + count, column, column + count])[kept]
+        ones, (order, place) = np.append(indices(held) + count, reference), self._ordering
+        places = place[np.append(rows, ones)], place[np.append(columns, ones)]
+        jacobian = sparse.csc_array((np.append(values, np.ones(len(ones))), places), shape=(2 * count,) * 2)
+        lu = splu(jacobian, permc_spec="NATURAL", diag_pivot_thresh=0.001, relax=1, panel_size=1)
+        return Factors(lu, order, held, reference)
+
+    @cached_property
+    def _ordering(self) -> tuple[Ints, Ints]:
+        """An order of the unknowns that keeps the LU sparse, and its inverse. Finding it is half the work."""
+        count = len(self.buses)
+        pattern = self._laplacian(np.ones(len(self.lines))) + sparse.eye_array(count)
+        lu = splu(sparse.csc_array(pattern), permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
+        buses = np.argsort(lu.perm_c)
+        order = np.column_stack([buses, buses + count]).ravel()
+        return order, np.argsort(order)
+
+    def first_guess(self, active_pu: Floats, v_pu: Floats, reference: int) -> Complexes:
+        """DC angles, and the magnitudes between those held in `v_pu` that taps alone would give."""
+        count, stiffness = len(self.buses), 1 / np.abs(self._impedance)
+        signed = np.where(self._impedance.imag < 0, -stiffness, stiffness)
+        only = np.where(np.arange(count) == reference, 0.0, np.nan)
+        angle = self._spread(signed, self._shift_rad, active_pu, only)
+        size = self._spread(stiffness, np.log(self._ratio), np.zeros(count), np.log(v_pu))
+        return np.exp(size + 1j * angle)
+
+    def _spread(self, weight: Floats, step: Floats, source: Floats, given: Floats) -> Floats:
+        """A potential, where not `given`, for which `weight * (from - to - step)` carries `source` away."""
+        free, count = indices(np.isnan(given)), len(given)
+        potential: Floats = np.nan_to_num(given)
+        if len(free):
+            matrix = self._laplacian(weight)
+            driven = np.bincount(self.start, weight * step, count) - np.bincount(
+                self.end, weight * step, count
+            )
+            known = source + driven - matrix @ potential
+            potential[free] = splu(sparse.csc_array(matrix[free][:, free])).solve(known[free])
+        return potential
+
+    def _laplacian(self, weight: Floats) -> Any:
+        start, end, count = self.start, self.end, len(self.buses)
+        places = np.concatenate([start, end, start, end]), np.concatenate([start, end, end, start])
+        return sparse.csr_array(
+            (np.concatenate([weight, weight, -weight, -weight]), places), shape=(count, count)
+        )

@@ -1,0 +1,144 @@
+"""Newton's method for one island. It keeps an LU for as long as that still converges."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calim.model.ac.circuit import Circuit, Factors
+from calim.model.arrays import Complexes, Floats, Ints, some
+
+_TOLERANCE_PU = 1e-9
+_ROUGH_PU = 1e-5  # Near enough to tell which units are at a reactive limit.
+_KEEPS_LU = 0.25  # An old LU must cut the mismatch to this share at each step.
+_FACTORISATIONS = 15
+_HALVINGS = 4
+_LONGEST_STEP = 0.2  # Of a magnitude; five times that of the angle across a line.
+_LOWEST_PU = 0.3  # Below this lies only the other, unstable, branch of solutions.
+_LIMIT_ROUNDS = 40
+_RETURNS = 3  # How often a bus may leave a limit again, so that the rounds end.
+
+
+@dataclass(frozen=True)
+class Injections:
+    """By bus. `v_pu` is NaN where no unit holds the voltage; the limits are of the units that do."""
+
+    power_pu: Complexes
+    shunt_pu: Complexes
+    slack_pu: Complexes  # Where the power that is missing comes from. Its real parts add up to 1.
+    v_pu: Floats
+    min_q_pu: Floats
+    max_q_pu: Floats
+    reference: int
+
+
+@dataclass(frozen=True)
+class Solution:
+    circuit: Circuit
+    voltage: Complexes
+    limit: Ints  # 1 where units give their most reactive power, and -1 their least.
+    slack_pu: float = 0.0
+    factors: Factors | None = None  # Of this point, or of one near it.
+
+
+def solve(circuit: Circuit, given: Injections, near: Solution | None) -> Solution | None:
+    """From `near` if that converges, and else from nothing. None if neither does."""
+    with np.errstate(all="ignore"):
+        if near is not None:
+            factors = near.factors if near.circuit is circuit else None
+            limited = np.where(near.limit > 0, given.max_q_pu, given.min_q_pu)
+            limit = np.where(np.isnan(given.v_pu) | np.isinf(limited), 0, near.limit)
+            if found := _within_limits(given, Solution(circuit, near.voltage, limit, 0.0, factors)):
+                return found
+        surplus_pu = (given.power_pu - given.shunt_pu).real
+        with suppress(RuntimeError):
+            guess = circuit.first_guess(
+                surplus_pu - surplus_pu.sum() * given.slack_pu.real, given.v_pu, given.reference
+            )
+            return _within_limits(given, Solution(circuit, guess, np.zeros(len(guess), dtype=np.intp)))
+    return None
+
+
+def _within_limits(given: Injections, start: Solution) -> Solution | None:
+    """A unit at a reactive limit lets its voltage go, and holds it again once that asks for less."""
+    if not (some(given.max_q_pu < np.inf) or some(given.min_q_pu > -np.inf)):
+        return _converged(given, start, _TOLERANCE_PU)
+    now: Solution | None = start
+    returns, tolerance_pu = np.zeros(len(start.limit), dtype=np.intp), _ROUGH_PU
+    for _ in range(_LIMIT_ROUNDS):
+        if now is None or (now := _converged(given, now, tolerance_pu)) is None:
+            return None
+        limit = _limits_met(given, now)
+        limit = np.where((limit == 0) & (returns >= _RETURNS), now.limit, limit)
+        if not some(limit != now.limit):
+            if tolerance_pu == _TOLERANCE_PU:
+                return now
+            tolerance_pu = _TOLERANCE_PU
+        returns += (limit == 0) & (now.limit != 0)
+        now = replace(now, limit=limit)
+    return None
+
+
+def _limits_met(given: Injections, now: Solution) -> Ints:
+    needed = (
+        now.circuit.taken_pu(now.voltage, given.shunt_pu) - given.power_pu - now.slack_pu * given.slack_pu
+    )
+    holding, room_pu = ~np.isnan(given.v_pu), 10 * (_TOLERANCE_PU + now.circuit.rounding_pu)
+    past = (needed.imag > given.max_q_pu + room_pu).astype(np.intp) - (needed.imag < given.min_q_pu - room_pu)
+    limit = np.where(holding & (now.limit == 0), past, now.limit)
+    limit[now.limit * (np.abs(now.voltage) - given.v_pu) > _TOLERANCE_PU] = 0
+    # With nothing left to absorb reactive power, the voltage would rise without end: one unit goes on.
+    if (limit[holding] < 0).all():
+        limit[given.reference] = 0
+    return limit
+
+
+def _converged(given: Injections, start: Solution, tolerance_pu: float) -> Solution | None:
+    circuit, reference, count = start.circuit, given.reference, len(start.limit)
+    held = ~np.isnan(given.v_pu) & (start.limit == 0)
+    at_limit_pu = np.where(start.limit > 0, given.max_q_pu, np.where(start.limit < 0, given.min_q_pu, 0.0))
+    wanted_pu, room_pu = given.power_pu + 1j * at_limit_pu, tolerance_pu + circuit.rounding_pu
+
+    def mismatch(voltage: Complexes, slack_pu: float) -> tuple[Complexes, float]:
+        missing_pu = wanted_pu + slack_pu * given.slack_pu - circuit.taken_pu(voltage, given.shunt_pu)
+        missing_pu.imag[held] = 0.0
+        return missing_pu, float((np.abs(missing_pu) / room_pu).max())
+
+    voltage, slack_pu = start.voltage, start.slack_pu
+    voltage = voltage * np.where(held, given.v_pu / np.abs(voltage), 1.0)
+    missing_pu, error = mismatch(voltage, slack_pu)
+    factors, per_slack, factorisations = start.factors, None, 0
+    if factors and (factors.reference != reference or some(factors.held != held)):
+        factors = None
+    while not error <= 1:
+        if fresh := factors is None:
+            if (factorisations := factorisations + 1) > _FACTORISATIONS or not np.isfinite(error):
+                return None
+            try:
+                factors, per_slack = circuit.factorise(voltage, given.shunt_pu, held, reference), None
+            except RuntimeError:
+                return None
+        assert factors is not None
+        per_slack = factors.change(given.slack_pu) if per_slack is None else per_slack
+        change = factors.change(missing_pu)
+        more_slack_pu = -change[reference] / per_slack[reference]
+        change += more_slack_pu * per_slack
+        step = change[count:] + 1j * change[:count]
+        across = np.abs(change[circuit.start] - change[circuit.end]).max(initial=0.0)
+        part = min(1.0, _LONGEST_STEP / max(np.abs(step.real).max(), across / 5, 1e-300))
+        size = np.linalg.norm(missing_pu)
+        for _ in range(_HALVINGS if fresh else 1):
+            trial = voltage * np.exp(part * step), slack_pu + part * more_slack_pu
+            trial_pu, trial_error = mismatch(*trial)
+            if (gain := np.linalg.norm(trial_pu) / size) < 1 or trial_error <= 1:
+                (voltage, slack_pu), missing_pu, error = trial, trial_pu, trial_error
+                break
+            part /= 2
+        else:
+            if fresh:
+                return None
+        if error > 1 and not gain <= _KEEPS_LU:
+            factors = None
+    if np.abs(voltage).min() < _LOWEST_PU:
+        return None
+    return Solution(circuit, voltage, start.limit, float(slack_pu), factors)
