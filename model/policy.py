@@ -129,5 +129,5 @@ def _check_instant(condition: Condition, first: Point, target: Point) -> None:
         room_mw += np.abs(condition.surplus_mw(first) - condition.ac.losses_mw)
     if some(change_mw > room_mw[condition.island_of_unit]) or some(run_back_mw > shed_mw + room_mw):
         raise PlanError("at once, a unit with a ramp can only run back, and only to match shedding")
-    if some(np.bincount(condition.island_of_load, target.shed_mw - first.shed_mw) > room_mw):
+    if some(np.bincount(condition.island_of_load, target.shed_mw - first.shed_mw, islands) > room_mw):
         raise PlanError("all of a plan's shedding must be in its instant part")
