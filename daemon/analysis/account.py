@@ -184,6 +184,8 @@ class _Reader:
         if kind in _TRIGGERS:
             together = kind == "disturbance" and (self._last["event"], self._last["t"]) == (kind, record["t"])
             self._triggers = [*self._triggers * together, phrase(record) or ""][:4]
+            if self._playback.measuring and kind == "line_tripped":
+                self._blame_on_trip(record["t"])
             if kind == "line_tripped" and inside:
                 account.trips_s.setdefault(record["line"], record["t"])
             if kind == "command" and record["type"] == "policy":
@@ -209,6 +211,13 @@ class _Reader:
             episode.peak_loading, episode.peak_heat = record["peak_loading"], record["peak_heat"]
             episode.peak_temperature_c, episode.ended = record.get("peak_temperature_c"), record["cause"]
             self._end_episode(record["line"], record["t"])
+
+    def _blame_on_trip(self, t_s: float) -> None:
+        """Measurements show an instant's loss of load before its records tell of the trip."""
+        for key, spell in self._spells.items():
+            if spell.peak_s == t_s and spell.cause in _UNORDERED:
+                spell.peak_reason = self._why[key] = f"{self._trigger}. {_UNORDERED[spell.cause]}"
+                spell.reason = spell.peak_reason if spell.start_s == t_s else spell.reason
 
     def _end_state(self, t_s: float) -> None:
         span, view = self._state, self._account.view

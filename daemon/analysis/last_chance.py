@@ -5,24 +5,23 @@ over the run, latest first, and bisects only between the last success and the fa
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from calim.daemon.analysis.account import Account, read_account
+from calim.daemon.analysis.harm import Harm, Trip, without_faults
 from calim.daemon.analysis.orders import Order, OrderBook
 from calim.daemon.analysis.recorded import handed_to
 from calim.daemon.analysis.whatif import Changes, WhatIf
 from calim.daemon.journal.reader import Log
-from calim.daemon.journal.records import Summary
+from calim.daemon.journal.records import Record, Summary
 from calim.scenarios.input.faults import InputError
 
 _TURNS = ("disturbance", "command", "generator_started", "overload_started", "allowance_used")
 _MOST_TURNS, _EVEN_TIMES, _RUN_UP_S = 24, 16, 3600.0
 _MOST_LINES = 3  # For which a later chance is looked for.
-_SAME_MWH, _SAME_SHARE = 1e-5, 1e-6
 MOST_TRIES = 2 * _MOST_TURNS + 5 * _EVEN_TIMES  # Roughly; for a progress bar.
 
 
@@ -42,6 +41,7 @@ class LastChance:
 
     It is None if no time does better than the original. `lines` has later chances to save single lines.
     `delay_s` is the policy's own. The what-ifs act at once, so it had to know that much sooner.
+    `faults` are an incident's recorded trips that no overload caused. The summaries here leave them out.
     """
 
     original: Summary
@@ -49,31 +49,16 @@ class LastChance:
     lines: dict[str, Chance] = field(default_factory=dict)
     delay_s: float = 0.0
     times_tried: int = 0
+    faults: Sequence[Trip] = ()
 
     @property
     def needed(self) -> bool:
         """Whether there was anything to avoid."""
-        return any(_Harm.of(self.original))
+        return any(Harm.of(self.original))
 
     @property
     def avoids_all(self) -> bool:
-        return self.best is not None and not any(_Harm.of(self.best.alternative))
-
-
-class _Harm(NamedTuple):
-    trips: int
-    lost_mwh: float  # Weighted.
-
-    @classmethod
-    def of(cls, summary: Summary) -> "_Harm":
-        # Shed that lasts a moment can round to no energy at all.
-        lost = summary["energy_not_served_mwh"] > 0 or summary["seconds_in_state"]["restorative"] > 1e-3
-        return cls(len(summary["lines_tripped"]), max(summary["weighted_energy_not_served_mwh"], 1e-9) * lost)
-
-    def is_within(self, other: "_Harm") -> bool:
-        if self.trips != other.trips:
-            return self.trips < other.trips
-        return self.lost_mwh <= other.lost_mwh * (1 + _SAME_SHARE) + _SAME_MWH * bool(other.lost_mwh)
+        return self.best is not None and not any(Harm.of(self.best.alternative))
 
 
 def last_chance(
@@ -81,11 +66,13 @@ def last_chance(
 ) -> LastChance:
     """`changes` may name another policy than the ladder, or settings and events, as for any what-if."""
     account = read_account(log)
-    if not any(_Harm.of(account.summary)):
+    if not any(Harm.of(account.summary)):
         return LastChance(account.summary)
     search = _Search(account, changes or Changes(), progress)
+    if not any(Harm.of(search.original)):
+        return LastChance(search.original, faults=search.faults)
     best_s, lines_s = search.for_the_best(), dict[str, int]()
-    for line in list(dict.fromkeys(account.summary["lines_tripped"]))[:_MOST_LINES]:
+    for line in list(dict.fromkeys(search.original["lines_tripped"]))[:_MOST_LINES]:
         at_s = search.to_save(line, after_s=-1 if best_s is None else best_s)
         if at_s is not None and at_s not in lines_s.values():
             lines_s[line] = at_s
@@ -94,7 +81,7 @@ def last_chance(
             log.warnings += [warning] * (warning not in log.warnings)
     best = None if best_s is None else search.chance(best_s)
     lines = {line: search.chance(at_s) for line, at_s in lines_s.items()}
-    return LastChance(account.summary, best, lines, search.delay_s, len(search.outcomes))
+    return LastChance(search.original, best, lines, search.delay_s, len(search.outcomes), search.faults)
 
 
 class _Search:
@@ -102,10 +89,10 @@ class _Search:
         self._account, self._progress, log = account, progress, account.log
         self._end_s, name = math.floor(account.end.t_s), changes.policy or "ladder"
         policies = [(log.started["policy"], log.scenario.policy)]
-        turns_s, self._trips_s = set[float](), list[float]()
+        turns_s, trips = set[float](), list[Trip]()
         for record in log:
             if record["event"] == "line_tripped":
-                self._trips_s.append(record["t"])
+                trips.append(Trip(record["t"], record["line"]))
             elif record["event"] in _TURNS and record.get("type") != "profile" and record.get("step", 0) <= 1:
                 turns_s.add(record["t"])
             if (record["event"], record.get("type")) == ("command", "policy"):
@@ -118,26 +105,30 @@ class _Search:
         self.delay_s = self._whatif(0).settings.delay or own_delay_s
         self.outcomes: dict[int, Summary | None] = {}
         self.first_warnings: list[str] = []
-        self._times_s = self._times_to_try(turns_s)
+        self.faults = self._scripted(trips) if trips and "measured" in log.started else []
+        self.original = without_faults(account.summary, self.faults)
+        self._trips = [trip for trip in trips if trip not in self.faults]
+        self._times_s = self._times_to_try(turns_s.union(fault.t_s for fault in self.faults))
 
     def for_the_best(self) -> int | None:
-        original = least = _Harm.of(self._account.summary)
+        original = least = Harm.of(self.original)
         for t_s in [0, *reversed(self._times_s)]:
             if not any(least):
                 break
             if self._done_by(t_s).is_within(least) and (outcome := self._outcome(t_s)):
-                least = min(least, _Harm.of(outcome))
+                least = min(least, Harm.of(outcome))
         if original.is_within(least):
             return None
         return self._last(
-            lambda outcome: _Harm.of(outcome).is_within(least),
+            lambda outcome: Harm.of(outcome).is_within(least),
             lambda t_s: self._done_by(t_s).is_within(least),
             -1,
         )
 
     def to_save(self, line: str, after_s: int) -> int | None:
         """Whatever is shed for it, but with no other line tripped in its place."""
-        tripped, until_s = set(self._account.summary["lines_tripped"]) - {line}, self._account.trips_s[line]
+        tripped = set(self.original["lines_tripped"]) - {line}
+        until_s = next(trip.t_s for trip in self._trips if trip.line == line)
         return self._last(
             lambda outcome: tripped.issuperset(outcome["lines_tripped"]), lambda t_s: t_s < until_s, after_s
         )
@@ -145,7 +136,19 @@ class _Search:
     def chance(self, at_s: int) -> Chance:
         whatif = self._whatif(at_s)
         book = OrderBook(lambda: whatif.condition)
-        return Chance(float(at_s), whatif.run(None, listeners=[book]), book.orders, whatif)
+        outcome = without_faults(whatif.run(None, listeners=[book]), self.faults, at_s)
+        return Chance(float(at_s), outcome, book.orders, whatif)
+
+    def _scripted(self, trips: list[Trip]) -> list[Trip]:
+        """Those that a what-if takes as events, so that they happen whatever the policy does."""
+        events = set[Trip]()
+
+        def note(record: Record) -> None:
+            if (record["event"], record.get("type")) == ("disturbance", "line_trip"):
+                events.add(Trip(record["t"], record["line"]))
+
+        self._whatif(0).run(None, listeners=[note])
+        return [trip for trip in trips if trip in events or not trip.t_s]
 
     def _last(
         self, good: Callable[[Summary], bool], hopeful: Callable[[int], bool], after_s: int
@@ -178,7 +181,7 @@ class _Search:
         account = self._account
         largest = sorted(account.spells, key=lambda spell: -spell.energy_mwh)[:_MOST_TURNS]
         onsets_s = {t_s for spell in (*account.spells[:1], *largest) for t_s in (spell.start_s, spell.peak_s)}
-        harms_s = sorted({*self._trips_s, *onsets_s}) or [account.end.t_s]
+        harms_s = sorted(onsets_s.union(trip.t_s for trip in self._trips)) or [account.end.t_s]
         first_s, last_s = harms_s[0], harms_s[-1]
         earlier_s = (t_s for t_s in turns_s if t_s < last_s and t_s not in harms_s)
         nearest_s = sorted(earlier_s, key=lambda t_s: min(h - t_s for h in harms_s if h > t_s))
@@ -196,13 +199,13 @@ class _Search:
         }
         return sorted(t_s for t_s in times_s if 0 <= t_s <= self._end_s)
 
-    def _done_by(self, t_s: int) -> _Harm:
+    def _done_by(self, t_s: int) -> Harm:
         """No what-if from `t_s` can undo this much."""
         loads = self._account.end.grid.loads
         weight = dict(zip(loads.ids, loads.weight.tolist(), strict=True))
         ended = (spell for spell in self._account.spells if spell.end_s <= t_s)
         lost_mwh = sum(max(spell.energy_mwh - 1e-6, 0.0) * weight[spell.load] for spell in ended)
-        return _Harm(sum(trip_s <= t_s for trip_s in self._trips_s), lost_mwh)
+        return Harm(sum(trip.t_s <= t_s for trip in self._trips), lost_mwh)
 
     def _whatif(self, at_s: int) -> WhatIf:
         return WhatIf(self._account.log, float(at_s), self._changes, self._account)
@@ -220,7 +223,7 @@ class _Search:
             return None
         warnings = self._account.log.warnings
         known = len(warnings)
-        outcome = whatif.run(None) if whatif.changed else whatif.original
+        outcome = without_faults(whatif.run(None), self.faults, t_s) if whatif.changed else self.original
         if not t_s:
             self.first_warnings = warnings[known:]
         del warnings[known:]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from calim.daemon.analysis.rows import Row
 from calim.daemon.journal.records import Record
-from calim.model.wording import duration, listed
+from calim.model.wording import duration, listed, percent
 
 # So many overloads of one line, with no longer a gap between two, are one spell.
 LEAST_EPISODES, LONGEST_GAP_S = 4, 1800.0
@@ -29,8 +29,14 @@ class _Overload:
     spell: _Spell
     caused: bool  # By an event or a trip, not by the drift of a profile.
     news: bool
+    began: str | None  # Its first phrase.
+    first_excess: float
     excess: float
     counted: bool = False
+
+    @property
+    def rose_out_of_noise(self) -> bool:
+        return self.spell.episodes >= LEAST_EPISODES and self.excess > self.first_excess + _PEAK_MARGIN
 
     @property
     def is_noise(self) -> bool:
@@ -64,7 +70,8 @@ class NoiseFilter:
             last = self._latest.get(line)
             near = last and record["t"] - (last.spell.ended_s or 0.0) <= LONGEST_GAP_S
             spell, caused = last.spell if last and near else _Spell(line), bool(row.causes or row.grave)
-            self._latest[line] = _Overload(spell, caused, text in row.news, record["loading"] - 1)
+            excess = record["loading"] - 1
+            self._latest[line] = _Overload(spell, caused, text in row.news, text, excess, excess)
         if (overload := self._latest.get(line)) is None:
             return
         if kind == "overload_ended":
@@ -97,6 +104,10 @@ class NoiseFilter:
                 )
                 row.phrases[at : at + 1] = fresh
                 row.news.update(fresh)
+            elif text in row.phrases and saying == _HOVERS and overload.rose_out_of_noise:
+                how = "and goes to" if text == overload.began else "having reached"
+                row.phrases[row.phrases.index(text)] = told = f"{text}, {how} {percent(1 + overload.excess)}"
+                row.news.add(told)
         if row.causes or row.grave:
             self._rungs_told.clear()
         echoes = noisy or any(overload.is_noise for overload in map(self._latest.get, row.lines) if overload)

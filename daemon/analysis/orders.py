@@ -8,6 +8,8 @@ from calim.daemon.journal.records import Record
 from calim.model.condition import Condition
 from calim.model.grid import TOLERANCE_MW
 
+_SLIGHT = 0.05  # Of the plan's largest move.
+
 
 @dataclass(frozen=True)
 class Change:
@@ -26,6 +28,27 @@ class Order:
     rung: str
     reason: str
     changes: list[Change] = field(default_factory=list)
+
+
+def main_orders(plan: list[Order]) -> list[Order]:
+    """Without those that only trim the targets already set, as each new reading of demand does."""
+    moves_mw = (abs(change.to_mw - change.from_mw) for order in plan for change in order.changes)
+    slight_mw, targets_mw, main = (
+        _SLIGHT * max(moves_mw, default=0.0),
+        dict[tuple[str, str], float](),
+        list[Order](),
+    )
+
+    def matters(change: Change) -> bool:
+        if change.kind == "start" or (change.kind == "shed" and not (change.from_mw and change.to_mw)):
+            return True
+        return abs(change.to_mw - targets_mw.get((change.kind, change.id), change.from_mw)) > slight_mw
+
+    for order in plan:
+        if not main or any(map(matters, order.changes)):
+            main.append(order)
+            targets_mw.update({(change.kind, change.id): change.to_mw for change in order.changes})
+    return main
 
 
 class OrderBook:

@@ -9,7 +9,7 @@ from calim.daemon.analysis.account import Account, Episode
 from calim.daemon.analysis.noise import LEAST_EPISODES, LONGEST_GAP_S
 from calim.daemon.journal.records import Record
 
-_SLIGHT = 1.05  # Up to this loading, a clock that runs out is a formality.
+_SLIGHT = 1.05  # Up to this loading or heat, a clock that runs out is a formality.
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class LineStory:
         if self.heat_share >= 1 or cause in ("heat", "rating"):
             return 1, -max(round(self.heat_share, 4), 1.0), -whole.peak_loading
         return (
-            2 if cause and whole.peak_loading > _SLIGHT else 3,
+            2 if cause and min(whole.peak_loading, whole.peak_heat) > _SLIGHT else 3,
             -round(whole.peak_loading, 4),
             -whole.total_s,
         )

@@ -114,7 +114,7 @@ class Sequencer:
                 return not self._echoes[line]
             case "overload_ended":
                 echo = self._echoes.get(line) and record["duration_s"] <= _ECHO_S
-                return not echo and (self._overloads < _FEW_OVERLOADS or record["peak_loading"] > _HIGH)
+                return record["peak_loading"] > _HIGH or (not echo and self._overloads < _FEW_OVERLOADS)
         return True
 
     def _decide(self, decision: Record) -> None:

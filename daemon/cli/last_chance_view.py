@@ -6,7 +6,7 @@ from typing import Any
 
 from calim.daemon.analysis import findings
 from calim.daemon.analysis.last_chance import Chance, LastChance
-from calim.daemon.analysis.orders import Change, Order
+from calim.daemon.analysis.orders import Change, Order, main_orders
 from calim.daemon.analysis.times import Clock
 from calim.daemon.cli import output
 from calim.daemon.cli.report_view import print_table
@@ -32,14 +32,19 @@ def as_json(found: LastChance, clock: Clock) -> dict[str, Any]:
         "original": found.original,
         **of(found.best),
         "lines": {line: of(chance) for line, chance in found.lines.items()},
+        "faults": [fault._asdict() for fault in found.faults],
         "delay_s": found.delay_s,
         "times_tried": found.times_tried,
     }
 
 
 def print_last_chance(found: LastChance, clock: Clock, policy: str) -> None:
+    if found.faults:
+        faults = listed([f"{fault.line} at {clock(fault.t_s)}" for fault in found.faults], 5)
+        output.say_wrapped(f"No overload caused the trip of {faults}: that is a fault, and not counted.")
     if not found.needed:
-        output.say("No line tripped and no load was lost, so there was nothing to avoid.")
+        line = "other line" if found.faults else "line"
+        output.say(f"No {line} tripped and no load was lost, so there was nothing to avoid.")
         return
     who = "the ladder" if policy == "ladder" else f"the policy {policy}"
     output.say_wrapped(f"In the original, {_harm(found.original)}.")
@@ -84,12 +89,14 @@ def _harm(summary: Summary, still: str = "") -> str:
 
 def _print_plan(title: str, plan: list[Order], clock: Clock) -> None:
     output.heading(title)
-    for order in plan[:_MOST_ORDERS]:
+    shown = main_orders(plan)[:_MOST_ORDERS]
+    for order in shown:
         output.say(f"  {clock(order.t_s)}  ", (order.rung, output.STYLE.get(order.rung, "")))
         output.say_wrapped(order.reason, 4, "dim")
         output.table((), [("", *_cells(change)) for change in order.changes], "<<<<<<")
-    if left := len(plan[_MOST_ORDERS:]):
-        output.say((f"  and {counted(left, 'later order')}; --json lists all", "dim"))
+    if left := len(plan) - len(shown):
+        kind = "slight adjustment" if len(shown) < _MOST_ORDERS else "more order"
+        output.say((f"  and {counted(left, kind)}; --json lists all", "dim"))
 
 
 def _cells(change: Change) -> tuple[str, ...]:

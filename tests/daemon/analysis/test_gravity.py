@@ -73,6 +73,12 @@ def test_all_and_the_tables_still_have_every_episode(tmp_path):
     assert report(tmp_path, records, "--line", "L1").count("L1 hovers around CALIM") == 1
 
 
+def test_a_peak_that_grows_out_of_the_noise_is_told(tmp_path):
+    mw = noisy_mw()[150:210, 13:14]
+    mw[30] = 102
+    assert "after 10 min, having reached 170 %" in report(tmp_path, calim.run(feeders(mw, 60)).records)
+
+
 def test_noise_under_the_ladder_is_short_too(tmp_path):
     assert len(report(tmp_path, noisy("ladder")).splitlines()) <= 200
 

@@ -1,6 +1,7 @@
 """From 10 min, 120 MW is drawn over a line of 100 MW that carried 80. Heat is 1.44 - 0.8 exp(-t / 600)."""
 
 import math
+from pathlib import Path
 
 import pytest
 from scipy.integrate import solve_ivp
@@ -8,6 +9,7 @@ from scipy.optimize import brentq
 
 import calim
 from calim.daemon.analysis.last_chance import last_chance
+from calim.daemon.analysis.orders import Change, Order, main_orders
 from calim.daemon.analysis.verify import verify
 from calim.daemon.analysis.whatif import Changes, WhatIf
 from calim.daemon.journal.reader import Log
@@ -109,6 +111,24 @@ def test_no_later_time_does_as_well_on_a_random_grid(seed):
     for at_s in range(int(after_s) + 1, 6000, 397):
         later = harm(WhatIf(log, at_s, Changes("ladder")).run(None))
         assert later > harm(best) if found.best else later >= (harm(best)[0], harm(best)[1] * 0.9999)
+
+
+def test_in_an_incident_a_fault_is_not_counted_as_avoided(tmp_path):
+    """L2 trips at 60 % at 16:05. L1 is left at 120 %, and trips at 16:30; G2 could take the excess."""
+    incident = Path(__file__).parents[2] / "cases/incidents/what-should-have-been-done/incident.yaml"
+    calim_command("import", incident, "--log", log := tmp_path / "run.jsonl")
+    told = calim_command("whatif", log, "--latest", "--json").json()
+    assert (told["verdict"], told["at_s"], told["faults"]) == ("avoided", 1799, [{"t_s": 300, "line": "L2"}])
+    assert calim.tables(log)["shedding"]["reason"][0].startswith("L1 trips as recorded")
+
+
+def test_orders_that_only_trim_a_target_are_told_apart():
+    changes = [
+        *(Change("output", "G", 0, mw, 60) for mw in (100, 103, 106, 104)),
+        Change("shed", "D", 0, 1, 0),
+    ]
+    plan = [Order(t_s, "", "", [change]) for t_s, change in enumerate(changes)]
+    assert [order.t_s for order in main_orders(plan)] == [0, 2, 4]
 
 
 def test_the_command_gives_the_plan_and_writes_a_run_that_verifies(tmp_path):
