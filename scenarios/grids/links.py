@@ -26,4 +26,6 @@ def fitted_losses(from_mw: float, to_mw: float, loss_fraction: float | None) -> 
     elif loss_fraction is None:
         fraction = 0.0
     fraction = round(min(fraction, _MOST_LOSS_FRACTION), 14)
-    return {"loss_fraction": fraction, "loss_mw": max(round(lost_mw - fraction * sent_mw, 10), 0.0)}
+    kept = 1 - fraction
+    constant_mw = to_mw + (from_mw * kept if from_mw >= 0 else from_mw / kept)
+    return {"loss_fraction": fraction, "loss_mw": max(0.0, round(constant_mw, 10))}

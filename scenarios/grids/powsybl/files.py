@@ -11,6 +11,7 @@ from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 from calim.scenarios.grids.draft import GridDraft
+from calim.scenarios.grids.powsybl.inverters import Inverters, with_inverters
 from calim.scenarios.grids.powsybl.raw.layout import RawCase
 from calim.scenarios.grids.powsybl.raw.rawx import read_rawx
 from calim.scenarios.grids.powsybl.raw.records import RawRecords
@@ -35,6 +36,7 @@ class Loaded(NamedTuple):
     network: Any
     raw: RawRecords | None = None
     slacks: Sequence[Sequence[str]] = ()  # The units on each slack bus, where the file's order is known.
+    inverters: Inverters | None = None
 
 
 def load_network(path: Path, draft: GridDraft) -> Loaded:
@@ -46,11 +48,13 @@ def load_network(path: Path, draft: GridDraft) -> Loaded:
     if suffix not in _TEXTS:
         for content in files.values():
             _check_xiidm(content, path)
+        inverters = None
+        if bundled:
+            files, inverters = with_inverters(files, draft)
         with _importer(path, _CGMES_HINT if bundled or suffix == ".xml" else None) as powsybl:
             networks = powsybl.network
-            return Loaded(
-                networks.load_from_binary_buffer(_zipped(files)) if bundled else networks.load(path)
-            )
+            network = networks.load_from_binary_buffer(_zipped(files)) if bundled else networks.load(path)
+            return Loaded(network, inverters=inverters)
     # These declare no encoding, and PowSyBl expects UTF-8 with no byte-order mark.
     text = decode(files.popitem()[1], str(path))[0]
     if suffix == ".uct":

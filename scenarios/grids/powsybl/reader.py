@@ -9,6 +9,7 @@ from calim.scenarios.grids.draft import Bound, GridDraft, given, is_nines
 from calim.scenarios.grids.powsybl import dc_links
 from calim.scenarios.grids.powsybl.branches import BASE_MVA, SIDES, per_unit, shifters, winding
 from calim.scenarios.grids.powsybl.files import Loaded, load_network
+from calim.scenarios.grids.powsybl.inverters import note_endless
 from calim.scenarios.grids.powsybl.ratings import PERMANENT, Limit, merged_rating
 from calim.scenarios.grids.powsybl.reactive import Reactive, Row
 from calim.scenarios.input.extras import quiet, refusing
@@ -31,7 +32,8 @@ def read_powsybl(path: str | Path) -> ReadGrid:
 
 class _Reader:
     def __init__(self, loaded: Loaded, draft: GridDraft) -> None:
-        network, self.raw, self.slacks = loaded
+        network, self.raw, self.slacks, inverters = loaded
+        self.inverters = inverters or {}
         self.network, self.draft = network, draft
         self.off = self.raw.off if self.raw else set()
         self.unsized: set[str] = set()
@@ -65,7 +67,8 @@ class _Reader:
                 line |= self.raw.rates.get(line["id"], {})
                 line["in_service"] &= line["id"] not in self.off
         units = sorted(
-            self.draft.elements["generators"], key=lambda u: (u["id"] in self.unsized, -u["max_mw"])
+            self.draft.elements["generators"],
+            key=lambda u: (u["id"] in self.inverters, u["id"] in self.unsized, -u["max_mw"]),
         )
         rank = {unit["id"]: at for at, unit in enumerate(units) if unit["online"]}
         running = (
@@ -88,15 +91,17 @@ class _Reader:
         rows: dict[str, Row] = getattr(self.network, f"get_{name}")(all_attributes=True).to_dict("index")
         return rows
 
-    def _bus(self, row: Row, side: str = "") -> str:
+    def _known_bus(self, row: Row, side: str = "") -> str:
         """An end's bus. A disconnected end gets the one it would come back on, as far as that is known."""
-        level = row[f"voltage_level{side}_id"]
-        if bus := row[f"bus{side}_id"] or self.bus_of_node.get(row[f"bus_breaker_bus{side}_id"]):
-            return str(bus)
-        if level not in self.bus_of_level:
-            self.bus_of_level[level] = f"{level}_0"
-            self.draft.bus(self.bus_of_level[level], kv=self.kv[level])
-        return str(self.bus_of_level[level])
+        bus = row[f"bus{side}_id"] or self.bus_of_node.get(row[f"bus_breaker_bus{side}_id"])
+        return str(bus or self.bus_of_level.get(row[f"voltage_level{side}_id"], ""))
+
+    def _bus(self, row: Row, side: str = "") -> str:
+        if not (bus := self._known_bus(row, side)):
+            level = row[f"voltage_level{side}_id"]
+            bus = self.bus_of_level[level] = f"{level}_0"
+            self.draft.bus(bus, kv=self.kv[level])
+        return bus
 
     def _kv(self, row: Row, side: str = "") -> float:
         return self.kv[row[f"voltage_level{side}_id"]]
@@ -194,11 +199,11 @@ class _Reader:
             ends = {
                 end: stations[end] for end in (row["converter_station1_id"], row["converter_station2_id"])
             }
-            buses = [
-                end["bus_id"] or self.bus_of_node.get(end["bus_breaker_bus_id"], "") for end in ends.values()
-            ]
+            buses = [self._known_bus(end) for end in ends.values()]
             droop, own = droops.get(name, {}), self.raw.transfers.get(name) if self.raw else None
             transfer = own or dc_links.own_transfer(row, ends, operated.get(name))
+            if self.network.source_format == "CGMES":  # PowSyBl makes a rating up from the setpoint.
+                transfer = transfer._replace(range_mw=None)
             if all(end["bus_id"] for end in ends.values()) and name not in self.off:
                 if droop.get("enabled") and droop["droop"] and row["max_p"] and self._synchronous(*buses):
                     dc_links.add_emulating_line(self.draft, name, buses, droop, row["max_p"])
@@ -225,13 +230,15 @@ class _Reader:
         for name, control in self.network.get_extensions("voltageRegulation").to_dict("index").items():
             batteries.get(name, {}).update(control)
         for name in batteries:
-            text = "Batteries never run empty, as the file gives no energy; to give it, set"
-            self.draft.note("assumed", f"{text} `generators: {{ID: {{storage: ...}}}}` for", name)
+            note_endless(self.draft, name)
         for name, row in (self._table("generators") | batteries).items():
             online = bool(row["bus_id"]) and name not in self.off
             name = name.strip()
-            limits, reactive = (row["min_p"], row["max_p"]), self.reactive.unit(name, row, self._kv(row))
-            self.draft.generator(name, self._bus(row), row["target_p"], *limits, online, **reactive)
+            row |= self.inverters.get(name, {})
+            limits, fields = (row["min_p"], row["max_p"]), self.reactive.unit(name, row, self._kv(row))
+            self.draft.generator(
+                name, self._bus(row), row["target_p"], *limits, online, storage=row.get("storage"), **fields
+            )
             # A limit that the file lacks comes as 9999 from RAW and UCTE, and as 1e308 from CGMES.
             reach_mw: dict[Bound, float] = {"min_mw": -row["min_p"], "max_mw": row["max_p"]}
             unknown = [

@@ -155,8 +155,15 @@ class RawRecords:
             self._read_transformer(record, name, buses)
         elif is_dc and running:
             self._read_dc_line(record, name)
-        elif running and record.whole("dgenm") == 1 and record.number("dgenp"):
-            self._draft.note("warning", "Generation within loads is left out at bus", where)
+        elif running:
+            self._read_load(record, name, where)
+
+    def _read_load(self, load: Record, name: str, bus: str) -> None:
+        if load.whole("dgenm") == 1 and load.number("dgenp"):
+            self._draft.note("warning", "Generation within loads is left out at bus", bus)
+        if any(map(load.number, ("ip", "iq", "yp", "yq"))):
+            self._draft.ac_note("loads of constant current or admittance take what they would at 1 pu", name)
+            load.cells["yq"] = repr(0.0 - load.number("yq"))  # It is negative for an inductive load.
 
     def _read_unit(self, unit: Record, name: str, *, running: bool) -> None:
         """PowSyBl refuses the whole case over one pair of limits that are the wrong way round."""

@@ -9,25 +9,8 @@ from calim.scenarios.grids.powsybl.ratings import PERMANENT, Limit, merged_ratin
 from calim.scenarios.grids.powsybl.reader import read_powsybl
 from calim.scenarios.input.faults import InputError
 from calim.scenarios.schema.grid import UNLIMITED_MW
+from support.powsybl import pypowsybl, sample, saved, ucte_node
 from support.read_flows import flows_mw
-
-pypowsybl = pytest.importorskip("pypowsybl")
-
-SUFFIXES = {"XIIDM": ".xiidm", "CGMES": ".zip", "PSS/E": ".raw", "UCTE": ".uct"}
-
-
-def sample(name):
-    return getattr(pypowsybl.network, f"create_{name}")()
-
-
-def saved(network, folder, form="XIIDM"):
-    path = folder / f"grid{SUFFIXES[form]}"
-    path.write_bytes(
-        network.save_to_binary_buffer(form).getvalue()
-        if form == "CGMES"
-        else network.save_to_string(form).encode()
-    )
-    return path
 
 
 def own_flows_mw(path, grid):
@@ -124,11 +107,6 @@ def test_disconnected_elements_can_come_back(tmp_path):
         ("VL2_0", 0),
         ("VL8_0", 0),
     ]
-
-
-def ucte_node(name, kind, load_mw, unit_mw):
-    numbers = "".join(f" {mw:7.1f}" for mw in (load_mw, 0, -unit_mw, 0, 0, -2 * unit_mw, 999, -999))
-    return f"{name} {'São João':12} 0 {kind} 400.00{numbers}"
 
 
 def test_ucte_with_a_phase_shifter_in_latin_1(tmp_path):
