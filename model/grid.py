@@ -14,6 +14,7 @@ from calim.model.arrays import Complexes, Floats, Ints, Mask
 TOLERANCE_MW = 1e-3  # A line is above a limit only by more than this.
 NOISE_MW = 1e-6  # Smaller differences are rounding.
 TIE_MW_PER_RAD = 1e9  # On a stiffer line, the rounding of angles would show in its flow.
+VALUE_OF_LOST_LOAD = 10_000.0  # Per MWh of weight 1, unless a scenario gives its own.
 WEIGHT_SPAN = 1e6  # Loads' weights further apart than this are beyond a solver's precision.
 
 
@@ -111,6 +112,7 @@ class Grid:
     loads: Loads
     ac: AcData | None = None  # None under DC flow.
     first_rules: bool = False  # To follow a run that the first release stored; docs/log.md lists them.
+    value_of_lost_load: float = VALUE_OF_LOST_LOAD
 
     def ties(self, wider: float = 1.0) -> Mask:
         """The lines whose reactance is negligible."""

@@ -12,6 +12,11 @@ def mw(value: float) -> str:
     return f"{value:,.0f} MW" if abs(value) >= 9.95 else f"{float(f'{value:.2g}'):g} MW"
 
 
+def money(amount: float) -> str:
+    """In the currency of the grid's prices, whatever that is."""
+    return f"{round(amount):,}" if abs(amount) >= 99.5 or not amount else f"{amount:.2f}"
+
+
 def percent(loading: float) -> str:
     """Whole, but with the decimals that a line just above CALIM needs to show it."""
     decimals = min(4, math.ceil(-math.log10(100 * (loading - 1)))) if 1 + 1e-7 < loading < 1.0095 else 0

@@ -72,7 +72,7 @@ RECORDS = """
 SUMMARY = """
     duration_s final_state highest_rung seconds_in_state seconds_above_calim lines_tripped
     energy_not_served_mwh weighted_energy_not_served_mwh energy_not_served_by_cause_mwh
-    energy_not_served_by_load_mwh peak_heat moved_mw seconds_unknown
+    energy_not_served_by_load_mwh peak_heat moved_mw seconds_unknown generation_cost lost_load_cost total_cost
 """
 
 

@@ -10,6 +10,7 @@ SAME_TIME_S = 0.005
 _FREE = {"seq", "level", "reason", "tried", "settings"}
 _CHANGES = ("generation_mw", "shed_mw", "curtailed_mw")
 _OF_PLANS = ("total_overload_mw", "overload_cost", "total_shed_mw", "weighted_shed")
+_COSTS = ("generation_cost", "lost_load_cost", "total_cost")
 _RELATIVE = 1e-7
 
 
@@ -59,6 +60,8 @@ def described(record: Record) -> str:
 def differing(path: str, said: Any, found: Any, tolerance: float = 1e-4) -> str | None:
     """The first place at which two values differ, in words."""
     if isinstance(said, dict) and isinstance(found, dict):
+        if path == "summary" and said.keys().isdisjoint(_COSTS):  # As the first release wrote it.
+            found = {key: value for key, value in found.items() if key not in _COSTS}
         for key in {**found, **said}:
             inner = _tolerance(key) if path == "summary" else tolerance
             if wrong := differing(f"{path}.{key}", said.get(key, 0.0), found.get(key, 0.0), inner):
@@ -75,6 +78,8 @@ def differing(path: str, said: Any, found: Any, tolerance: float = 1e-4) -> str 
 def _tolerance(key: str) -> float:
     if key == "t" or key.endswith("_s") or key.startswith("seconds"):
         return SAME_TIME_S
+    if key in _COSTS:
+        return 0.05
     if key.endswith(("_mw", "_c", "_cost", "_shed")):
         return 0.002
     return 1e-4

@@ -3,15 +3,21 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import groupby
+from operator import itemgetter
 
 from calim.daemon.analysis.account import Account, Spell
 from calim.daemon.analysis.overloads import LineStory, OverloadSpell, line_stories
 from calim.daemon.analysis.times import Clock
 from calim.daemon.journal.phrases import LOSS_CAUSES
 from calim.daemon.journal.records import Summary
-from calim.model.wording import counted, duration, listed, mw, percent
+from calim.model.wording import counted, duration, listed, money, mw, percent
 
 NAMES = ("original", "alternative")
+COSTS = {
+    "generation_cost": "Cost of generation",
+    "lost_load_cost": "Cost of lost load",
+    "total_cost": "Total cost",
+}
 _MOST_INSTANTS = 3
 _LINES_TOLD = 3
 _MINOR = 0.05  # Of many sheddings, those below this share of the largest are only counted.
@@ -50,6 +56,19 @@ def energy(mwh: float) -> str:
     return f"{mwh:,.2f} MWh"
 
 
+def cost(summary: Summary) -> list[str]:
+    """A sentence, if anything has a price."""
+    if not summary.get("generation_cost") and not summary.get("lost_load_cost"):
+        return []
+    lost = money(summary["lost_load_cost"])
+    if not summary.get("generation_cost"):
+        return [f"Lost load cost {lost}."]
+    if not summary["lost_load_cost"]:
+        return [f"Generation cost {money(summary['generation_cost'])}."]
+    made, total = money(summary["generation_cost"]), money(summary["total_cost"])
+    return [f"The cost was {total}: {made} for generation and {lost} for lost load."]
+
+
 def findings(account: Account) -> list[str]:
     """The outcome first, then how it came about."""
     summary, clock = account.summary, account.clock
@@ -80,6 +99,7 @@ def findings(account: Account) -> list[str]:
             sentences.append(
                 f"For the largest loss, {spell.load} at {clock(spell.peak_s)}, {source}: “{why}”"
             )
+    sentences += cost(summary)
     sentences.append(f"At {clock(account.end.t_s)} the state was {summary['final_state']}.")
     return sentences
 
@@ -262,6 +282,11 @@ def comparison_table(original: Summary, alternative: Summary, names: tuple[str, 
         row("Peak heat", lambda s: s["peak_heat"], "{:.2f}".format),
         row("Lines tripped", lambda s: len(s["lines_tripped"]), "{:,.0f}".format),
         row("Generation moved", lambda s: s["moved_mw"], mw),
+        *(
+            row(name, itemgetter(key), money)
+            for key, name in COSTS.items()
+            if key in original and key in alternative
+        ),
         ["Highest rung", original["highest_rung"], alternative["highest_rung"], ""],
         ["Final state", original["final_state"], alternative["final_state"], ""],
     ]

@@ -8,7 +8,7 @@ from calim.daemon.analysis.times import Clock
 from calim.daemon.cli.output import STYLE, heading, padded, say, say_wrapped, table, width, wrapped
 from calim.daemon.journal.phrases import LOSS_CAUSES, setting
 from calim.daemon.journal.records import Record, Summary
-from calim.model.wording import counted, duration, listed
+from calim.model.wording import counted, duration, listed, money
 
 _RUNG, _STATE = 12, 11
 _MOST_ROWS = 10
@@ -74,6 +74,10 @@ def print_summary(summary: Summary, lines: Sequence[str] = ()) -> None:
         by_cause_mwh = summary["energy_not_served_by_cause_mwh"].items()
         say("  ", listed([f"{mwh:,.2f} MWh {LOSS_CAUSES[cause]}" for cause, mwh in by_cause_mwh if mwh > 0]))
         _largest_first({load: (mwh, f"{mwh:,.2f} MWh") for load, mwh in by_load_mwh.items()}, "load")
+    if summary.get("total_cost") or summary.get("generation_cost"):
+        heading(f"Cost: {money(summary['total_cost'])}")
+        parts = {"generation": summary["generation_cost"], "lost load": summary["lost_load_cost"]}
+        table((), [(name, money(amount)) for name, amount in parts.items()], "<>")
 
 
 def _largest_first(figures: dict[str, tuple[float, str]], noun: str) -> None:

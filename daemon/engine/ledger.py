@@ -26,6 +26,7 @@ class Ledger:
         self._unserved_mws = np.zeros_like(self._shed_mw)
         self._peak_heat = float(start.wear.heat.max(initial=0.0))
         self._moved_mw = 0.0
+        self.generation_cost = 0.0
         self._attribute(start, ordered=False)
 
     def elapse(self, before: Condition, after: Condition) -> None:
@@ -35,6 +36,8 @@ class Ledger:
         self._peak_heat = max(self._peak_heat, float(after.wear.heat.max(initial=0.0)))
         if not before.grid.first_rules:  # Weather can raise heat at a stroke.
             self._peak_heat = max(self._peak_heat, float(before.wear.heat.max(initial=0.0)))
+        mean_mw = (before.generation_mw + after.generation_mw) / 2 if before.move else before.generation_mw
+        self.generation_cost += float(mean_mw @ before.grid.units.cost_per_mwh) * seconds / 3600
         shed_mw = self._shed_mw
         if before.move:
             self.jump(before, after, ordered=True)
@@ -81,6 +84,8 @@ class Ledger:
     def summary(self, condition: Condition) -> Summary:
         loads, unserved_mwh = condition.grid.loads, self._unserved_mws / 3600
         by_load_mwh: Floats = unserved_mwh.sum(axis=0)
+        weighted_mwh = np.sum(by_load_mwh * loads.weight)
+        lost_load_cost = weighted_mwh * condition.grid.value_of_lost_load
         summary: Summary = {
             "duration_s": condition.t_s,
             "final_state": self.state,
@@ -93,7 +98,7 @@ class Ledger:
             },
             "lines_tripped": list(self.lines_tripped),
             "energy_not_served_mwh": rounded(by_load_mwh.sum()),
-            "weighted_energy_not_served_mwh": rounded(np.sum(by_load_mwh * loads.weight)),
+            "weighted_energy_not_served_mwh": rounded(weighted_mwh),
             "energy_not_served_by_cause_mwh": dict(
                 zip(_CAUSES, map(rounded, unserved_mwh.sum(axis=1)), strict=True)
             ),
@@ -102,10 +107,14 @@ class Ledger:
             },
             "peak_heat": rounded(self._peak_heat),
             "moved_mw": rounded(self._moved_mw),
+            "generation_cost": rounded(self.generation_cost),
+            "lost_load_cost": rounded(lost_load_cost),
+            "total_cost": rounded(self.generation_cost + lost_load_cost),
         }
         if condition.grid.ac is None:
             del summary["energy_not_served_by_cause_mwh"]["undervoltage"]
         if self.seconds_unknown is not None:
+            del summary["generation_cost"], summary["total_cost"]
             summary["seconds_unknown"] = {
                 line: rounded(s) for line, s in self.seconds_unknown.items() if s > 0
             }

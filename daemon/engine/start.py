@@ -33,8 +33,7 @@ def as_given(scenario: Scenario) -> tuple[Condition, Disturbances]:
     """The file's own outputs, not yet balanced and with no flows; and what applies the run's happenings."""
     spec = scenario.grid
     grid = build_grid(spec, protection=scenario.protection)
-    if scenario.rules == 1:
-        grid = replace(grid, first_rules=True)
+    grid = replace(grid, first_rules=scenario.rules == 1, value_of_lost_load=scenario.value_of_lost_load)
     if scenario.flows == "ac":
         grid = replace(grid, ac=build_ac(spec, grid, reactive_limits=scenario.reactive_limits))
     disturbances, fleet = Disturbances(scenario, grid), build_fleet(spec)

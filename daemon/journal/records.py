@@ -39,6 +39,9 @@ class Summary(TypedDict):
     energy_not_served_by_load_mwh: dict[str, float]
     peak_heat: float
     moved_mw: float
+    generation_cost: NotRequired[float]  # The first release logged no costs.
+    lost_load_cost: NotRequired[float]
+    total_cost: NotRequired[float]
     seconds_unknown: NotRequired[dict[str, float]]
 
 

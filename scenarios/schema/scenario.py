@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator, model_validator
 
-from calim.model.grid import WEIGHT_SPAN
+from calim.model.grid import VALUE_OF_LOST_LOAD, WEIGHT_SPAN
 from calim.scenarios.input.faults import Note
-from calim.scenarios.input.limits import MAX_DURATION_S, MAX_MW, MAX_SCALE
+from calim.scenarios.input.limits import MAX_COST_PER_MWH, MAX_DURATION_S, MAX_MW, MAX_SCALE
 from calim.scenarios.input.quantities import Id, Number, PositiveSeconds, Seconds, Spec, Text
 from calim.scenarios.input.timestamps import parse_timestamp
 from calim.scenarios.schema.events import Event
@@ -126,6 +126,7 @@ class RunSettings(Spec):
     reactive_limits: bool = True
     protection: bool = True
     security: bool = False
+    value_of_lost_load: Annotated[float, Field(ge=0, le=MAX_COST_PER_MWH)] = VALUE_OF_LOST_LOAD
     weather: WeatherSpec | None = None
     policy: PolicySpec = Field(default_factory=PolicySpec)
 
