@@ -59,7 +59,8 @@ def outcomes(history: History, view: View) -> list[Outcome]:
             continue
         trail = history.trail(line, until_s, view.from_s)
         inside = trail.times_s >= view.from_s
-        seconds, heats = trail.seconds * inside, np.where(inside & trail.begun, trail.peak_heat, -np.inf)
+        seconds, rated = trail.seconds * inside, inside & np.isfinite(trail.calim_mw)
+        heats = np.where(rated & trail.begun, trail.peak_heat, -np.inf)
         periods = np.unique(trail.period, return_index=True)[1]
         celsius = history.celsius(line, trail.times_s[periods], np.maximum.reduceat(heats, periods))
         expiry = next((each for each in trail.expiries() if each.t_s >= view.from_s), None)
@@ -69,7 +70,7 @@ def outcomes(history: History, view: View) -> list[Outcome]:
                 history.incident.of_line(name) is not None,
                 float(seconds[trail.above & trail.known].sum()),
                 float(seconds[~trail.known].sum()),
-                _highest(trail.peak_loading()[inside & trail.known]),
+                _highest(trail.peak_loading()[rated & trail.known]),
                 _highest(heats),
                 None if celsius is None else _highest(celsius),
                 expiry.t_s if expiry else None,
@@ -116,7 +117,9 @@ def line_tables(history: History, view: View, most: int | None) -> list[Titled]:
             each.line + " (model)" * (not each.measured),
             duration(each.above_s) if each.above_s else "",
             duration(each.unknown_s) if each.unknown_s else "",
-            "" if math.isnan(each.peak_loading) else percent(each.peak_loading),
+            ("" if each.unknown_s else "no limit")
+            if math.isnan(each.peak_loading)
+            else percent(each.peak_loading),
             "" if math.isnan(each.peak_heat) else f"{each.peak_heat:.2f}",
             *["" if math.isnan(hottest_c := each.peak_temperature_c or math.nan) else f"{hottest_c:.1f} °C"]
             * warm,

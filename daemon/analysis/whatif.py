@@ -11,6 +11,7 @@ from calim.daemon.analysis.account import Account, read_account
 from calim.daemon.analysis.recorded import SWITCHING, Decoder, continues_plan, handed_to, own_fields
 from calim.daemon.analysis.replay import Replay
 from calim.daemon.analysis.scripted_trips import ScriptedTrips
+from calim.daemon.engine.measured.simulation import MEASURED, NEEDS_GRID
 from calim.daemon.engine.policies import Chosen, SolverName, choose
 from calim.daemon.engine.simulation import Simulation
 from calim.daemon.journal.phrases import event_phrase
@@ -59,6 +60,8 @@ class WhatIf:
 
     def __init__(self, log: Log, at: asking.Time, changes: Changes, account: Account | None = None) -> None:
         self._log, self._changes, scenario = log, changes, log.scenario
+        if not log.started.get("measured", {"grid": True})["grid"]:
+            raise InputError(Fault(NEEDS_GRID, log.name))
         self._account = account = account or read_account(log)
         self._live: Simulation | None = None
         self.original, self._decoder = account.summary, Decoder(scenario, account.end.grid)
@@ -71,6 +74,8 @@ class WhatIf:
         self._was, self._commands = self._read_commands()
         self._name = changes.policy or self._was[0]
         self.settings = asking.settings_with(self._was[1], changes.settings)
+        if self._name == MEASURED and (changes.settings or changes.add or changes.drop):
+            self._name = self.settings.name  # The records do not say what would have been done.
         self._hands_over = (self._name, self.settings) != self._was
         if self._name != self._was[0]:
             self._commands = [command for command in self._commands if command.is_the_worlds]
@@ -127,9 +132,11 @@ class WhatIf:
         if not sooner or self.at_s:
             replay.advance(self.at_s - RESOLUTION_S * sooner)
         self._live = simulation = replay.take_over(chosen.policy)
-        simulation.advance(self.at_s)
+        if not (sooner and replay.policy == MEASURED):  # Else the records would live that instant as before.
+            simulation.advance(self.at_s)
         if self._hands_over or (replay.policy, replay.settings) != self._was:
             simulation.hand_over(chosen, self._named(chosen.name, self.settings))
+        simulation.advance(self.at_s)
         for event in self._added:
             if event.at == self.at_s:
                 simulation.inject(event)
@@ -202,6 +209,8 @@ class WhatIf:
     def _to_drop(self, text: str) -> list[Event]:
         scenario = self._log.scenario
         events = [event for event in scenario.events if event.at >= self.at_s]
+        if self._was[0] == MEASURED:  # How the records begin cannot be changed.
+            events = [event for event in events if event.at]
         events += [command.event for command in self._commands if command.event]
         if found := [event for event in events if asking.matches(scenario, text, event)]:
             return found

@@ -67,4 +67,5 @@ def print_account(account: Account, sequence: GravestRows, *, every: bool) -> No
         timeline.print_row(row)
     if sequence.left_out:
         output.say((f"  and {counted(sequence.left_out, 'lesser row')}; --all shows them", "dim"))
-    print_summary(account.summary, [story.line for story in line_stories(account)])
+    knows_loads = not history or history.incident.has_grid
+    print_summary(account.summary, [story.line for story in line_stories(account)], knows_loads=knows_loads)

@@ -59,7 +59,7 @@ class TimelineView:
             say_wrapped(reason, self._time + 2, "dim")
 
 
-def print_summary(summary: Summary, lines: Sequence[str] = ()) -> None:
+def print_summary(summary: Summary, lines: Sequence[str] = (), *, knows_loads: bool = True) -> None:
     """The times above CALIM follow the order of `lines`, if they are given."""
     heading("Time in each state")
     table((), [(state, duration(seconds)) for state, seconds in summary["seconds_in_state"].items()], "<>")
@@ -69,6 +69,8 @@ def print_summary(summary: Summary, lines: Sequence[str] = ()) -> None:
     if summary["lines_tripped"]:
         heading("Lines tripped")
         say_wrapped(listed(summary["lines_tripped"], 30), 2)
+    if not knows_loads:
+        return
     heading(f"Energy not served: {summary['energy_not_served_mwh']:,.2f} MWh")
     if by_load_mwh := summary["energy_not_served_by_load_mwh"]:
         by_cause_mwh = summary["energy_not_served_by_cause_mwh"].items()

@@ -58,8 +58,11 @@ def clock_of(table: Table) -> tuple[list[Column], Column | None]:
     """The columns that give a row's time, and the one that ends its interval."""
     by_role = {interval_role(column.name): column for column in reversed(table.columns)}
     begins, ends = (by_role.get(role) for role in ("begins", "ends"))
+    ends = ends if ends and holds_times(ends, or_of_day=True) else None
     if begins and holds_times(begins):
-        return [begins], ends if ends and holds_times(ends) else None
+        return [begins], ends
+    if begins and holds_times(begins, or_of_day=True):
+        return [*(column for column in table.columns if time_role(column.name) == "date"), begins][-2:], ends
     if not any(time_role(column.name) for column in table.columns):
         dated = next(filter(holds_times, table.columns), None)
         if dated:
@@ -166,7 +169,8 @@ class MeasurementTable:
     def _wide(self) -> Iterator[_Found]:
         columns = self._table.columns
         dated = [at for at, column in enumerate(columns) if holds_times(column)]
-        if len(dated) > 1 and any(later - earlier > 1 for earlier, later in pairwise(dated)):
+        under_its_tag = dated == [0] and len(columns) == 2 and not columns[1].name
+        if under_its_tag or any(later - earlier > 1 for earlier, later in pairwise(dated)):
             self._clocks = [([columns[at]], None) for at in dated]
         else:
             self._clocks, dated = [clock_of(self._table)], []

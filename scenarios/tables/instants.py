@@ -90,12 +90,14 @@ def interval_role(name: str) -> str | None:
     return "begins" if word in _BEGINS else "ends" if word in _ENDS else None
 
 
-def holds_times(column: Column) -> bool:
+def holds_times(column: Column, *, or_of_day: bool = False) -> bool:
     """By its first cell that has anything."""
     content = column.content
     cells = content.lstrip("\0")[:200].split("\0") if isinstance(content, str) else content
     cell = next(filter(None, cells), "")
-    return isinstance(cell, str) and not cell.isdecimal() and is_timestamp(_split(cell)[0])
+    if not isinstance(cell, str) or cell.isdecimal():
+        return False
+    return is_timestamp(begins := _split(cell)[0]) or (or_of_day and bool(_CLOCK.match(begins)))
 
 
 def read_instants(

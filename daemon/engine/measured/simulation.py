@@ -1,4 +1,4 @@
-"""A run that follows an incident's measurements. The first command hands it to the engine proper."""
+"""A run that follows an incident's measurements. A change of policy hands it to the engine proper."""
 
 import math
 from bisect import bisect_right
@@ -80,13 +80,18 @@ class MeasuredSimulation(Simulation):
         return summary
 
     def _begin_command(self, fields: Record) -> None:
-        if not self.is_live:
-            self._leave_records()
-        super()._begin_command(fields)
-
-    def _leave_records(self) -> None:
+        if self.is_live:
+            super()._begin_command(fields)
+            return
         if not self._history.incident.has_grid:
             raise InputError(NEEDS_GRID)
+        if fields["type"] != "policy":
+            raise InputError("a policy must take over from the records before any other command")
+        self.advance(self._now_s)
+        self.remark(fields)
+        self._leave_records()
+
+    def _leave_records(self) -> None:
         t_s, story = self._now_s, self._so_far()
         takeover = Takeover(self._history, self.scenario, t_s)
         self._journal.write(t_s, takeover.record)

@@ -16,9 +16,11 @@ from calim.daemon.journal.records import MeasurementsEnded
 from calim.model.arrays import indices
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.trail import Trail
+from calim.scenarios.loading.build import MAX_HEAT
 from calim.scenarios.schema.events import Event, LineSwitch
 from calim.scenarios.schema.scenario import Scenario
 
+_COLD = 1e-6  # A conductor that the weather is warming can have a heat below 0.
 _AS_HOT = 1 - 1e-9  # Two ways of adding up the same heat differ in their last digits.
 
 
@@ -94,30 +96,33 @@ class Takeover:
     def _find_consequences(self, line: int, trail: Trail) -> bool:
         """Each trip from above CALIM gives way to a `trip_heat`. Says whether there was any.
 
-        That holds from the start, unless the records show the line as hot earlier without tripping.
+        A line that the records show hotter before its trip bears that much until the time of the trip.
         """
-        history, since_s, found = self._history, self._t_s, False
-        for event in self._openings[history.ids[line]]:
+        since_s, found = self._t_s, False
+        for event in self._openings[self._history.ids[line]]:
             piece = int(trail.times_s.searchsorted(event.at)) - 1
-            if not (trail.above[piece] or self._rose_unseen(line, trail, piece, event.at)):
-                continue
-            found = True
-            self._consequences.add(event)
-            if event in self._scenario.events:
-                heat, earlier = float(trail.end_heat[piece]) * _AS_HOT, trail.times_s[: piece + 1] >= since_s
-                was_as_hot = (trail.heat[: piece + 1] >= heat) & trail.above[: piece + 1] & earlier
-                from_s = event.at if was_as_hot.any() or not trail.above[piece] else since_s
-                self._limits.append(
-                    LineLimit(from_s, event.line, trip_heat=self._as_then(line, heat, from_s, event.at))
-                )
+            if event in self._scenario.events and (
+                trail.above[piece] or self._rose_unseen(line, trail, piece, event.at)
+            ):
+                found = True
+                self._consequences.add(event)
+                heat = float(trail.end_heat[piece]) * _AS_HOT
+                lately = trail.above & (trail.times_s >= since_s) & (trail.times_s < event.at)
+                borne = float(trail.peak_heat[lately].max(initial=-np.inf)) / _AS_HOT
+                if trail.above[piece] and (trail.heat[lately] < heat).all() and borne * _AS_HOT**3 <= heat:
+                    self._arm(line, since_s, heat, event.at)
+                else:
+                    self._arm(line, since_s, max(borne, MAX_HEAT), since_s)
+                    self._arm(line, event.at, heat, event.at)
             since_s = event.at + 1e-3
         return found
 
-    def _as_then(self, line: int, heat: float, from_s: float, tripped_s: float) -> float:
-        """A conductor fails at a temperature, which other weather makes another heat."""
-        model = self._history.model
-        celsius = model.conductors[model.row_at(tripped_s, before=True)].temperature_c(line, heat)
-        return heat if celsius is None else model.conductors[model.row_at(from_s)].heat_at(line, celsius)
+    def _arm(self, line: int, at_s: float, heat: float, seen_s: float) -> None:
+        """A conductor fails at a temperature, which the weather at `at_s` may make another heat."""
+        model, name = self._history.model, self._history.ids[line]
+        celsius = model.conductors[model.row_at(seen_s, before=seen_s > self._t_s)].temperature_c(line, heat)
+        heat = heat if celsius is None else model.conductors[model.row_at(at_s)].heat_at(line, celsius)
+        self._limits.append(LineLimit(at_s, name, trip_heat=max(heat, _COLD)))
 
     def _rose_unseen(self, line: int, trail: Trail, piece: int, t_s: float) -> bool:
         """In a cascade, a line can pass CALIM and trip between two readings. The model shows that."""

@@ -1,0 +1,46 @@
+"""A replay of an imported incident, which a trainee takes over."""
+
+import json
+
+import pytest
+
+import calim
+from support.command import calim_command
+from support.daemon import Daemon, answer, files
+from support.incidents import imported, table, two_ties
+
+FLOWS = table("time,L1 (MW),G2 (MW)", "16:00,60,30", "16:05,126,30", "16:30,0,30", "17:00,0,30")
+BREAKERS = table("time,element,state", "16:05,L2,TRIP", "16:30,L1,TRIP")
+
+
+def test_a_trainee_takes_over_from_the_measured_state(tmp_path):
+    imported(tmp_path, FLOWS, BREAKERS, grid=two_ties())
+    with Daemon(tmp_path) as daemon:
+        drill = daemon.replay((tmp_path / "run.jsonl").read_bytes())
+        drill.do("advance", seconds=360)
+        assert (drill.view()["flows_mw"]["L1"], drill.view()["state"]) == (126, "emergency")
+    with Daemon(tmp_path) as daemon:
+        drill = drill.on(daemon)
+        drill.do("take_over", policy="manual")
+        assert "1800" not in json.dumps(drill.trainee.records())  # When L1 trips in the records.
+        drill.trainee.do("set_output", generator="G2", mw=56)
+        assert drill.view()["flows_mw"]["L1"] == pytest.approx(100)
+    with Daemon(tmp_path) as daemon:
+        drill = drill.on(daemon)
+        drill.do("advance", seconds=2000)
+        drill.do("finish")
+        for role in (drill, drill.trainee):
+            debrief = answer(role.get("debrief"))
+            for side in ("trainee", "ladder"):
+                assert (debrief[side]["lines_tripped"], debrief[side]["seconds_above_calim"]) == (["L2"], 60)
+        assert drill.get("report").is_success
+        (tmp_path / "drill.jsonl").write_bytes(drill.get("log").content)
+
+        branch = daemon.drill(drill.post("branches", at=100))
+        branch.do("advance", seconds=3600)
+        assert branch.view()["summary"] == calim.import_incident(tmp_path / "incident.json").summary
+
+        imported(tmp_path, FLOWS)
+        upload = {"log": "a.jsonl", "files": files({"a.jsonl": (tmp_path / "run.jsonl").read_bytes()})}
+        assert "no `grid`" in daemon.http.post("/api/v1/drills", json=upload).text
+    assert calim_command("verify", tmp_path / "drill.jsonl", "--json").json()["ok"]
