@@ -2,7 +2,7 @@
 import { drillPath, post } from "./api.js";
 import { alertLine, attempt, button, h, headRow, setText, show } from "./dom.js";
 import { describe } from "./equipment.js";
-import { STATES, countdown, duration, mw, number, of, percent, unbroken } from "./words.js";
+import { STATES, countdown, duration, isLow, mw, number, of, percent, pu, unbroken } from "./words.js";
 
 const PREVIEW_EVERY_MS = 1000;
 const MOST_MOVES = { preview: 4, advice: 12 };
@@ -153,11 +153,13 @@ function told(result, view, isAdvice) {
       h("td", null, line.line),
       h("td.number", null, `${percent(line.loading_before)} → ${percent(line.loading)}`),
       h("td.number", null, `${left(line.time_left_before_s)} → ${line.time_left_s === null ? "" : "▲ "}${left(line.time_left_s)}${trips(line)}`));
+  const lowest = result.lowest_voltage;
   const when = result.ramp_s ? `after ${duration(result.ramp_s)}` : "at once";
   return [
     h("p", null, h("b", null, isAdvice ? "Advice. " : "Preview. "), unbroken(result.reason)),
     h("p.muted", null, moves(result, view, MOST_MOVES[isAdvice ? "advice" : "preview"])),
     h("p", null, h("b", { class: result.state }, STATES[result.state]), ` ${when}`, result.total_shed_mw > 0 && `, with ${mw(result.total_shed_mw)} shed`, "."),
+    lowest && h("p", null, "Lowest voltage ", h(isLow(lowest.pu, view) ? "b.shed" : "span", null, pu(lowest.pu)), ` at bus ${lowest.bus}; losses ${mw(result.losses_mw)}.`),
     result.lines.length > 0 && h("table", null, headRow("Line", ">Loading", ">Time left"), h("tbody", null, result.lines.map(row))),
   ];
 }

@@ -1,6 +1,6 @@
 // Units, loads and lines as tables. Choosing a row brings up its controls.
 import { button, h, headRow, reconcile, setText, show } from "./dom.js";
-import { countdown, number, of, percent } from "./words.js";
+import { countdown, isLow, number, of, percent, pu } from "./words.js";
 
 const MOST_ROWS = 120;
 
@@ -20,13 +20,16 @@ export const describe = {
     const room = Math.max(0, Math.min(load.max_shed_mw ?? Infinity, demand) - shed);
     const target = of(view.move?.shed_mw, load.id);
     const note = shed ? `▲ ${number(shed)}${target === undefined ? "" : ` → ${number(target)}`}` : "–";
-    return { shed, room, cells: [load.bus, number(demand), number(load.weight, 2), number(room), note], tone: shed ? "alarm" : "" };
+    const voltage = of(view.voltage_pu, load.bus);
+    const bus = voltage ? `${load.bus} · ${isLow(voltage, view) ? "▼ " : ""}${pu(voltage)}` : load.bus;
+    return { shed, room, cells: [bus, number(demand), number(load.weight, 2), number(room), note], tone: shed ? "alarm" : "" };
   },
   line(line, view) {
     const [flow, calim] = [view.flows_mw[line.id], of(view.calim_mw, line.id, line.calim_mw)];
     const open = view.open_lines.includes(line.id);
-    const over = calim && Math.abs(flow) > calim + 0.001;
-    const loading = calim ? Math.abs(flow) / calim : 0;
+    const current = of(view.current_mw, line.id, Math.abs(flow));
+    const over = calim && current > calim + 0.001;
+    const loading = calim ? current / calim : 0;
     const fault = open && view.faulted_lines.includes(line.id);
     const note = open ? `◆ ${fault ? "fault" : "open"}` : calim ? `${over ? "▲ " : ""}${percent(loading)}` : "–";
     const way = flow < 0 ? `${line.to} → ${line.from}` : `${line.from} → ${line.to}`;

@@ -32,14 +32,14 @@ function newDrill(scenarios) {
   const pick = (name) => {
     source = sources[name];
     show(holder, source.node);
-    policy.hidden = name === "Replay a log";
+    policy.hidden = flows.hidden = name === "Replay a log";
     for (const tab of tabs.children) tab.setAttribute("aria-pressed", tab.textContent === name);
   };
   const tabs = h("div.tabs", null, Object.keys(sources).map((name) => button(name, () => pick(name))));
   const [holder, alert] = [h("div.source"), alertLine()];
   const onsubmit = attempt(alert, async () => {
-    const { title, speed, advice, policy: chosen } = form.elements;
-    const settings = { title: title.value || null, speed: Number(speed.value), advice: advice.checked };
+    const { title, speed, advice, ac, policy: chosen } = form.elements;
+    const settings = { title: title.value || null, speed: Number(speed.value), advice: advice.checked, ac: ac.checked && !flows.hidden };
     enter(await post("drills", { ...(await source.body()), ...settings, policy: policy.hidden ? null : chosen.value }));
   });
   const settings = h("div.row", null,
@@ -48,7 +48,8 @@ function newDrill(scenarios) {
     field("Speed", h("input.short", { name: "speed", type: "number", value: 10, min: 0.1, max: 1000, step: "any", required: true })),
   );
   const advice = h("label", null, h("input", { type: "checkbox", name: "advice", checked: true }), " The trainee may ask for advice");
-  const buttons = h("div.buttons", null, advice, h("span.spring"), h("button.primary", null, "Create drill"));
+  const flows = h("label", { title: "Loading by current, with voltages and losses. The grid needs AC data." }, h("input", { type: "checkbox", name: "ac" }), " AC flow");
+  const buttons = h("div.buttons", null, advice, flows, h("span.spring"), h("button.primary", null, "Create drill"));
   const form = h("form.card", { onsubmit }, h("h2", null, "New drill"), tabs, holder, settings, alert, buttons);
   pick("From the library");
   return form;

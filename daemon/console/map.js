@@ -52,11 +52,14 @@ function inFocus(drill, view) {
   return [drill.selected, urgent && { kind: "line", id: urgent.line }].filter(Boolean);
 }
 
-function readings({ grid, preview }, { lines, units, loads }, view) {
+function readings({ grid, preview }, { buses, lines, units, loads }, view) {
   const open = new Set((preview ?? view).open_lines);
   const each = (list, name) => list.map(({ id }) => of(preview?.[name], id, of(view[name], id, 0)));
   return {
     flow_mw: each(lines, "flows_mw"),
+    current_mw: view.current_mw ? each(lines, "current_mw") : [],
+    voltage_pu: each(buses, "voltage_pu"),
+    min_voltage_pu: view.min_voltage_pu,
     calim_mw: lines.map(({ id }) => of(view.calim_mw, id, grid.line.get(id).calim_mw ?? 0)),
     in_service: lines.map(({ id }) => !open.has(id)),
     generation_mw: each(units, "generation_mw"),

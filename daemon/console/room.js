@@ -8,7 +8,7 @@ import { equipmentPanel } from "./equipment.js";
 import { instructorBar } from "./instructor.js";
 import { mapPanel } from "./map.js";
 import { overloadPanel } from "./overloads.js";
-import { STATES, capital, clock, mw, policyName, timeOfDay } from "./words.js";
+import { STATES, capital, clock, isLow, mw, policyName, pu, timeOfDay } from "./words.js";
 
 export async function room({ instructor, signal, fail }, id) {
   const [view, grid] = await Promise.all([get(drillPath(id)), get(drillPath(id, "grid"))]);
@@ -63,10 +63,10 @@ function shortcut(drill, event) {
 function header(drill) {
   const figure = (label) => h("div.figure", null, h("span", null, label), h("b"));
   const state = h("div.state", { role: "status" });
-  const [time, demand, shed, charge] = ["", "Demand", "Not served", "In charge"].map(figure);
+  const [time, demand, shed, charge, losses, voltage] = ["", "Demand", "Not served", "In charge", "Losses", "Lowest voltage"].map(figure);
   time.classList.add("clock");
   const brand = drill.instructor ? h("a.brand", { href: "#", title: "All drills" }, "calim") : h("b.brand", null, "calim");
-  const node = h("header.bar", null, brand, h("h1", null, drill.view.title), h("span.spring"), charge, demand, shed, time, state);
+  const node = h("header.bar", null, brand, h("h1", null, drill.view.title), h("span.spring"), charge, voltage, losses, demand, shed, time, state);
   function update(view) {
     const pace = view.status === "running" ? `Running at ${view.speed}×` : capital(view.status);
     setText(time.firstChild, view.start ? `${pace} · ${timeOfDay(view.start, view.t)}` : pace);
@@ -74,6 +74,11 @@ function header(drill) {
     setText(demand.lastChild, mw(view.total_demand_mw));
     setText(shed.lastChild, mw(view.total_shed_mw));
     shed.lastChild.className = view.total_shed_mw > 0 ? "shed" : "";
+    const lowest = view.lowest_voltage;
+    [losses.hidden, voltage.hidden] = [!view.voltage_pu, !lowest];
+    setText(losses.lastChild, mw(view.losses_mw ?? 0));
+    setText(voltage.lastChild, lowest ? `${pu(lowest.pu)} at bus ${lowest.bus}` : "");
+    voltage.lastChild.className = isLow(lowest?.pu, view) ? "shed" : "";
     setText(charge.lastChild, view.replaying ? "Replay of a log" : policyName(view.policy).replace(" (manual)", ""));
     setText(state, STATES[view.state]);
     state.dataset.state = view.state;

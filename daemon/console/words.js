@@ -6,8 +6,10 @@ const formats = [0, 1, 2].map((digits) => new Intl.NumberFormat("en", { maximumF
 export const number = (value, digits = Math.abs(value) < 9.95 ? 1 : 0) => formats[digits].format(value);
 export const mw = (value) => `${number(value)} MW`;
 export const percent = (loading) => `${(100 * loading).toFixed(loading > 1.00001 && loading < 1.0095 ? 1 : 0)} %`;
+export const pu = (voltage) => `${voltage.toFixed(3)} pu`;
+export const isLow = (voltage, view) => voltage > 0 && voltage < (view.min_voltage_pu ?? 0.9) - 0.0005;
 // A figure never parts from its unit at the end of a line.
-export const unbroken = (text) => text.replace(/(\d) (MW|%|h|min|s)(?![a-z])/g, "$1\u00a0$2");
+export const unbroken = (text) => text.replace(/(\d) (MW|pu|%|h|min|s)(?![a-z])/g, "$1\u00a0$2");
 export const capital = (text) => text[0].toUpperCase() + text.slice(1);
 
 export function clock(seconds) {

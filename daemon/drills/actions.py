@@ -1,6 +1,6 @@
 """From an operator's action to a plan. The other units make up the difference, as governors would."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from calim.daemon.drills.commands import ChangeLoad, SetOutput, StartUnit
 from calim.daemon.drills.refusals import Refusal
 from calim.model import governors, moves
+from calim.model.ac.flow import NoSolutionError
 from calim.model.arrays import Floats, Mask
 from calim.model.condition import Condition, Point, Status
 from calim.model.grid import TOLERANCE_MW
@@ -21,6 +22,7 @@ from calim.scenarios.schema.scenario import PolicySpec
 
 # The ladder waits for the last instant of a clock. A person needs time to read and accept its advice.
 ADVICE_MARGIN_S = 120.0
+_LOSS_ROUNDS = 20
 _STATUS = {Status.STOPPED: "is stopped", Status.STARTING: "is starting", Status.TRIPPED: "has tripped"}
 
 
@@ -70,10 +72,14 @@ def _set_output(action: SetOutput, now: Condition, held: Mask) -> Plan:
         raise Refusal(f"{action.generator} can give {_mw(low_mw)} to {_mw(high_mw)}, not {_mw(action.mw)}")
     output_mw, others = min(max(action.mw, low_mw), high_mw), _running_in(now, now.island_of_unit[unit])
     others[unit] = False
-    generation_mw = _balanced(
-        now, target, target.generation_mw[unit] - output_mw, others, held, "other units"
-    )
-    generation_mw[unit] = output_mw
+
+    def with_output(losses_mw: float) -> Point:
+        more_mw = target.generation_mw[unit] - output_mw + losses_mw
+        generation_mw = _balanced(now, target, more_mw, others, held, "other units")
+        generation_mw[unit] = output_mw
+        return Point(generation_mw, target.shed_mw)
+
+    generation_mw = _with_losses(now, now.island_of_unit[unit], with_output).generation_mw
     note = _moved_too(now, held & others & (generation_mw != target.generation_mw))
     return Plan(
         generation_mw, target.shed_mw, f"The operator sets {action.generator} to {_mw(output_mw)}.{note}"
@@ -100,12 +106,12 @@ def _shed(action: ChangeLoad, load: int, now: Condition, held: Mask) -> Plan:
         raise Refusal(
             f"at most {_mw(most_mw)}{' more' if now.shed_mw[load] else ''} of {action.load} may be shed"
         )
-    amount_mw, units = min(action.mw or most_mw, most_mw), _running_in(now, now.island_of_load[load])
+    amount_mw, island = min(action.mw or most_mw, most_mw), now.island_of_load[load]
 
     def with_shed(point: Point) -> Point:
         shed_mw = point.shed_mw.copy()
         shed_mw[load] = max(shed_mw[load], now.shed_mw[load] + amount_mw)
-        return Point(_balanced(now, point, point.shed_mw[load] - shed_mw[load], units, held), shed_mw)
+        return _serving(now, point, shed_mw, island, held)
 
     first, target = with_shed(now.point), with_shed(_heading(now))
     note = _moved_too(now, held & (target.generation_mw != _heading(now).generation_mw))
@@ -122,9 +128,9 @@ def _restore(action: ChangeLoad, load: int, now: Condition, held: Mask) -> Plan:
     if action.mw is not None and action.mw > most_mw + TOLERANCE_MW:
         raise Refusal(f"only {_mw(most_mw)} of {action.load} is left to restore")
     amount_mw = most_mw if action.mw is None or action.mw > most_mw - TOLERANCE_MW else action.mw
-    generation_mw = _balanced(now, target, amount_mw, _running_in(now, now.island_of_load[load]), held)
     shed_mw = target.shed_mw.copy()
     shed_mw[load] -= amount_mw
+    generation_mw = _serving(now, target, shed_mw, now.island_of_load[load], held).generation_mw
     note = _moved_too(now, held & (generation_mw != target.generation_mw))
     return Plan(
         generation_mw, shed_mw, f"The operator restores {_amount(action, amount_mw)} of {action.load}.{note}"
@@ -138,6 +144,29 @@ def _heading(now: Condition) -> Point:
 def _running_in(now: Condition, island: int) -> Mask:
     running: Mask = now.fleet.running & (now.island_of_unit == island)
     return running
+
+
+def _serving(now: Condition, point: Point, shed_mw: Floats, island: int, held: Mask) -> Point:
+    """The point with another shed, and the island's outputs to match."""
+    more_mw, units = float((point.shed_mw - shed_mw).sum()), _running_in(now, island)
+    return _with_losses(
+        now, island, lambda losses_mw: Point(_balanced(now, point, more_mw + losses_mw, units, held), shed_mw)
+    )
+
+
+def _with_losses(now: Condition, island: int, covering: Callable[[float], Point]) -> Point:
+    """`covering` gives the point for so many more MW of losses. Governors would move set units too."""
+    point, losses_mw = covering(0.0), 0.0
+    for _ in range(_LOSS_ROUNDS if now.ac else 0):
+        try:
+            short_mw = float(now.ac_problem(now.tidy(point)).solve(now.ac).slack_mw[island])
+        except NoSolutionError as error:
+            raise Refusal(f"voltages would collapse: {error}") from None
+        if abs(short_mw) <= TOLERANCE_MW / 10:
+            break
+        losses_mw += short_mw
+        point = covering(losses_mw)
+    return point
 
 
 def _balanced(

@@ -28,6 +28,7 @@ class NewDrill(Spec):
         default_factory=dict, max_length=MAX_FILES, description="Contents in base64, by name."
     )
     policy: PolicyName | None = Field(default=None, description="By default, the scenario's own.")
+    ac: bool = Field(default=False, description="Use AC flow, whatever the scenario says.")
     speed: Speed = 1.0
     advice: bool = True
     title: Title | None = None
@@ -36,6 +37,8 @@ class NewDrill(Spec):
     def _check(self) -> Self:
         if (self.scenario is None) == (self.log is None):
             raise ValueError("give exactly one of `scenario` and `log`")
+        if self.ac and self.log is not None:
+            raise ValueError("a replay follows its log, so `ac` goes only with `scenario`")
         if self.log is not None and self.policy is not None:
             raise ValueError("a replay follows its log: give the `policy` when you take it over")
         return self

@@ -237,6 +237,7 @@ class Drill:
 
     def _show(self, *, jumping: bool = False) -> None:
         run, label, advice = self._run, self.label, self._trainee.advice if self.mark.advice else None
+        now = run.simulation.condition
         view = {
             **label.model_dump(exclude={"format"}),
             "status": "finished" if run.summary else "running" if self._clock or jumping else "paused",
@@ -247,12 +248,14 @@ class Drill:
             "policy": run.operator_log.policy,
             "replaying": bool(run.replay),
             "seq": len(self._lines) - 1,
-            **views.operating_point(run.simulation.condition, self.start),
+            **views.operating_point(now, self.start),
+            **({"min_voltage_pu": run.settings.min_voltage_pu} if now.ac else {}),
             "faulted_lines": sorted(run.operator_log.faulted),
             "set_units": sorted(run.operator_log.held),
             **run.operator_log.alarms(quiet=bool(run.replay or run.summary)),
             "advice_allowed": self.mark.advice,
-            "advice": advice and {key: value for key, value in advice.items() if key != "flows_mw"},
+            "advice": advice
+            and {key: value for key, value in advice.items() if key not in views.OF_EVERY_ELEMENT},
             "summary": run.summary,
         }
         self.snapshot = Snapshot(view, run.trend.samples, len(self._lines), self._lines, self._trainee_lines)

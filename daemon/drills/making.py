@@ -81,7 +81,8 @@ def _stored(data: DataFolder, draft: _Draft, token: str) -> Drill:
 
 def _draft(wanted: NewDrill, scratch: Path) -> _Draft:
     if wanted.log is None:
-        run = Playthrough(uploads.scenario_of(wanted, scratch), wanted.policy)
+        scenario = uploads.scenario_of(wanted, scratch)
+        run = Playthrough(scenario.model_copy(update={"flows": "ac"} if wanted.ac else {}), wanted.policy)
         return _Draft(run, wanted.title or _title("Drill", run), wanted.speed, wanted.advice)
     data, source = uploads.log_of(wanted)
     if not source.started.get("measured", {"grid": True})["grid"]:

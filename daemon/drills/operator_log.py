@@ -16,6 +16,7 @@ _PRIORITY = {
     "allowance_used": "high",
     "overload_started": "high",
     "underfrequency": "high",
+    "undervoltage": "high",
     "cut_off": "high",
     "generator_trip": "low",
     "generator_limits": "low",

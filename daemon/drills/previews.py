@@ -1,8 +1,10 @@
 """What an action would do if nothing else happened. A preview knows nothing of coming events."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from calim.daemon.drills.views import by_id, finite
+from calim.daemon.drills.views import by_id, finite, flows
 from calim.daemon.engine.disturbances import switch_lines
 from calim.daemon.journal.records import Record
 from calim.model import allowance, governors, moves, protection
@@ -10,6 +12,7 @@ from calim.model.arrays import Floats
 from calim.model.condition import Condition
 from calim.model.grid import TOLERANCE_MW, Lines
 from calim.model.policy import Plan
+from calim.model.wording import mw
 
 _LINES_LISTED = 50
 
@@ -25,14 +28,16 @@ def of_switching(now: Condition, line: int, *, closed: bool) -> Record:
     reason = f"The operator {'closes' if closed else 'opens'} {now.grid.lines.ids[line]}."
     if switched.network.islands > now.network.islands:
         reason += " This splits the grid."
+    if switched.undervoltage_mw is not None:
+        reason += f" Voltage collapses, and relays shed {mw(switched.undervoltage_mw.sum())}."
     return _outcome(now, begun, reason) | {"start": []}
 
 
 def _left_s(lines: Lines, begun: Condition, end: Condition) -> Floats:
     """From now until each allowance runs out: on the way to `end`, or after it."""
     left_s = end.t_s - begun.t_s + allowance.time_left_s(lines, end.wear, end.flow_mw)
-    if path := begun.path:
-        left_s = np.minimum(left_s, allowance.expiry_s(lines, begun.wear, path))
+    on_the_way_s = moves.expiry_s(replace(begun, grid=replace(begun.grid, lines=lines)), begun.wear)
+    left_s = np.minimum(left_s, on_the_way_s)
     return np.where(protection.at_trip_loading(begun), 0.0, left_s)
 
 
@@ -55,7 +60,7 @@ def _outcome(now: Condition, begun: Condition, reason: str) -> Record:
         "total_shed_mw": round(float(end.shed_mw.sum()), 6),
         "generation_mw": by_id(grid.units.ids, end.generation_mw, moved),
         "shed_mw": by_id(grid.loads.ids, end.shed_mw, np.abs(end.shed_mw - now.shed_mw) > TOLERANCE_MW),
-        "flows_mw": by_id(grid.lines.ids, end.flow_mw),
+        **flows(end),
         "open_lines": [grid.lines.ids[line] for line in np.flatnonzero(~end.network.in_service)],
         "lines": [
             {

@@ -9,6 +9,8 @@ _SETTINGS = (
     "duration",
     "start",
     "dispatch",
+    "flows",
+    "reactive_limits",
     "protection",
     "security",
     "weather",

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from calim.daemon.journal.records import Record
-from calim.model import protection
+from calim.model import protection, readings
 from calim.model.arrays import Floats, Mask
 from calim.model.condition import Condition, Status
 from calim.model.grid import Grid
 
 _OVERLOADS_LISTED = 100
+OF_EVERY_ELEMENT = ("flows_mw", "current_mw", "voltage_pu")
 
 
 def by_id(ids: Sequence[str], values: Floats, chosen: Mask | None = None) -> dict[str, float]:
@@ -74,7 +75,7 @@ def operating_point(now: Condition, start: Condition) -> Record:
         "generation_mw": by_id(units, now.generation_mw),
         "demand_mw": by_id(loads, now.demand_mw),
         "shed_mw": by_id(loads, now.shed_mw, now.shed_mw > 0),
-        "flows_mw": by_id(lines, now.flow_mw),
+        **flows(now),
         "open_lines": [lines[line] for line in np.flatnonzero(~now.network.in_service)],
         "units_off": {
             units[unit]: Status(fleet.status[unit]).name.lower() for unit in np.flatnonzero(~fleet.running)
@@ -86,6 +87,20 @@ def operating_point(now: Condition, start: Condition) -> Record:
         "move": _move(now, grid),
         "overloads": _overloads(now),
     }
+
+
+def flows(now: Condition) -> Record:
+    grid = now.grid
+    found: Record = {"flows_mw": by_id(grid.lines.ids, readings.active_mw(now))}
+    if now.ac:
+        live = readings.voltage_range(now)
+        found |= {
+            "current_mw": by_id(grid.lines.ids, np.abs(now.flow_mw)),
+            "voltage_pu": by_id(grid.bus_ids, now.ac.voltage_pu),
+            "lowest_voltage": live and {"bus": live[0].bus, "pu": finite(live[0].pu)},
+            "losses_mw": finite(now.ac.losses_mw.sum()),
+        }
+    return found
 
 
 def _move(now: Condition, grid: Grid) -> Record | None:

@@ -16,6 +16,7 @@ from calim.daemon.web.positions import arranged, spread_out
 from calim.model.arrays import Floats, Ints
 from calim.model.condition import Condition
 from calim.model.grid import Grid
+from calim.model.readings import active_mw
 from calim.scenarios.schema.grid import GridSpec
 
 WHOLE_GRID_BUSES = 120  # A grid with more is drawn in part.
@@ -24,18 +25,25 @@ NEIGHBOURHOOD_BUSES = 36
 
 @dataclass(frozen=True)
 class Drawing:
-    """The drawn lines, units and loads, as indices into the grid's arrays."""
+    """The drawn buses, lines, units and loads, as indices into the grid's arrays."""
 
     data: dict[str, Any]
+    buses: Ints
     lines: Ints
     units: Ints
     loads: Ints
 
     def readings(self, condition: Condition) -> dict[str, list[Any]]:
-        """Arrays in the drawing's order. A CALIM of 0 is no limit; `status` is a `Status`."""
+        """Arrays in the drawing's order. A CALIM of 0 is no limit; `status` is a `Status`.
+
+        Under DC flow there are no currents or voltages.
+        """
         calim_mw = condition.grid.lines.calim_mw[self.lines]
+        ac = condition.ac
         return {
-            "flow_mw": condition.flow_mw[self.lines].round(4).tolist(),
+            "flow_mw": active_mw(condition)[self.lines].round(4).tolist(),
+            "current_mw": np.abs(condition.flow_mw[self.lines]).round(4).tolist() if ac else [],
+            "voltage_pu": ac.voltage_pu[self.buses].round(4).tolist() if ac else [],
             "calim_mw": np.where(np.isfinite(calim_mw), calim_mw, 0.0).round(4).tolist(),
             "in_service": condition.network.in_service[self.lines].astype(int).tolist(),
             "generation_mw": condition.generation_mw[self.units].round(2).tolist(),
@@ -72,7 +80,7 @@ def draw(spec: GridSpec, grid: Grid, lines: Sequence[int] = (), buses: Sequence[
         "loads": [{"id": grid.loads.ids[at], "bus": int(place[grid.loads.bus[at]])} for at in loads],
         "buses_in_grid": len(grid.bus_ids),
     }
-    return Drawing(data, drawn, units, loads)
+    return Drawing(data, shown, drawn, units, loads)
 
 
 def _neighbourhood(ends: Ints, buses: int, seeds: list[int]) -> Ints:

@@ -9,7 +9,7 @@
 // `ids` lists them. Drag pans; Ctrl + wheel, + and - zoom; 0 fits; arrow keys move between elements.
 
 const SVG = "http://www.w3.org/2000/svg";
-const TOLERANCE_MW = 0.001;
+const [TOLERANCE_MW, TOLERANCE_PU, LOW_PU] = [0.001, 0.0005, 0.9];
 const [RUNNING, STARTING, TRIPPED] = [0, 2, 3];
 const [MARGIN, CIRCUIT_GAP, MOST_STRETCH, CHARACTER] = [52, 13, 3.5, 6.6];
 const ROOM_PER_BUS = 7000; // Square pixels. With less, only what is abnormal gets a symbol or a label.
@@ -108,10 +108,10 @@ export class Diagram {
       const node = add(bars, "g", { class: "bus" });
       const name = short(bus.id, 10);
       const width = Math.max(20, name.length * 7 + 8);
-      add(node, "title").textContent = `Bus ${bus.id}` + (bus.beyond ? `; lines not drawn: ${bus.beyond}` : "");
+      const title = add(node, "title");
       add(node, "rect", { x: -width / 2, y: -7.5, width, height: 15, rx: 2 });
       add(node, "text").textContent = name;
-      return { given: bus, node, width, taps: [], stub: bus.beyond && add(wires, "path", { class: "stub" }) };
+      return { given: bus, node, title, width, taps: [], stub: bus.beyond && add(wires, "path", { class: "stub" }) };
     });
     const corridors = new Map();
     this.#lines = lines.map((line, at) => {
@@ -222,7 +222,7 @@ export class Diagram {
     set(this.#hint, { x: width - 10, y: height - 12 }).textContent = this.#crowded ? "Zoom in for units, loads and figures" : "";
     this.#placeBuses();
     const wishes = this.#lines.map((line) => this.#drawLine(line));
-    for (const bus of this.#buses) wishes.push(...this.#drawTaps(bus));
+    this.#buses.forEach((bus, at) => wishes.push(...this.#drawTaps(bus), ...this.#drawVoltage(bus, at)));
     this.#placeLabels(wishes.filter(({ tone, item }) => !this.#crowded || tone || item === this.#selected));
   }
 
@@ -259,8 +259,9 @@ export class Diagram {
     const d = `M${from.x} ${from.y}L${point(bend)}L${point(1 - bend)}L${to.x} ${to.y}`;
     const [flow, calim] = ["flow_mw", "calim_mw"].map((name) => this.#read(name, item.at, id));
     const open = !this.#read("in_service", item.at, id, true);
-    const loading = calim ? Math.abs(flow) / calim : 0;
-    const over = calim > 0 && Math.abs(flow) > calim + TOLERANCE_MW;
+    const current = this.#read("current_mw", item.at, id, Math.abs(flow));
+    const loading = calim ? current / calim : 0;
+    const over = calim > 0 && current > calim + TOLERANCE_MW;
     const tone = open ? "open" : over ? "over" : loading >= 0.9 ? "high" : "";
     const amount = calim ? `${(100 * loading).toFixed(over && loading < 1.0095 ? 1 : 0)} %` : `${whole(Math.abs(flow))} MW`;
     [item.x, item.y] = point(0.5);
@@ -321,6 +322,21 @@ export class Diagram {
     return wishes;
   }
 
+  // Only AC flow has voltages. A dark bus has 0.
+  #drawVoltage(bus, at) {
+    const { id, beyond } = bus.given;
+    const pu = this.#read("voltage_pu", at, id);
+    const low = pu > 0 && pu < (this.#readings.min_voltage_pu ?? LOW_PU) - TOLERANCE_PU;
+    bus.title.textContent = `Bus ${id}${pu ? `: ${pu.toFixed(3)} pu` : ""}${beyond ? `; lines not drawn: ${beyond}` : ""}`;
+    bus.node.classList.toggle("short", low);
+    if (!pu) return [];
+    const spots = (width, height) =>
+      [[0, 1], [0, -1], [1, 0], [-1, 0], [0.8, 1], [-0.8, 1], [0.8, -1], [-0.8, -1]].map(([x, y]) =>
+        [bus.x + (x * (bus.width + width + 1)) / 2, bus.y + (y * (16 + height)) / 2]);
+    const texts = [low ? `▼ ${pu.toFixed(3)} pu` : pu.toFixed(2)];
+    return [{ item: bus, tone: low ? "short" : "", kind: "voltage", texts, spots, urgent: low, rank: 0.65 }];
+  }
+
   #each(item, name) {
     return item.members.map((at, number) => this.#read(name, at, item.ids[number]));
   }
@@ -365,7 +381,7 @@ export class Diagram {
     const marks = this.#lines.map((line) => boxAt(line.x, line.y, 8, 8));
     const fits = (box) => Math.abs(2 * box.x - width) < width - box.width && Math.abs(2 * box.y - height) < height - box.height;
     const weight = (wish) => wish.rank + 100 * wish.urgent + 1000 * (wish.item === this.#selected);
-    const place = ({ item, texts, spots, tone, led }, obstacles, wires = []) => {
+    const place = ({ item, texts, spots, tone, kind = "", led }, obstacles, wires = []) => {
       for (const text of texts) {
         const size = [text.length * CHARACTER * (tone ? 1.08 : 0.96) + 3, 14];
         const boxes = spots(...size).map((spot) => boxAt(...spot, ...size));
@@ -377,7 +393,7 @@ export class Diagram {
           const d = `M${item.x} ${item.y}L${edge(item.x, box.x, box.width)} ${edge(item.y, box.y, box.height)}`;
           this.#labels.prepend(add(this.#labels, "path", { d, class: `leader ${tone}` }));
         }
-        add(this.#labels, "text", { x: box.x, y: box.y, class: `label ${tone}` }).textContent = text;
+        add(this.#labels, "text", { x: box.x, y: box.y, class: `label ${tone} ${kind}`.trim() }).textContent = text;
         return box;
       }
       return null;
@@ -391,7 +407,7 @@ export class Diagram {
       const tries = [[named, symbols, wires], [named, symbols], [afar, symbols], [wish, symbols], [afar, [...taken, ...labels]]];
       let box = null;
       for (const attempt of wish.urgent ? tries : [[wish, symbols, wires]]) box ??= place(...attempt);
-      if (wish.tone === "high") box ??= place(wish, symbols);
+      if (wish.tone === "high" || wish.kind === "voltage") box ??= place(wish, symbols);
       if (box) labels.push(box);
     }
   }
