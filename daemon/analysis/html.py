@@ -20,7 +20,7 @@ from calim.daemon.journal.reader import Log
 from calim.daemon.web.layout import Drawing, draw
 from calim.daemon.web.page import Html, asset, chart_text, page, table, tag
 from calim.model.wording import counted, duration, mw
-from calim.scenarios.input.faults import Fault, InputError
+from calim.scenarios.input.faults import AC_ONLY, Fault, InputError
 
 _MOST_LINES, _MOST_UNITS, _MOST_PLACES = 5, 6, 4
 _MOST_ROWS, _MOST_EPISODES, _MOST_SHEDDINGS, _MOST_LOADS = 80, 25, 6, 6
@@ -255,11 +255,12 @@ def _left_out(text: str) -> Html:
 def _footer(accounts: Sequence[Account]) -> Html:
     log = accounts[0].log
     sources = " and ".join(Path(account.log.name).name for account in accounts)
-    notes = [
-        log.scenario.description,
-        *(f"{note.kind.capitalize()}: {note.text}" for note in log.scenario.notes),
-    ]
-    flows = "Flows are measured, wherever there is a meter." if as_imported(log) else "Flows are DC flows."
+    is_ac = log.scenario.flows == "ac"
+    relevant = (note for note in log.scenario.notes if is_ac or not note.text.startswith(AC_ONLY))
+    notes = [log.scenario.description, *(f"{note.kind.capitalize()}: {note.text}" for note in relevant)]
+    flows = "Loadings are AC currents." if is_ac else "Flows are DC flows."
+    if as_imported(log):
+        flows = "Flows are measured, wherever there is a meter."
     notes.append(f"Heat is 1 on a line that has long carried exactly its CALIM. {flows}")
     notes.append(f"Made by calim {VERSION} from {sources} alone.")
     return tag("footer", *(tag("p", note, class_="note") for note in notes if note))

@@ -10,7 +10,7 @@ from typing import Any, Literal, get_args
 from pydantic import ValidationError
 
 from calim.model.wording import listed
-from calim.scenarios.grids.links import End, fitted_losses
+from calim.scenarios.grids.links import End, fitted_losses, forming_links
 from calim.scenarios.input.faults import AC_ONLY, Fault, InputError, Note, NoteKind
 from calim.scenarios.input.limits import MAX_FAULTS_SHOWN
 from calim.scenarios.schema.grid import UNLIMITED_MW, GridSpec, ReadGrid
@@ -241,7 +241,11 @@ class GridDraft:
             self.faults.append(Fault("the grid has no generator", self.file))
         island_of = self.islands().first
         references = self._references(list(slacks), list(others), island_of)
-        self._form_grids(island_of)
+        for link in forming_links(
+            self.elements["links"], self.elements["generators"], self.elements["loads"], island_of
+        ):
+            link["grid_forming"] = True
+            self.note("assumed", "DC links to an island with no running unit are `grid_forming`", link["id"])
         self._settle_limits(set(references))
         grid = self._validated(dict([("name", name), ("base_mva", base_mva), *self.elements.items()]))
         return ReadGrid(grid.model_copy(update={"reference": references}), self._notes.merged())
@@ -256,27 +260,6 @@ class GridDraft:
             if low is not None and high is not None and low > high:
                 self.ac_note("reactive limits in the wrong order are swapped", unit["id"], kind="left out")
                 unit["min_mvar"], unit["max_mvar"] = high, low
-
-    def _form_grids(self, island_of: Callable[[str], str]) -> None:
-        """A link holds up an island with no running unit, if it feeds it or collects what its loads give."""
-        links = [link for link in self.elements["links"] if link.get("in_service", True)]
-        if not links:
-            return
-        live = {island_of(unit["bus"]) for unit in self.elements["generators"] if unit["online"]}
-        ends = {end for link in links for end in link.get("ends") or ()}
-        demand_mw: dict[str, float] = defaultdict(float)
-        for load in self.elements["loads"]:
-            if load["id"] not in ends:
-                demand_mw[island_of(load["bus"])] += load["mw"]
-        for link in links:
-            for key, drawn_mw in (("from", link["mw"]), ("to", -link["mw"])):
-                island = island_of(link[key])
-                if island not in live and (drawn_mw < 0 or demand_mw[island] * (drawn_mw or -1) < 0):
-                    link["grid_forming"] = True
-            if link.get("grid_forming"):
-                self.note(
-                    "assumed", "DC links to an island with no running unit are `grid_forming`", link["id"]
-                )
 
     def _settle_limits(self, references: set[str]) -> None:
         for unit in self.elements["generators"]:

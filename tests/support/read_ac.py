@@ -1,11 +1,17 @@
-"""The AC flow of a grid that a reader returned, without reactive limits, by a plain dense solve."""
+"""The AC flow of a grid that a reader returned."""
+
+from itertools import compress
 
 import numpy as np
+import pytest
 from scipy.optimize import root
+
+from calim.daemon.engine.start import with_reference_slack
+from calim.scenarios.loading.scenario import build_scenario
 
 
 def plain_ac_flow(grid):
-    """Voltages by bus, and the greater end's current by line, in per unit. Each island needs a reference."""
+    """Voltages by bus, and the greater end's current by line, in per unit. No reactive limits."""
     at = {bus.id: index for index, bus in enumerate(grid.buses)}
     size, base = len(at), grid.base_mva
     admittance = np.diag([1j * bus.shunt_mvar / base for bus in grid.buses])
@@ -43,4 +49,16 @@ def plain_ac_flow(grid):
 
 
 def ac_flow(grid, reactive_limits=False):
-    return plain_ac_flow(grid)
+    """The product's, as `calim flow --ac --slack reference` gives it.
+
+    Checked against the plain solve, so that a reader's fault cannot hide behind the model's.
+    """
+    settings = {"flows": "ac", "reactive_limits": reactive_limits}
+    condition = with_reference_slack(build_scenario({"grid": grid, "duration": 60, **settings}))
+    voltages = dict(zip(condition.grid.bus_ids, condition.ac.voltage_pu, strict=True))
+    by_line = zip(condition.grid.lines.ids, np.abs(condition.ac.current_mw) / grid.base_mva, strict=True)
+    currents = dict(compress(by_line, condition.network.in_service))
+    if not reactive_limits:
+        for found, expected in zip((voltages, currents), plain_ac_flow(grid), strict=True):
+            assert found == pytest.approx(expected, abs=1e-6)
+    return voltages, currents

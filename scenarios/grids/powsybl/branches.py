@@ -34,6 +34,23 @@ def per_unit(
     return {"x_pu": x_pu, "tap_ratio": to_kv / (rho * from_kv)} | {key: pu for key, pu in given.items() if pu}
 
 
+def plain_line(
+    series_ohm: complex, from_siemens: complex, to_siemens: complex, from_kv: float, to_kv: float
+) -> dict[str, Any]:
+    """Between two nominal voltages a line has a tap in per unit, unless its shunts are there to undo that.
+
+    PowSyBl gives it such shunts if its source was in per unit. Both forms are the same two-port.
+    """
+    if from_kv != to_kv and series_ohm:
+        rho = to_kv / from_kv
+        from_left = (from_siemens + (1 - rho) / series_ohm) / rho**2
+        to_left = to_siemens + (1 - 1 / rho) / series_ohm
+        if abs(from_left) + abs(to_left) < abs(from_siemens) + abs(to_siemens):
+            same_x = {"x_pu": series_ohm.imag * BASE_MVA / (from_kv * to_kv), "tap_ratio": 1.0}
+            return per_unit(series_ohm * rho, from_left, to_left, from_kv, to_kv, rho) | same_x
+    return per_unit(series_ohm, from_siemens, to_siemens, from_kv, to_kv)
+
+
 def winding(row: dict[str, Any], side: str, from_kv: float, to_kv: float) -> dict[str, Any]:
     """A transformer, or a side of one with three windings, at its present taps."""
     r, x, g, b = (row[f"{part}{side}_at_current_tap"] for part in "rxgb")

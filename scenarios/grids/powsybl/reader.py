@@ -7,7 +7,7 @@ from pathlib import Path
 from calim.scenarios.grids import costs
 from calim.scenarios.grids.draft import Bound, GridDraft, given, is_nines
 from calim.scenarios.grids.powsybl import dc_links
-from calim.scenarios.grids.powsybl.branches import BASE_MVA, SIDES, per_unit, shifters, winding
+from calim.scenarios.grids.powsybl.branches import BASE_MVA, SIDES, plain_line, shifters, winding
 from calim.scenarios.grids.powsybl.files import Loaded, load_network
 from calim.scenarios.grids.powsybl.inverters import note_endless
 from calim.scenarios.grids.powsybl.ratings import PERMANENT, Limit, merged_rating
@@ -143,7 +143,7 @@ class _Reader:
                 fields = winding(row, "", *kv)
             else:
                 ends = complex(row["g1"], row["b1"]), complex(row["g2"], row["b2"])
-                fields = per_unit(complex(row["r"], row["x"]), *ends, *kv)
+                fields = plain_line(complex(row["r"], row["x"]), *ends, *kv)
             if bool(row["bus1_id"]) != bool(row["bus2_id"]):
                 self.draft.ac_note("branches that are open at one end give no charging", name)
             self.draft.line(
@@ -180,7 +180,7 @@ class _Reader:
                 self._bus(first),
                 self._bus(second),
                 in_service=bool(first["bus_id"] and second["bus_id"]),
-                **per_unit(series_ohm, *ends, self._kv(first), self._kv(second)),
+                **plain_line(series_ohm, *ends, self._kv(first), self._kv(second)),
                 **self._rating((halves[0], first, ""), (halves[1], second, "")),
             )
         generation = self._table("boundary_lines_generation")

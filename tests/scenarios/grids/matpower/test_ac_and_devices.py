@@ -6,6 +6,7 @@ import pytest
 from calim.scenarios.grids.matpower.case import read_case
 from calim.scenarios.grids.matpower.reader import read_matpower
 from calim.scenarios.grids.pglib import pglib_cases
+from support.command import calim_command
 from support.inputs import built, notes, refusal, write
 from support.read_ac import ac_flow
 
@@ -190,3 +191,12 @@ def test_powermodels_storage(tmp_path):
 def test_bad_storage_is_refused(tmp_path, change, words):
     changes = f"{STORAGE} mpc.storage{change.replace('(', '(1, ')};"
     assert f"ring.m:22: storage row 1: {words}" in refusal(read_matpower, case(tmp_path, changes))
+
+
+@pytest.mark.parametrize("flows", ["dc", "ac"])
+def test_a_report_has_notes_on_ac_flow_only_under_it(tmp_path, flows):
+    case(tmp_path)
+    scenario = write(tmp_path / "s.yaml", f"grid: ring.m\nduration: 1min\nflows: {flows}\n")
+    calim_command("run", scenario, "--log", tmp_path / "run.jsonl")
+    calim_command("report", tmp_path / "run.jsonl", "--html", tmp_path / "run.html")
+    assert ("Under AC flow, units take" in (tmp_path / "run.html").read_text("utf-8")) == (flows == "ac")

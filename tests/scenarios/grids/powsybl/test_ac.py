@@ -63,6 +63,13 @@ def test_flow_matches_its_own(tmp_path, name, form):
     assert_same_flow(saved(sample(name), tmp_path, form))
 
 
+@pytest.mark.parametrize(
+    ("name", "form"), [("ieee30", "PSS/E"), ("ieee57", "CGMES"), ("ieee118", "XIIDM"), ("ieee300", "XIIDM")]
+)
+def test_flow_matches_its_own_within_reactive_limits(tmp_path, name, form):
+    assert_same_flow(saved(sample(name), tmp_path, form), reactive_limits=True)
+
+
 def merged_micro_grids():
     """With uneven ends, tie lines, three windings and a shifter; without the losses of a shunt."""
     network = sample("micro_grid_be_network")
