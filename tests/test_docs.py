@@ -25,6 +25,7 @@ def squeezed(text):
     [
         ("README.md", []),
         ("docs/commands.md", []),
+        ("docs/incidents.md", []),
         ("docs/thesis.md", []),
         ("docs/thesis.md", ["--solver", "thesis"]),
     ],

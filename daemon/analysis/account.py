@@ -24,6 +24,7 @@ from calim.scenarios.input.faults import Fault, InputError
 _CAUSES: tuple[LossCause, ...] = get_args(LossCause)
 _TRIGGERS = ("disturbance", "command", "line_tripped")
 _OF_ONE_LINE = ("overload_started", "overload_ended", "allowance_used")
+_SCAN_S = 300.0  # A reading this long after an event is not put down to it.
 _NOT_RECORDED = "The records do not say why."
 _UNORDERED = {
     "underfrequency": "The running units could not cover the demand.",
@@ -129,6 +130,7 @@ class _Reader:
         self._spells: dict[tuple[int, int], Spell] = {}
         self._rung: tuple[str, float] = ("none", 0.0)
         self._triggers, self._reason = ["The start"], _NOT_RECORDED * playback.measuring
+        self._trigger_s = -np.inf
         self._told_mwh: dict[tuple[int, int], float] = {}  # In the spells that have ended.
         self._why: dict[tuple[int, int], str] = {}
         self._shed_mw = np.zeros_like(playback.ledger.shed_mw)
@@ -182,6 +184,7 @@ class _Reader:
     def _note(self, record: Record, inside: bool) -> None:
         account, kind = self._account, record["event"]
         if kind in _TRIGGERS:
+            self._trigger_s = record["t"]
             together = kind == "disturbance" and (self._last["event"], self._last["t"]) == (kind, record["t"])
             self._triggers = [*self._triggers * together, phrase(record) or ""][:4]
             if self._playback.measuring and kind == "line_tripped":
@@ -201,7 +204,8 @@ class _Reader:
             self._end_state(record["t"])
             self._state = StateSpan(record["to"], record["t"], record["t"], record["cause"])
             if inside and account.first_trouble is None and record["from"] == "normal":
-                account.first_trouble = (record["t"], self._trigger)
+                unprompted = self._playback.measuring and record["t"] - self._trigger_s > _SCAN_S
+                account.first_trouble = (record["t"], "as measured" if unprompted else self._trigger)
         elif kind == "allowance_used" and inside:
             account.expiries.setdefault(record["line"], record)
         elif kind == "overload_started":

@@ -53,7 +53,7 @@ class MeasuredPlayback(Playback):
             if t_s == from_s:
                 self.ledger = SpanLedger(self.condition, self.ledger)
             self._settle_if_over()
-            yield Step(None, reached, self.condition, t_s >= from_s)
+            yield Step(None, replace(self.condition), self.condition, t_s >= from_s)
 
     def _settle_if_over(self) -> None:
         if not self._stops_s and self._view.from_s <= self._ends_s:

@@ -99,7 +99,9 @@ class Assembly:
                 if self._document.file
                 else "give one with --calim, as in 100 or 1200A"
             )
-            cause = f"{listed(flowing)} has no limit: {fix}" if flowing else "no line's flow is measured"
+            cause = (
+                f"there is no limit for {listed(flowing)}: {fix}" if flowing else "no line's flow is measured"
+            )
             raise InputError(self._document.fault(cause))
         named = [each for each in self._keys.patterns if not is_glob(each)]
         ids = list(dict.fromkeys(named + limited))
@@ -107,7 +109,9 @@ class Assembly:
             del readings[series]
         self._note("warning", [name for name in flowing if name not in limited], "No limit is given for {}.")
         self._note(
-            "left out", [name for name in kinds if name not in (*flowing, *ids, "*")], "{} has no flow."
+            "left out",
+            [name for name in kinds if name not in (*flowing, *ids, "*")],
+            "No flow is measured on {}.",
         )
         return ids
 
@@ -188,7 +192,9 @@ class Assembly:
             f"The model gives the flow of {counted(len(modelled), 'line')} with no meter: {{}}.",
         )
         self._note(
-            "warning", [name for name in unmeasured if name not in modelled], "{} has no good reading at all."
+            "warning",
+            [name for name in unmeasured if name not in modelled],
+            "There is no good reading at all of {}.",
         )
         return grid.model_copy(update={"lines": tuple(specs)})
 
@@ -201,9 +207,7 @@ class Assembly:
             if good := [part.filled() for part in parts if not np.isnan(part.first).all()]:
                 whole = combined(_mean if series.role == "weather" else _total, *good)
                 driving[series] = drivers.stepped(self._switched(series.element, name, whole))
-        self._note(
-            "warning", gapped, "{} is unknown at times, for which the model takes the last good value."
-        )
+        self._note("warning", gapped, "Where there is no good reading of {}, the model takes the last one.")
         return driving
 
     def _injections(self, grid: GridSpec, driving: dict[Series, Signal]) -> tuple[Profile, ...]:
@@ -223,10 +227,12 @@ class Assembly:
             units = [unit.id for unit in grid.generators if unit.online and unit.id not in outputs]
             metered = {series.id for profile in profiles for series in profile.series}
             self._note(
-                "assumed", units, "With no meter, {} starts from the grid's output and takes up the mismatch."
+                "assumed",
+                units,
+                "Units with no meter start from the grid's output and take up the mismatch: {}.",
             )
             loads = [load.id for load in grid.loads if load.id not in metered]
-            self._note("assumed", loads, "With no meter, {} keeps the grid's demand.")
+            self._note("assumed", loads, "Loads with no meter keep the grid's demand: {}.")
         return profiles
 
     def _weather(

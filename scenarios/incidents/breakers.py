@@ -10,11 +10,11 @@ import numpy as np
 
 from calim.model.arrays import Floats, indices
 from calim.model.signals import Signal, merged
-from calim.model.wording import counted, listed
-from calim.scenarios.incidents.measurements import clock_of, renames
+from calim.model.wording import counted
+from calim.scenarios.incidents.layouts import clock_of, note_skipped, renames
 from calim.scenarios.incidents.quality import bad_rows
 from calim.scenarios.incidents.series import Asked, Element
-from calim.scenarios.input.faults import Findings, InputError, Note, quoted
+from calim.scenarios.input.faults import Findings, InputError, quoted
 from calim.scenarios.input.sources import TimelineSource
 from calim.scenarios.tables.instants import Clock, read_instants
 from calim.scenarios.tables.reader import Column, Table, folded, read_table
@@ -67,9 +67,15 @@ def read_breakers(
             targets[name] = None if given == "ignore" else asked.breaker_of(given)
         except ValueError as error:
             raise InputError(table.fault(str(error), elements, names.index(name))) from None
-    if skipped := [quoted(n) for n, target in targets.items() if not (target or n.casefold() in renamed)]:
-        text = f"In {table.name}, nobody asked for {listed(skipped, 5)}; `columns` can name a breaker's line."
-        found.notes.append(Note("left out" if any(targets.values()) else "warning", text))
+    if skipped := [
+        name for name, target in targets.items() if not target and renamed.get(name.casefold()) != "ignore"
+    ]:
+        note_skipped(
+            table,
+            skipped,
+            found,
+            warn=not any(targets.values()) or any(n.casefold() in renamed for n in skipped),
+        )
     if not (rows := [row for row, name in enumerate(names) if targets[name]]):
         return [], start, None
     said = _states(table, states, rows, renamed)

@@ -35,7 +35,7 @@ class Rated:
             given, wanted = ("amperes", "MW") if unit == "a" else ("MW", "amperes")
             raise ValueError(
                 f"{self.id} has {of} in {given}, which cannot be held against {wanted} without a voltage: "
-                "give the line its `kv`"
+                "give the line its `kv` in the incident file"
             )
         return math.sqrt(3) * self.kv / 1000
 

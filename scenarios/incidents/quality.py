@@ -1,6 +1,7 @@
 """Which readings their quality flags disown."""
 
 import re
+import unicodedata
 
 import numpy as np
 
@@ -45,7 +46,7 @@ def bad_rows(table: Table, column: Column, renamed: dict[str, str], found: Findi
 def _verdict(flag: str, is_opc: bool) -> str:
     if flag.isdecimal() and len(flag) < 12:
         return "good" if not is_opc or int(flag) in _OPC_GOOD else "bad"
-    words = set(re.findall(r"[^\W_]+", flag))
+    words = set(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", flag)))
     if words & {*_BAD.split(), "not", "no"}:
         return "bad"
     if words & set(_BY_HAND.split()):

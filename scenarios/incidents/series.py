@@ -125,7 +125,7 @@ def is_glob(pattern: str) -> bool:
 
 
 def _unit_of(name: str) -> tuple[str, str | None]:
-    bare, unit = split_unit(name)
+    bare, unit = split_unit(name.replace("\uff08", "(").replace("\uff09", ")"))
     if parts := _UNIT.fullmatch(bare[:300]):  # Also where a new name gives the unit, and the old one follows.
         return parts[1], (parts[2] or parts[3]).lower()
     return bare, unit

@@ -15,7 +15,7 @@ def table(header, *rows, day=DAY):
 
 def written(folder, flows, breakers=None, *, source=None, **keys):
     """An incident file beside its tables. With no `lines` or `grid`, L1 has a CALIM of 100 MW."""
-    (folder / "flows.csv").write_text(flows)
+    (folder / "flows.csv").write_text(flows, encoding="utf-8")
     keys = keys if keys.keys() & {"lines", "grid"} else {"lines": {"L1": {"calim_mw": 100}}, **keys}
     keys.setdefault("measurements", [{"file": "flows.csv", **(source or {})}])
     if breakers is not None:

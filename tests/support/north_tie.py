@@ -31,7 +31,7 @@ def readings(t_s, noise):
     return [
         *amperes,
         *(f"{mw:.1f}" for mw in powers_mw),
-        f"{36 + t_s // 900 / 2}",
+        f"{37 - t_s // 1200 / 2}",
         f"{noise.gauss(50, 0.01):.2f}",
     ]
 

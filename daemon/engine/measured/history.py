@@ -65,8 +65,12 @@ class History:
         model = self.modelled(line)
         for at_s in sorted({event.at for event in self.incident.events if event.type != "weather"}):
             piece = int(signal.times_s.searchsorted(at_s, "right")) - 1
-            if signal.times_s[piece] < at_s and piece + 1 < len(signal.times_s):
-                read_s, next_s = signal.times_s[piece : piece + 2].tolist()
+            # Its own breaker starts a piece too, which after a closing is still at zero.
+            closed = (
+                piece > 0 and signal.times_s[piece] == at_s and not signal.first[piece - 1 : piece + 1].any()
+            )
+            if (signal.times_s[piece] < at_s or closed) and piece + 1 < len(signal.times_s):
+                read_s, next_s = float(signal.times_s[piece - closed]), float(signal.times_s[piece + 1])
                 expected_mw = np.diff(np.abs(model.at(np.array([read_s, at_s]))))[0]
                 seen_mw = np.diff(np.abs(signal.first[piece : piece + 2]))[0]
 

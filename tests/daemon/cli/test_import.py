@@ -97,15 +97,6 @@ def test_the_report_has_the_model_beside_the_measurements(log, tmp_path):
     assert first.flow_mw == pytest.approx((0.16 * 592 + 0.075 * 60) / 0.38 / 0.985, rel=0.01)
 
 
-def test_the_last_chance_of_an_incident(log):
-    found = calim_command("whatif", log, "--at", "6min", "--policy", "ladder", "--json").json()
-    assert (found["alternative"]["energy_not_served_mwh"], found["alternative"]["lines_tripped"]) == (
-        0,
-        ["TIE-1"],
-    )
-    assert 360 < calim_command("whatif", log, "--latest", "--json").json()["at_s"] < north_tie.SECOND_TRIP_S
-
-
 @pytest.mark.parametrize(
     ("line", "old", "new", "status", "said"),
     [

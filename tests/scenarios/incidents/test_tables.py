@@ -38,6 +38,7 @@ FORMS = {
     "a limit alone": (rows("{d},{v}0,1000", "time,L1 (A),L1 limit (A)"), None),
     "two ends": (rows("{d},75,-{v}", "time,L1 (MW),L1 (MW)"), ...),
     "named ends": (rows("{d},{v},-75", "time,L1 from (MW),L1 to (MW)"), ...),
+    "full-width brackets": (rows("{d},{v}", "time,L1\uff08MW\uff09"), ...),
     "a suffix": (rows("{d},{v}", "timestamp,l1_mw"), ...),
     "units in a row": (rows("{d},{v}000", "time,L1\n,kW"), ...),
     "date and time": (rows("14/07/2026;{t};{v},0", "Date;Time;L1 (MW)"), ...),
@@ -153,7 +154,7 @@ def test_an_empty_cell_is_no_reading_and_a_line_is_unknown_until_its_first(tmp_p
     result = imported(tmp_path, flows, lines={"L?": {"calim_mw": 100}, "L3": {"calim_mw": 1}})
     assert result.summary["seconds_above_calim"] == {"L1": 1200, "L2": 600}
     assert result.summary["seconds_unknown"] == {"L2": 600, "L3": 1200}
-    assert "L3 has no good reading" in notes(result)
+    assert "no good reading at all of L3" in notes(result)
 
 
 def test_a_ramp_is_not_drawn_across_a_silence_or_a_bad_value(tmp_path):
@@ -167,6 +168,13 @@ def test_an_allowance_runs_out_once_until_the_line_has_rested(tmp_path):
     minutes = ((0, 101), (20, 99), (21, 101), (40, 50), (70, 101), (90, 50))
     flows = "time (min),L1 (MW)\n" + "\n".join(f"{minute},{mw}" for minute, mw in minutes)
     assert [r["t"] for r in of_kind(imported(tmp_path, flows).records, "allowance_used")] == [900, 85 * 60]
+
+
+def test_a_name_lost_to_a_guessed_encoding_is_a_warning(tmp_path):
+    path = written(tmp_path, WIDE.replace("L1", "Línea"), "", lines={"Línea": {"calim_mw": 100}})
+    (tmp_path / "soe.csv").write_bytes(table(BREAKER, "16:20,Línea,trip", "16:21,X,open").encode("gbk"))
+    with pytest.warns(UserWarning, match="`encoding`"):
+        calim.import_incident(path)
 
 
 def test_two_values_for_one_instant(tmp_path):
@@ -262,7 +270,7 @@ def test_the_flow_stops_when_the_breaker_opens(between, zero_at, tmp_path):
         ("time,L1 (MW)\n", None, {}, "a header and no rows"),
         ("time,L1 (MW)\n2026-07-14 16:00,5", None, {}, "for one instant"),
         (WIDE, None, {"lines": {"L1": {"calim_a": 1000}}}, "lines.L1: L1 has a flow in MW"),
-        (WIDE, None, {"lines": {"L1": {"kv": 220}}}, "L1 has no limit"),
+        (WIDE, None, {"lines": {"L1": {"kv": 220}}}, "no limit for L1"),
         (WIDE, None, {"lines": {"L1": {"calim_a": 1, "calim_mw": 1}}}, "not both"),
         (WIDE, None, {"lines": {"L1": {"calim_ma": 1}}}, "did you mean"),
         (WIDE, None, {"source": {"between": "spline"}}, "measurements[0].between"),

@@ -129,3 +129,17 @@ def test_with_no_grid_there_is_nothing_to_try(tmp_path):
     imported(tmp_path, steady())
     done = calim_command("whatif", tmp_path / "run.jsonl", "--at", "6min", "--policy", "ladder")
     assert (done.status, "no `grid`" in done.stderr) == (2, True)
+
+
+def test_the_last_chance_is_the_second_before_the_consequence(tmp_path):
+    imported(tmp_path, CASCADE, BOTH_TRIP, grid=two_ties())
+    found = calim_command("whatif", tmp_path / "run.jsonl", "--latest", "--json").json()
+    assert (found["verdict"], found["at_s"]) == ("avoided", 1799)
+
+
+def test_a_meter_that_has_not_seen_its_line_close_yet_is_no_difference(tmp_path):
+    rows = ("16:05:00,120,0,120,30,150,0", "16:10:30,60,60,120,30,150,0", "17:00:00,60,60,120,30,150,0")
+    imported(
+        tmp_path, table(HEADER, START, *rows), FIRST_TRIP + table("", "16:10:00,L2,CLOSED"), grid=two_ties()
+    )
+    assert of_kind(whatif(tmp_path, "610s", "--policy", "none")[1], "measurements_ended", offset_mw={})
