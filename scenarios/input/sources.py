@@ -67,6 +67,7 @@ class GridTables(Spec):
     generators: GridTable | None = None
     loads: GridTable | None = None
     dc_lines: GridTable | None = None
+    links: GridTable | None = None
 
 
 @dataclass(frozen=True)

@@ -108,6 +108,8 @@ def build_ac(spec: GridSpec, grid: Grid, *, reactive_limits: bool) -> AcData:
     extra_pu = _floats(line.from_g_pu for line in lines) + 1j * _floats(line.from_b_pu for line in lines)
     shunt_mvar = {bus.id: bus.shunt_mvar for bus in spec.buses}
     load_mw, load_mvar = _floats(load.mw for load in loads), _floats((load.mvar for load in loads), 0.0)
+    min_mvar = _floats((unit.min_mvar if reactive_limits else None for unit in units), -math.inf)
+    max_mvar = _floats(unit.max_mvar if reactive_limits else None for unit in units)
     return AcData(
         r_pu=_floats(line.r_pu for line in lines),
         tap_ratio=_floats(line.tap_ratio for line in lines),
@@ -115,9 +117,9 @@ def build_ac(spec: GridSpec, grid: Grid, *, reactive_limits: bool) -> AcData:
         to_shunt_pu=half_pu.astype(np.complex128),
         shunt_mvar=_floats(shunt_mvar.get(bus, 0.0) for bus in grid.bus_ids),
         v_pu=_floats((unit.v_pu for unit in units), 1.0),
-        min_mvar=_floats((unit.min_mvar if reactive_limits else None for unit in units), -math.inf),
-        max_mvar=_floats(unit.max_mvar if reactive_limits else None for unit in units),
-        unit_mvar=_floats((unit.mvar for unit in units), math.nan),
+        min_mvar=min_mvar,
+        max_mvar=max_mvar,
+        unit_mvar=_floats((unit.mvar for unit in units), math.nan).clip(min_mvar, max_mvar),
         mvar_per_mw=np.divide(load_mvar, load_mw, out=np.zeros(len(loads)), where=load_mw != 0),
         steady_mvar=np.where(load_mw == 0, load_mvar, 0.0),
         shunt=_mask(load.shunt for load in loads),

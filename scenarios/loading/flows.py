@@ -1,7 +1,7 @@
 """What AC flow does not go with."""
 
 from calim.scenarios.input.documents import Document
-from calim.scenarios.input.faults import InputError
+from calim.scenarios.input.faults import AC_ONLY, InputError, Note
 from calim.scenarios.schema.scenario import Scenario
 
 
@@ -20,8 +20,12 @@ def check_flows(scenario: Scenario, *, lower_bound: bool = False, place: Documen
     raise InputError((place or Document(None)).fault(cause))
 
 
-def under_ac(scenario: Scenario) -> Scenario:
-    """As `--ac` asks."""
-    scenario = scenario.model_copy(update={"flows": "ac"})
-    check_flows(scenario)
+def under_ac(scenario: Scenario, place: Document | None = None) -> Scenario:
+    """As `--ac` asks. AC data that a reader had to leave out now deserve a warning."""
+    notes = tuple(
+        Note("warning", note.text) if note.kind == "left out" and note.text.startswith(AC_ONLY) else note
+        for note in scenario.notes
+    )
+    scenario = scenario.model_copy(update={"flows": "ac", "notes": notes})
+    check_flows(scenario, place=place)
     return scenario

@@ -42,6 +42,7 @@ class GridChecks:
         self._note_ratings(grid)
         self._note_trip_heats(grid)
         self._note_weights(grid)
+        self._note_links(grid)
         return grid
 
     def _refuse(self, kind: Kind, index: int, cause: str, *keys: str) -> None:
@@ -156,6 +157,13 @@ class GridChecks:
             self._found.warn(
                 f"Loads' weights run from {min(weights):g} to {max(weights):g}. Plans keep their order, "
                 f"but narrow the widest steps to fit a factor of {WEIGHT_SPAN:,.0f}."
+            )
+
+    def _note_links(self, grid: GridSpec) -> None:
+        steered = (link for link in grid.links if link.controllable)
+        if stuck := [link.id for link in steered if {link.min_mw, link.max_mw} <= {None, link.mw}]:
+            self._found.warn(
+                f"The link {listed(stuck)} cannot move: set `min_mw` and `max_mw` under `links`."
             )
 
     def _note_ratings(self, grid: GridSpec) -> None:

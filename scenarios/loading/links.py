@@ -9,14 +9,6 @@ from calim.scenarios.schema.grid import GridSpec, LinkSpec, LoadSpec
 _ROUNDING_MW = 1e-9
 
 
-def drawn_mw(link: LinkSpec) -> tuple[float, float]:
-    """What its from end and its to end draw."""
-    if not link.in_service:
-        return 0.0, 0.0
-    kept = 1 - link.loss_fraction
-    return link.mw, link.loss_mw - (link.mw * kept if link.mw >= 0 else link.mw / kept)
-
-
 def with_ends(grid: GridSpec) -> GridSpec:
     """With every link's ends there, and drawing what it does. One whose ends' ids are taken gets none."""
     if not grid.links:
@@ -28,7 +20,7 @@ def with_ends(grid: GridSpec) -> GridSpec:
         if link.ends is None and any(end in place for end in ends):
             continue
         links[index] = link.model_copy(update={"ends": ends})
-        for end, bus, mw in zip(ends, (link.from_bus, link.to_bus), drawn_mw(link), strict=True):
+        for end, bus, mw in zip(ends, (link.from_bus, link.to_bus), link.drawn_mw, strict=True):
             if end not in place:
                 place[end] = len(loads)
                 loads.append(LoadSpec.model_construct(id=end, bus=bus, mw=mw, fixed=True))
@@ -50,7 +42,7 @@ def following_ends(
         if any(was[end].fixed and not now[end].fixed for end in ends):
             followed = None
         elif any(mw is not None for mw in given):
-            if link.id in set_links:
+            if link.id in set_links or not link.in_service:
                 outranked.append(link.id)
             else:
                 followed = _drawing(link, *given)
@@ -64,15 +56,12 @@ def following_ends(
             "`loads` makes one not `fixed`, or has them give more than they take."
         )
     if outranked:
-        found.warn(f"The entry under `links` replaces the `mw` of the ends of {listed(outranked)}.")
+        found.warn(f"`loads` cannot set the ends of {listed(outranked)}: set the link under `links`.")
     return with_ends(grid.model_copy(update={"links": tuple(links)}))
 
 
 def _drawing(link: LinkSpec, from_mw: float | None, to_mw: float | None) -> LinkSpec | None:
     """The link whose ends draw this, if there is one. Where both are given, its losses give way."""
-    if not (link.in_service or from_mw or to_mw):
-        return link
-    link = link.model_copy(update={"in_service": True})
     if from_mw is None:
         arriving_mw, kept = link.loss_mw - (to_mw or 0.0), 1 - link.loss_fraction
         from_mw, to_mw = arriving_mw / kept if arriving_mw >= 0 else arriving_mw * kept, None
@@ -86,7 +75,7 @@ def _drawing(link: LinkSpec, from_mw: float | None, to_mw: float | None) -> Link
         return link
     if from_mw + to_mw < -_ROUNDING_MW:
         return None
-    loss_mw = link.loss_mw + to_mw - drawn_mw(link)[1]
+    loss_mw = link.loss_mw + to_mw - link.drawn_mw[1]
     if loss_mw < -_ROUNDING_MW:
         return link.model_copy(update={"loss_mw": max(from_mw + to_mw, 0.0), "loss_fraction": 0.0})
     return link.model_copy(update={"loss_mw": max(loss_mw, 0.0)})

@@ -16,7 +16,7 @@ from calim.scenarios.input.sources import Files
 from calim.scenarios.input.timestamps import is_timestamp, parse_timestamp
 from calim.scenarios.input.yaml_reader import read_document
 from calim.scenarios.library import Shelf, as_name, bundled, is_grid_name, may_be_name
-from calim.scenarios.loading.flows import check_flows
+from calim.scenarios.loading.flows import under_ac
 from calim.scenarios.loading.grid_checks import GridChecks
 from calim.scenarios.loading.magnitudes import check_magnitudes
 from calim.scenarios.loading.overrides import Overrides
@@ -115,8 +115,7 @@ def resolve(document: Document, files: Files, *, stored: bool = False) -> Scenar
     scenario = Scenario.model_construct(
         **settings, grid=names.grid, events=tuple(events), profiles=profiles, notes=notes
     )
-    check_flows(scenario, place=document.part("flows"))
-    return scenario
+    return under_ac(scenario, document.part("flows")) if scenario.flows == "ac" else scenario
 
 
 def _grid(document: Document, files: Files, found: Findings, stored: bool) -> GridSpec | None:

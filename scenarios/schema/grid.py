@@ -170,6 +170,14 @@ class LinkSpec(LinkSettings):
     to_bus: Id = Field(alias="to")
     ends: tuple[Id, Id] | None = None
 
+    @property
+    def drawn_mw(self) -> tuple[float, float]:
+        """What its from end and its to end draw."""
+        if not self.in_service:
+            return 0.0, 0.0
+        kept = 1 - self.loss_fraction
+        return self.mw, self.loss_mw - (self.mw * kept if self.mw >= 0 else self.mw / kept)
+
 
 class GridSpec(Spec):
     """Buses follow from their use; list them to give positions and areas."""

@@ -6,7 +6,9 @@ from typing import Literal
 
 from calim.scenarios.input.quantities import UNIT_S
 
-Quantity = Literal["power", "ramp", "time", "angle", "ratio", "impedance", "voltage"]
+Quantity = Literal[
+    "power", "ramp", "time", "angle", "ratio", "impedance", "voltage", "reactive power", "energy", "percent"
+]
 
 _FACTORS: dict[Quantity, dict[str, float]] = {
     "power": {"mw": 1, "mva": 1, "kw": 1e-3, "kva": 1e-3, "gw": 1e3, "w": 1e-6},
@@ -16,11 +18,12 @@ _FACTORS: dict[Quantity, dict[str, float]] = {
     "ratio": {"pu": 1, "%": 0.01},
     "impedance": {"ohm": 1, "ohms": 1, "ω": 1},
     "voltage": {"kv": 1},
+    "reactive power": {"mvar": 1, "kvar": 1e-3},
+    "percent": {"%": 1},
+    "energy": {"mwh": 1, "kwh": 1e-3, "gwh": 1e3},
 }
 # Those that no key takes are known too, so that they are never taken for one of ours.
-_KNOWN = {"a", "ka", "amps", "mvar", "mwh", "kwh", "ms", "hh:mm", "hh:mm:ss", "mm:ss"}.union(
-    *_FACTORS.values()
-)
+_KNOWN = {"a", "ka", "amps", "ms", "hh:mm", "hh:mm:ss", "mm:ss"}.union(*_FACTORS.values())
 _OTHER_RATE = re.compile(r"(?:%|pu|[kg]w)/(?:s|min|hr?)|.{1,4}/(?:km|mi|mile|kwh)")
 _BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]{1,12})[)\]]")
 

@@ -24,10 +24,12 @@ def command(
 ) -> None:
     """Show the flows and the dispatch at the start."""
     from calim.daemon.engine.start import starting, with_reference_slack
+    from calim.scenarios.loading.flows import under_ac
 
     scenario = files.read_scenario(source, or_grid=True)
     if ac:
-        scenario = scenario.model_copy(update={"flows": "ac"})
+        shown, scenario = scenario.notes, under_ac(scenario)
+        output.warn([note for note in scenario.notes if note not in shown])
     if slack == "reference":
         condition, dispatch = with_reference_slack(scenario), "given"
     else:

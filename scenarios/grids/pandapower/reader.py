@@ -7,6 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from calim.scenarios.grids.draft import GridDraft, Groups, Kind, given, rating_mw
+from calim.scenarios.grids.pandapower.branches import BRANCH_ENDS, Branch, convert_branches, shifter_fields
+from calim.scenarios.grids.pandapower.links import Links
+from calim.scenarios.grids.pandapower.loads import Loads, Regulators
 from calim.scenarios.grids.pandapower.safe_json import load_net
 from calim.scenarios.grids.pandapower.units import Units, is_slack
 from calim.scenarios.input.extras import import_extra, quiet, refusing
@@ -14,16 +17,9 @@ from calim.scenarios.input.faults import Fault, InputError
 from calim.scenarios.schema.grid import ReadGrid
 
 _WINDINGS = ("hv", "mv", "lv")
-_BRANCH_ENDS = {
-    "line": ("from_bus", "to_bus"),
-    "trafo": ("hv_bus", "lv_bus"),
-    "trafo3w": ("hv_bus", "mv_bus", "lv_bus"),
-    "impedance": ("from_bus", "to_bus"),
-}
 _UNITS = ("ext_grid", "gen", "sgen", "storage")
-_LOADS = ("load", "motor", "shunt", "ward", "xward")
-_READ = (*_BRANCH_ENDS, *_UNITS, *_LOADS, "switch", "dcline", "vsc")
-_NO_ACTIVE_POWER = ("svc", "ssc", "measurement")
+_LOADS = ("load", "motor", "shunt", "ward", "xward", "svc", "ssc")
+_READ = (*BRANCH_ENDS, *_UNITS, *_LOADS, "switch", "dcline", "vsc")
 _NO_CURRENT_LIMIT_KA = 9999  # Converted cases mark an unrated line with 99999.
 _SWITCH_X_SHARE = 1 / math.sqrt(5)  # pandapower's switches have r = 2 x.
 _ON_DEAD_BUSES = "Buses that are out of service, and all that hangs on them"
@@ -56,8 +52,9 @@ class _Reader:
         self._add_branches()
         solved = self._solve()
         self._add_units(solved)
-        self._add_loads()
-        self._add_dc_links(solved)
+        regulators = Regulators(self.pandapower, self.net, self.draft)
+        self._add_loads(regulators)
+        self._add_dc_links(solved, regulators)
         self._note_islands_without_slack()
         self._note_unread_tables()
         title = str(self.net.name or Path(self.draft.file or "").stem)
@@ -70,7 +67,7 @@ class _Reader:
 
     def _check_buses(self) -> None:
         """Before pandapower meets an unknown bus, which it reports as an index error or not at all."""
-        for table, ends in _BRANCH_ENDS.items():
+        for table, ends in BRANCH_ENDS.items():
             for name, row in self._rows(table):
                 for index in (row[end] for end in ends if row[end] not in self.kv):
                     self.draft.refuse("lines", name, f"there is no bus {index}")
@@ -109,7 +106,7 @@ class _Reader:
             if index not in live:
                 self.draft.note("left out", _ON_DEAD_BUSES, f"bus {index}")
             elif self.bus_ids.setdefault(index, fused.first(str(index))) == str(index):
-                self.draft.bus(str(index), area=_area(live[index].get("zone")))
+                self.draft.bus(str(index), area=_area(live[index].get("zone")), kv=self.kv[index])
             else:
                 merged = f"{index} into {self.bus_ids[index]}"
                 self.draft.note("assumed", "Buses joined by a closed switch are merged", merged)
@@ -118,55 +115,68 @@ class _Reader:
                 x_pu = row["z_ohm"] * _SWITCH_X_SHARE * self.net.sn_mva / self.kv[row["bus"]] ** 2
                 limit = _line_rating_mw(given(row.get("in_ka"), 0), self.kv[row["bus"]])
                 self.draft.line(
-                    name, self.bus_ids[row["bus"]], self.bus_ids[row["element"]], x_pu, calim_mw=limit
+                    name,
+                    self.bus_ids[row["bus"]],
+                    self.bus_ids[row["element"]],
+                    x_pu,
+                    r_pu=2 * x_pu,
+                    calim_mw=limit,
                 )
 
-    def _impedances(self) -> dict[str, list[tuple[float, float]]]:
-        """By table, each branch's x (with its tap) and shift, as pandapower converts them."""
-        from pandapower.converter.pypower import to_ppc
-        from pandapower.pypower.idx_brch import BR_X, SHIFT, TAP
-
-        # Only the branches, so that nothing else in the net can make the conversion fail.
-        bare = self.pandapower.create_empty_network(sn_mva=self.net.sn_mva, f_hz=self.net.f_hz)
-        for table in ("bus", *_BRANCH_ENDS):
-            bare[table] = self.net[table].assign(in_service=True)
-        if "trafo_characteristic_table" in self.net:
-            bare["trafo_characteristic_table"] = self.net.trafo_characteristic_table
-        if not any(len(bare[table]) for table in _BRANCH_ENDS):
-            return {}
-        self.pandapower.create_ext_grid(bare, bare.bus.index[0])
-        to_ppc(bare, init="flat", mode="pf", check_connectivity=False)
-        branches = [(row[BR_X] * (row[TAP] or 1), row[SHIFT]) for row in bare._ppc["branch"].real.tolist()]
-        return {table: branches[start:end] for table, (start, end) in bare._pd2ppc_lookups["branch"].items()}
-
     def _add_branches(self) -> None:
-        impedances = self._impedances()
+        branches = convert_branches(self.pandapower, self.net)
         opened = {
             (row["et"], row["element"], row["bus"]) for _, row in self._rows("switch") if not row["closed"]
         }
         for table, switch_type in (("line", "l"), ("trafo", "t"), ("impedance", None)):
-            for (name, row), (x_pu, shift) in zip(self._rows(table), impedances.get(table, ()), strict=True):
-                ends = [row[end] for end in _BRANCH_ENDS[table]]
+            for (name, row), branch in zip(self._rows(table), branches.get(table, ()), strict=True):
+                ends = [row[end] for end in BRANCH_ENDS[table]]
+                fed = [
+                    end
+                    for end in ends
+                    if end in self.bus_ids and (switch_type, row["index"], end) not in opened
+                ]
                 if buses := self._buses("lines", name, *ends):
-                    closed = row["in_service"] and all(
-                        (switch_type, row["index"], e) not in opened for e in ends
-                    )
-                    limit = self._rating_mw(table, name, row)
-                    self.draft.line(
-                        name, buses[0], buses[1], x_pu, shift_deg=shift, in_service=closed, calim_mw=limit
-                    )
+                    closed = row["in_service"] and len(fed) == 2
+                    self._add_branch(name, buses, branch, row, closed, self._rating_mw(table, name, row))
+                if row["in_service"] and len(fed) == 1 and (buses or table == "line"):
+                    self._add_charging(name, self.bus_ids[fed[0]], branch, at_from_end=fed[0] == ends[0])
         for number, (star, row) in enumerate(self._rows("trafo3w")):
-            self.draft.star_bus(star)
-            legs = impedances["trafo3w"][number :: len(self.net.trafo3w)]
-            for winding, (x_pu, shift) in zip(_WINDINGS, legs, strict=True):
+            self.draft.star_bus(star, kv=self.kv[row["hv_bus"]])
+            legs = branches["trafo3w"][number :: len(self.net.trafo3w)]
+            for winding, branch in zip(_WINDINGS, legs, strict=True):
                 name, index = f"{star}_{winding}", row[f"{winding}_bus"]
                 for bus in self._buses("lines", name, index):
-                    start, end = (bus, star) if winding == "hv" else (star, bus)
                     closed = row["in_service"] and ("t3", row["index"], index) not in opened
                     limit = rating_mw(row[f"sn_{winding}_mva"] * _usable_share(row))
-                    self.draft.line(
-                        name, start, end, x_pu, shift_deg=shift, in_service=closed, calim_mw=limit
+                    self._add_branch(
+                        name, [bus, star] if winding == "hv" else [star, bus], branch, row, closed, limit
                     )
+                    if row["in_service"] and not closed:
+                        self._add_charging(name, star, branch, at_from_end=winding != "hv")
+
+    def _add_branch(
+        self,
+        name: str,
+        buses: list[str],
+        branch: Branch,
+        row: dict[str, Any],
+        closed: bool,
+        limit: float | None,
+    ) -> None:
+        shifter = shifter_fields(branch, row)
+        if shifter and not shifter["shift_step_deg"]:
+            text = "Phase shifters with uneven steps move continuously, and keep their ratio and impedance"
+            self.draft.note("approximated", text, name)
+        if not branch.is_symmetric:
+            self.draft.ac_note("impedances that differ by direction have their `ft` values both ways", name)
+        fields = branch.fields() | shifter
+        self.draft.line(name, buses[0], buses[1], branch.x_pu, in_service=closed, calim_mw=limit, **fields)
+
+    def _add_charging(self, name: str, bus: str, branch: Branch, *, at_from_end: bool) -> None:
+        if mvar := given(branch.charging_pu(at_from_end=at_from_end), 0) * self.net.sn_mva:
+            self.draft.ac_note("the Mvar of a branch that is open at one end are a shunt at the other", name)
+            self.draft.shunt(bus, mvar)
 
     def _rating_mw(self, table: str, name: str, row: dict[str, Any]) -> float | None:
         if table == "impedance":
@@ -195,9 +205,8 @@ class _Reader:
         return {name.removeprefix("res_"): row["p_mw"] for name, row in results if math.isfinite(row["p_mw"])}
 
     def _add_units(self, solved: dict[str, float]) -> None:
-        units = Units(
-            self.draft, (row for table in ("poly_cost", "pwl_cost") for _, row in self._rows(table))
-        )
+        curves = (row for table in ("poly_cost", "pwl_cost") for _, row in self._rows(table))
+        units = Units(self.draft, curves, (row for _, row in self._rows("q_capability_curve_table")))
         for table in _UNITS:
             for name, row in self._rows(table):
                 for bus in self._buses("generators", name, row["bus"]):
@@ -220,61 +229,31 @@ class _Reader:
         for table in self.net:
             columns = map(str, getattr(self.net[table], "columns", ()))
             at_buses = any(column == "bus" or column.endswith("_bus") for column in columns)
-            if at_buses and table not in (*_READ, *_NO_ACTIVE_POWER) and not table.startswith(("res_", "_")):
+            if at_buses and table not in (*_READ, "measurement") and not table.startswith(("res_", "_")):
                 for name, row in self._rows(table):
                     if given(row.get("in_service"), 1):
                         self.draft.note("warning", "These kinds of element are left out", name)
         for name, _ in self._rows("controller"):
             self.draft.note("left out", "Controllers, so taps and set points stay as they were saved", name)
 
-    def _add_loads(self) -> None:
+    def _add_loads(self, regulators: Regulators) -> None:
+        loads = Loads(self.net, self.draft, regulators)
         for table in _LOADS:
             for name, row in self._rows(table):
                 for bus in self._buses("loads", name, row["bus"]):
-                    mw = self._demand_mw(table, row)
-                    if not row["in_service"] and mw:
-                        self.draft.note("left out", "Loads that are out of service", name)
-                    elif row["in_service"] and (mw or table == "load"):
-                        self.draft.load(name, bus, mw, fixed=table not in ("load", "motor"))
-                        if table == "load" and given(row.get("controllable"), 0):
-                            self.draft.note("assumed", "Controllable loads are ordinary demand", name)
+                    loads.add(table, name, bus, row)
 
-    def _demand_mw(self, table: str, row: dict[str, Any]) -> float:
-        if table == "load":
-            return float(row["p_mw"] * row["scaling"])
-        if table == "motor":
-            return float(
-                row["pn_mech_mw"] * row["loading_percent"] / row["efficiency_percent"] * row["scaling"]
-            )
-        if table != "shunt":
-            return float(row["ps_mw"] + row["pz_mw"])
-        mw = row["p_mw"] * row["step"]
-        if given(row.get("step_dependency_table"), 0):
-            steps = self.net.shunt_characteristic_table.set_index(["id_characteristic", "step"])
-            mw = steps.p_mw[row["id_characteristic_table"], row["step"]]
-        bus_kv = self.kv[row["bus"]]
-        return float(mw * (bus_kv / given(row["vn_kv"], bus_kv)) ** 2)
-
-    def _add_dc_links(self, solved: dict[str, float]) -> None:
+    def _add_dc_links(self, solved: dict[str, float], regulators: Regulators) -> None:
+        links = Links(self.draft, regulators)
         for name, row in self._rows("dcline"):
-            if not row["in_service"]:
-                self.draft.note("left out", "DC lines that are out of service", name)
-                continue
-            sent_mw = abs(row["p_mw"])
-            received_mw = sent_mw * (1 - row["loss_percent"] / 100) - row["loss_mw"]
-            taken_mw = (sent_mw, -received_mw) if row["p_mw"] > 0 else (-received_mw, sent_mw)
-            for end, mw in zip(("from", "to"), taken_mw, strict=True):
-                for bus in self._buses("loads", f"{name}_{end}", row[f"{end}_bus"]):
-                    self.draft.dc_end(f"{name}_{end}", bus, mw)
+            indices = [row["from_bus"], row["to_bus"]]
+            for end, index in zip(("from", "to"), indices, strict=True) if row["in_service"] else ():
+                self._buses("loads", f"{name}_{end}", index)
+            links.add_line(name, [self.bus_ids.get(index) for index in indices], row)
         for name, row in self._rows("vsc"):
             for bus in self._buses("loads", name, row["bus"]) if row["in_service"] else ():
-                if row["control_mode_dc"] == "p_mw" and row["control_mode_ac"] != "slack":
-                    # pandapower's results give this set point in per unit.
-                    self.draft.dc_end(name, bus, -row["control_value_dc"])
-                elif name in solved:
-                    self.draft.dc_end(name, bus, solved[name])
-                else:
-                    self.draft.note("warning", "Converters with no flow from pandapower are left out", name)
+                links.add_converter(name, bus, row, solved.get(name))
+        links.pair_converters(self.net)
 
 
 def _area(zone: object) -> str | None:

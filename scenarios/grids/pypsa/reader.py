@@ -6,8 +6,11 @@ from typing import Any
 
 from calim.model.wording import listed
 from calim.scenarios.grids.draft import GridDraft, Kind, given, rating_mw
+from calim.scenarios.grids.links import End
+from calim.scenarios.grids.pypsa.ac import branch_fields, set_voltages, shifter_fields
 from calim.scenarios.grids.pypsa.checks import check_tables
 from calim.scenarios.grids.pypsa.components import LEAST_MW, Components, Row
+from calim.scenarios.grids.pypsa.links import add_link, ports
 from calim.scenarios.grids.pypsa.units import Units, stands_for_shedding
 from calim.scenarios.input.extras import import_extra, quiet, refusing
 from calim.scenarios.input.faults import Fault, InputError, quoted
@@ -54,6 +57,7 @@ class _Reader:
         check_tables(network, self.draft)
         self.components = Components(network)
         self._rows = self.components.rows
+        self.units = Units(self.draft, network)
         # Impedances are worked out on a copy. `Network.copy` refuses a network that has been solved.
         self.passive = pypsa.Network()
         for table in ("line_types", "transformer_types", "buses", *_BRANCHES):
@@ -113,9 +117,8 @@ class _Reader:
             if self._is_kept(name, name):
                 position = {axis: row[axis] for axis in "xy" if placed and math.isfinite(row[axis])}
                 country = row.get("country")
-                self.draft.bus(
-                    name, area=country if country and isinstance(country, str) else None, **position
-                )
+                area = country if country and isinstance(country, str) else None
+                self.draft.bus(name, area=area, kv=None if row["v_nom"] == 1 else row["v_nom"], **position)
 
     def _add_branches(self) -> None:
         statics = [self.network.c[table].static for table in _BRANCHES]
@@ -135,7 +138,10 @@ class _Reader:
                     self.draft.note("warning", "Lines with no s_nom have no limit", name)
                 is_open, calim_mw = self._capacity(name, row, size_mw)
                 # Resistance shares the flow in a DC grid as reactance does in an AC one.
-                impedance = values["r_pu_eff" if self.carriers.get(row["bus0"]) == "DC" else "x_pu_eff"]
+                is_dc, shift_deg = self.carriers.get(row["bus0"]) == "DC", values.get("phase_shift", 0.0)
+                impedance = values["r_pu_eff" if is_dc else "x_pu_eff"]
+                if is_dc:
+                    self.draft.ac_note("the lines of DC grids are reactances with no losses", name)
                 if impedance == 0 and row["active"] and not is_open:
                     self.draft.note(
                         "warning", "Branches with no impedance tie their buses to one angle", name
@@ -145,9 +151,10 @@ class _Reader:
                     row["bus0"],
                     row["bus1"],
                     impedance * _BASE_MVA if {row["bus0"], row["bus1"]} <= self.carriers.keys() else 1.0,
-                    shift_deg=values.get("phase_shift", 0.0),
+                    shift_deg=shift_deg,
                     in_service=row["active"] and not is_open,
                     calim_mw=calim_mw,
+                    **({} if is_dc else branch_fields(values, _BASE_MVA) | shifter_fields(row, shift_deg)),
                 )
 
     def _capacity(self, name: str, row: Row, size_mw: float | None) -> tuple[bool, float | None]:
@@ -172,7 +179,7 @@ class _Reader:
     def _add_units(self) -> tuple[list[str], list[str]]:
         slacks: list[str] = []
         others: list[str] = []
-        units = Units(self.draft, self.network)
+        controls: dict[str, str] = {}
         for table in ("generators", "storage_units"):
             for source_name, row in self._rows(table):
                 if not self._is_kept(source_name, row["bus"]):
@@ -181,9 +188,14 @@ class _Reader:
                     self._leave_out_shedding(source_name, row)
                     continue
                 name = self._id("generators", table, source_name)
-                units.add(name, row, self.components.size_mw(row, "p_nom"), self._set_mw(name, row))
+                size_mw, set_mw = self.components.size_mw(row, "p_nom"), self._set_mw(name, row)
+                self.units.add(
+                    name, row | {"name": source_name}, size_mw, set_mw, is_storage=table != "generators"
+                )
                 if table == "generators":
                     (slacks if row["control"] == "Slack" else others).append(name)
+                    controls[name] = row["control"]
+        set_voltages(self.draft, controls, {name: row["v_mag_pu_set"] for name, row in self._rows("buses")})
         return slacks, others
 
     def _leave_out_shedding(self, name: str, row: Row) -> None:
@@ -195,36 +207,59 @@ class _Reader:
             self.draft.note("warning", text, name)
 
     def _add_loads(self) -> None:
+        reactive: list[tuple[str, str, str, float]] = []
         for table in ("loads", "stores", "shunt_impedances"):
             for name, row in self._rows(table):
                 if not row["active"]:
                     self.draft.note("left out", "Loads, stores and links that are not active", name)
                 elif self._is_kept(name, row["bus"]):
-                    if table == "shunt_impedances":
-                        mw = row["g"] * self.network.c.buses.static.v_nom.get(row["bus"], 0) ** 2
-                    else:
-                        mw = self._set_mw(name, row) or 0.0
+                    mw, mvar = self._taken(table, name, row)
                     if mw or table == "loads":
-                        name = self._id("loads", table, name)
-                        self.draft.load(name, row["bus"], -row["sign"] * mw, fixed=table != "loads")
+                        name, is_shunt = self._id("loads", table, name), table == "shunt_impedances"
+                        self.draft.load(
+                            name, row["bus"], mw, fixed=table != "loads", mvar=mvar or None, shunt=is_shunt
+                        )
+                    elif mvar:
+                        reactive.append((table, name, row["bus"], mvar))
+        for table, name, bus, mvar in reactive:
+            self.draft.reactive_load(self._id("loads", table, name), bus, mvar)
+
+    def _taken(self, table: str, name: str, row: Row) -> tuple[float, float]:
+        """MW and Mvar. Those of a shunt go to its bus."""
+        if table == "shunt_impedances":
+            kv = self.network.c.buses.static.v_nom.get(row["bus"], 0)
+            self.draft.shunt(row["bus"], row["b"] * kv**2)
+            return -row["sign"] * (row["g"] * kv**2), 0.0
+        mw = -row["sign"] * (self._set_mw(name, row) or 0.0)
+        if table == "stores":
+            text = "Stores have no rating in MW, so they hold their power whatever their energy"
+            self.draft.note("warning" if mw < 0 else "approximated", text, name)
+        return mw, -row["sign"] * given(row["q_set"], 0)
 
     def _add_links(self) -> None:
-        for table in ("links", "processes"):
-            for name, row in self._rows(table):
-                if not row["active"]:
-                    self.draft.note("left out", "Loads, stores and links that are not active", name)
-                    continue
-                mw = self._set_mw(name, row, "p0" if table == "links" else "p")
-                size_mw = self.components.size_mw(row, "p_nom")
-                if mw is None:
-                    self.draft.note("warning", "Links with no p_set and no solved flow carry nothing", name)
-                    mw = 0.0
-                elif size_mw and abs(mw) > size_mw * max(1, row["p_max_pu"], -row["p_min_pu"]) + LEAST_MW:
-                    self.draft.note("warning", "Links are set to more than their p_nom", name)
-                for port in (key[3:] for key in row if key.startswith("bus") and key[3:].isdigit()):
-                    bus, end = row[f"bus{port}"], f"{name}_bus{port}"
-                    if bus and isinstance(bus, str) and self._is_kept(end, bus):
-                        self.draft.dc_end(self._id("loads", table, end), bus, -mw * _yield(table, row, port))
+        """Those that are not active come last, so that they take no other's id."""
+        rows = [(table, *each) for table in ("links", "processes") for each in self._rows(table)]
+        for table, name, row in sorted(rows, key=lambda each: not each[2]["active"]):
+            size_mw, ends, per_mw = self.components.size_mw(row, "p_nom"), [], []
+            mw = self._link_mw(table, name, row, size_mw) if row["active"] else given(row["p_set"], 0)
+            for port, bus, share in ports(table, row):
+                if self._is_kept(f"{name}_bus{port}", bus) and (row["active"] or bus in self.electric):
+                    ends.append(End(self._id("loads", table, f"{name}_bus{port}"), bus, mw * share))
+                    per_mw.append(share)
+            for end in ends if row["active"] else ():
+                self.draft.load(end.id, end.bus, end.taken_mw, fixed=True)
+            name, before = self._id("links", table, name), len(self.draft.elements["links"])
+            add_link(self.draft, name, ends, per_mw, row, size_mw, self.units.link_ramp(name, row, size_mw))
+            if not row["active"] and len(self.draft.elements["links"]) == before:
+                self.draft.note("left out", "Loads, stores and links that are not active", name)
+
+    def _link_mw(self, table: str, name: str, row: Row, size_mw: float | None) -> float:
+        mw = self._set_mw(name, row, "p0" if table == "links" else "p")
+        if mw is None:
+            self.draft.note("warning", "Links with no p_set and no solved flow carry nothing", name)
+        elif size_mw and abs(mw) > size_mw * max(1, row["p_max_pu"], -row["p_min_pu"]) + LEAST_MW:
+            self.draft.note("warning", "Links are set to more than their p_nom", name)
+        return mw or 0.0
 
     def _hold_dc_grids(self) -> None:
         """A DC grid is fed by links alone, but an island with no unit would be dark."""
@@ -242,10 +277,3 @@ class _Reader:
 def _has_no_circuit(row: Row) -> bool:
     """PyPSA-Eur's mark for a line that is planned. Without a type, PyPSA ignores the number."""
     return bool(row["type"] and row["num_parallel"] == 0)
-
-
-def _yield(table: str, row: Row, port: str) -> float:
-    """What reaches a port for each MW set."""
-    if table == "processes":
-        return given(row.get(f"rate{port}"), 1)
-    return -1.0 if port == "0" else given(row.get("efficiency" if port == "1" else f"efficiency{port}"), 1)

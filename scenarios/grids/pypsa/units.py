@@ -8,6 +8,7 @@ from calim.scenarios.grids import costs
 from calim.scenarios.grids.draft import GridDraft, given
 from calim.scenarios.grids.pypsa.components import Row
 from calim.scenarios.grids.sizes import in_order, is_placeholder
+from calim.scenarios.grids.storage import storage_fields
 from calim.scenarios.input.limits import MAX_MW
 
 _SHEDDING_CARRIERS = ("load", "voll", "ens", "shedding")
@@ -25,8 +26,11 @@ def stands_for_shedding(name: str, row: Row) -> bool:
 class Units:
     def __init__(self, draft: GridDraft, network: Any) -> None:
         self._draft, self._snapshot_minutes = draft, _snapshot_minutes(network)
+        self._solved_mwh = network.c.storage_units.dynamic.state_of_charge
 
-    def add(self, name: str, row: Row, size_mw: float | None, set_mw: float | None) -> None:
+    def add(
+        self, name: str, row: Row, size_mw: float | None, set_mw: float | None, *, is_storage: bool
+    ) -> None:
         """The size and the set point are in PyPSA's terms, before `sign`, and None if it has none."""
         sign, mw = row["sign"], set_mw or 0.0
         low, high = self._range_mw(name, row, size_mw, mw)
@@ -51,12 +55,39 @@ class Units:
             online,
             cost_per_mwh=price.per_mwh / sign,
             ramp_mw_per_min=self._ramp_mw_per_min(name, {up, down}, abs(sign) * (size_mw or 0.0)),
+            mvar=sign * given(row["q_set"], 0),
+            storage=self._storage(name, row, size_mw, mw) if is_storage else None,
         )
         if size_mw and is_placeholder(sign * size_mw):
             if low < 0:
                 self._draft.placeholder(name, "min_mw")
             if high > 0:
                 self._draft.placeholder(name, "max_mw")
+
+    def link_ramp(self, name: str, row: Row, size_mw: float | None) -> float | None:
+        shares = {given(row.get(f"ramp_limit_{way}"), math.inf) for way in ("up", "down")}
+        return self._ramp_mw_per_min(name, shares, abs(given(size_mw, 0)))
+
+    def _storage(self, name: str, row: Row, size_mw: float | None, mw: float) -> dict[str, float] | None:
+        """A cycle starts with the charge that it ends with, which only a solution gives."""
+        stored_mwh = row["state_of_charge_initial"]
+        if row["cyclic_state_of_charge"] or row.get("cyclic_state_of_charge_per_period"):
+            solved = self._solved_mwh.get(row["name"])
+            if solved is not None and solved.index.nlevels > 1 and row["cyclic_state_of_charge_per_period"]:
+                solved = solved.loc[solved.index[0][0]]
+            stored_mwh = math.nan if solved is None else float(solved.iloc[-1])
+        elif stored_mwh == 0 and size_mw:
+            text = "Storage units start empty, as their state_of_charge_initial is 0 or missing"
+            self._draft.note("warning" if mw > 0 else "assumed", text, name)
+        if row["inflow"] or row["standing_loss"]:
+            self._draft.note("left out", "The inflow and standing loss of storage units", name)
+        if size_mw is None and not mw:
+            return None
+        capacity_mwh, sign = given(size_mw, math.nan) * row["max_hours"], row["sign"]
+        charge = row["efficiency_store"] if row["p_min_pu"] < 0 else 1.0
+        return storage_fields(
+            self._draft, name, sign * capacity_mwh, sign * stored_mwh, charge, row["efficiency_dispatch"]
+        )
 
     def _range_mw(self, name: str, row: Row, size_mw: float | None, mw: float) -> tuple[float, float]:
         if size_mw is None and row["control"] == "Slack" and row["p_max_pu"]:

@@ -10,85 +10,51 @@ from calim.model.wording import listed
 from calim.scenarios.grids import costs
 from calim.scenarios.grids.draft import Notes, rating_mw
 from calim.scenarios.grids.sizes import in_order
-from calim.scenarios.grids.tables.columns import HEAT_RATE_STEPS, TABLE_NAMES, TELLING_TABLES, Part
-from calim.scenarios.grids.tables.placeholders import without_placeholders
-from calim.scenarios.grids.tables.rows import Rows, read_rows
-from calim.scenarios.input.documents import Document
-from calim.scenarios.input.faults import Fault, Findings, InputError, Note, quoted, suggestion
+from calim.scenarios.grids.tables import ac, devices
+from calim.scenarios.grids.tables.ac import Fields
+from calim.scenarios.grids.tables.columns import AC_KEYS, HEAT_RATE_STEPS, TABLE_NAMES, Part
+from calim.scenarios.grids.tables.finding import find_tables
+from calim.scenarios.grids.tables.rows import MissingColumnError, Rows, read_rows
+from calim.scenarios.grids.tables.settling import settled
+from calim.scenarios.input.documents import Document, validate
+from calim.scenarios.input.faults import AC_ONLY, Findings, InputError, Note, quoted, suggestion
 from calim.scenarios.input.quantities import Spec
-from calim.scenarios.input.sources import Files, GridTable, GridTables, TableFormat
-from calim.scenarios.schema.grid import BusSpec, GeneratorSpec, GridSpec, LineSpec, LoadSpec, ReadGrid
+from calim.scenarios.input.sources import GridTables
+from calim.scenarios.schema.grid import (
+    BusSpec,
+    GeneratorSpec,
+    GridSpec,
+    LineSpec,
+    LinkSpec,
+    LoadSpec,
+    ReadGrid,
+)
 from calim.scenarios.schema.names import spaced
-from calim.scenarios.tables.reader import WORKBOOKS, folded
 
-Fields = dict[str, Any]
 Made = Iterator[tuple[type[Spec], Fields]]
-
-_TEXT_TABLES = (".csv", ".tsv", ".txt")
 
 
 def read_grid_tables(path: Path, settings: GridTables, *, confined: bool = False) -> ReadGrid:
     """Where a table has no ids, they are as from MATPOWER: `L<row>`, `G<row>` and `D<bus>`."""
     found = Findings()
     tables: dict[Part, list[Rows]] = {part: [] for part in TABLE_NAMES}
-    for part, file, table_format in _sources(path, settings, confined, found):
-        with found.gathering():
+    for part, file, table_format in find_tables(path, settings, confined, found):
+        try:
             tables[part].append(read_rows(part, file, table_format, found))
+        except MissingColumnError as error:
+            if part != "links" or settings.links:
+                found.add(*error.faults)
+            else:  # The name is used for other things too.
+                found.warn(f"The table of links is not read: {error.faults[0]}.")
+        except InputError as error:
+            found.add(*error.faults)
     found.stop_if_faulty()
     grid = _Assembly(tables, settings.base_mva or 100.0, found).grid(path.resolve().stem)
     if settings.base_mva is None:
         found.notes.append(
             Note("assumed", "Reactances are in per unit on 100 MVA; `base_mva` sets another base.")
         )
-    return ReadGrid(without_placeholders(grid, found), found.notes)
-
-
-def _sources(
-    path: Path, settings: GridTables, confined: bool, found: Findings
-) -> Iterator[tuple[Part, Path, TableFormat]]:
-    in_folder = path.is_dir()
-    names = _table_names(path)
-    unused = dict.fromkeys(names)
-    for part, usual in TABLE_NAMES.items():
-        own: GridTable = getattr(settings, part) or GridTable()
-        shared = {"encoding": own.encoding or settings.encoding, "decimal": own.decimal or settings.decimal}
-        stated = own.file if in_folder else own.sheet or own.file
-        chosen = (
-            [stated] if stated else [n for n in names if folded(Path(n).stem if in_folder else n) in usual]
-        )
-        kinds = ["transformer" in name.lower() for name in chosen]
-        if len(set(kinds)) < len(kinds):
-            found.add(
-                Fault(f"{listed(chosen)} may each hold the {part}: choose one with `{part}`", str(path))
-            )
-        elif not chosen and (part in ("lines", "generators") or getattr(settings, part)):
-            cause = (
-                f"there is no table of {part}: call it {part}{'.csv' * in_folder}, or name it with `{part}`"
-            )
-            found.add(Fault(cause, str(path)))
-        for name in chosen:
-            unused.pop(name, None)
-            file = Files(path, confined).find(name, Document(None, str(path))) if in_folder else path
-            yield part, file, own.model_copy(update=shared if in_folder else {**shared, "sheet": name})
-    if telling := [
-        name for name in unused if TELLING_TABLES.search(folded(Path(name).stem if in_folder else name))
-    ]:
-        found.warn(f"These tables are not read, but seem to hold part of the grid: {listed(telling, 8)}.")
-    if unused:
-        found.notes.append(
-            Note("left out", f"Tables that are no part of the grid: {listed(list(unused), 8)}.")
-        )
-
-
-def _table_names(path: Path) -> list[str]:
-    if path.is_dir():
-        tables = (file for file in path.iterdir() if file.suffix.lower() in (*_TEXT_TABLES, *WORKBOOKS))
-        return sorted(file.name for file in tables if not file.name.startswith((".", "~$")))
-    if path.suffix.lower() not in WORKBOOKS:
-        raise InputError(Fault("a grid's tables are a folder or a workbook, and this is neither", str(path)))
-    from calim.scenarios.tables.workbook import sheet_names
-
-    return sheet_names(path)
+    return ReadGrid(settled(grid, found), found.notes)
 
 
 class _Assembly:
@@ -99,7 +65,9 @@ class _Assembly:
             LineSpec: {},
             GeneratorSpec: {},
             LoadSpec: {},
+            LinkSpec: {},
         }
+        self._reactive_loads: list[str] = []
         self._buses = {fields["id"]: fields for rows in tables["buses"] for fields in rows.values}
         self._isolated = {
             bus for bus, fields in self._buses.items() if _bus_type(fields) in ("4", "isolated")
@@ -109,30 +77,35 @@ class _Assembly:
         for bus in self._buses:
             self._spellings.setdefault(_bus_key(bus), []).append(bus)
 
-    def grid(self, name: str) -> GridSpec:
+    def grid(self, title: str) -> GridSpec:
         self._add("buses", "", self._bus)
         self._add("lines", "L", self._line)
         self._add("generators", "G", self._generator)
         self._add("loads", "D", self._load)
-        self._add("dc_lines", "HVDC", self._dc_line)
+        self._add("dc_lines", "HVDC", self._link)
+        self._add("links", "DC", self._link)
+        for name in self._reactive_loads:  # They come last, so that others keep their places.
+            self._made[LoadSpec][name] = self._made[LoadSpec].pop(name)
         self._found.stop_if_faulty()
         self._note_missing_columns()
         self._found.notes += self._notes.merged()
-        buses, lines, units, loads = (tuple(made.values()) for made in self._made.values())
+        buses, lines, units, loads, links = (tuple(made.values()) for made in self._made.values())
         slack = {
             bus for bus, fields in self._buses.items() if _bus_type(fields) in ("3", "ref", "slack", "swing")
         }
         reached = {bus for line in lines for bus in (line.from_bus, line.to_bus)} | {u.bus for u in units}
+        reached |= {bus for link in links for bus in (link.from_bus, link.to_bus)}
         if cut_off := [load.bus for load in loads if self._buses and load.mw and load.bus not in reached]:
             self._found.warn(f"Bus {listed(cut_off)} has demand, but no line or unit. Is it a row of totals?")
         reference = tuple(unit.id for unit in units if unit.online and unit.bus in slack)
         return GridSpec.model_construct(
-            name=name,
+            name=title,
             base_mva=self._base_mva,
             buses=buses,
             lines=lines,
             generators=units,
             loads=loads,
+            links=links,
             reference=reference,
         )
 
@@ -163,11 +136,22 @@ class _Assembly:
                         raise ValueError(
                             f"the id {quoted(made['id'])} is used twice; `ignore` the ids to number rows"
                         )
-                    self._made[model][made["id"]] = rows.as_spec(model, row, known)
+                    self._made[model][made["id"]] = self._spec(rows, model, row, known)
             except InputError as error:
                 self._found.add(*error.faults)
             except ValueError as error:
                 self._found.add(rows.fault(row, None, str(error)))
+
+    def _spec(self, rows: Rows, model: type[Spec], row: int, fields: Fields) -> Any:
+        """Without the bad values that DC flow has no use for."""
+        try:
+            return validate(model, Document(fields))
+        except InputError as error:
+            bad = {fault.field for fault in error.faults} & {*AC_KEYS, "kv", "tap_ratio"}
+        for key in (key for key in fields if key in bad and (fields[key] or key != "kv")):
+            text = f"{AC_ONLY}these values cannot be right, and count as not given"
+            self._notes.add("left out", text, f"{key} of {fields['id']} ({fields[key]:g})")
+        return rows.as_spec(model, row, {key: value for key, value in fields.items() if key not in bad})
 
     def _spelled(self, bus: str) -> str:
         """As the table of buses has it; with no such table, as it was first written."""
@@ -190,14 +174,24 @@ class _Assembly:
     def _bus(self, fields: Fields) -> Made:
         bus = fields["id"]
         yield BusSpec, fields
-        if fields.get("load_mw") and self._tables["loads"]:
+        mvar = fields.get("load_mvar")
+        if mvar and not fields.get("load_mw") and self._tables["loads"]:
+            text = "there is a table of loads, so the Mvar listed with these buses are not read"
+            self._notes.add("left out", f"{AC_ONLY}{text}", bus)
+        elif fields.get("load_mw") and self._tables["loads"]:
             self._notes.add(
                 "warning", "There is a table of loads, so the demand listed with these buses is not read", bus
             )
         elif fields.get("load_mw"):
-            yield LoadSpec, {"id": f"D{bus}", "bus": bus, "mw": fields["load_mw"]}
+            yield LoadSpec, {"id": f"D{bus}", "bus": bus, "mw": fields["load_mw"], "mvar": mvar}
+        elif mvar:
+            yield LoadSpec, {"id": f"D{bus}", "bus": bus, "mw": 0.0, "mvar": mvar, "fixed": True}
+            self._reactive_loads.append(f"D{bus}")
         if fields.get("shunt_mw"):
-            yield LoadSpec, {"id": f"S{bus}", "bus": bus, "mw": fields["shunt_mw"], "fixed": True}
+            yield (
+                LoadSpec,
+                {"id": f"S{bus}", "bus": bus, "mw": fields["shunt_mw"], "fixed": True, "shunt": True},
+            )
 
     def _line(self, fields: Fields) -> Made:
         if fields["from"] == fields["to"]:
@@ -206,16 +200,22 @@ class _Assembly:
         rates: Fields = {
             key: rating_mw(fields[key]) for key in ("calim_mw", "rate_b_mw", "rate_c_mw") if key in fields
         }
-        yield LineSpec, {**fields, **rates, "x_pu": x_pu * (fields.get("tap") or 1.0)}
+        more = ac.line_fields(fields, lambda: self._base_ohm(fields), self._notes) | devices.shifter_fields(
+            fields
+        )
+        yield LineSpec, {**fields, **rates, **more, "x_pu": x_pu * (fields.get("tap") or 1.0)}
 
-    def _per_unit(self, fields: Fields) -> float:
+    def _base_ohm(self, fields: Fields) -> float | None:
         at_ends = {self._buses.get(fields[end], {}).get("kv") for end in ("from", "to")}
         kv = fields.get("kv") or (at_ends.pop() if len(at_ends) == 1 else None)
-        if "x_ohm" not in fields or not kv:
+        return kv * kv / self._base_mva if kv else None
+
+    def _per_unit(self, fields: Fields) -> float:
+        if "x_ohm" not in fields or not (base_ohm := self._base_ohm(fields)):
             raise ValueError(
                 "give `x_pu`; or `x_ohm` with a `kv`, for the line or the same at both its buses"
             )
-        return float(fields["x_ohm"] * self._base_mva / kv / kv)
+        return float(fields["x_ohm"] / base_ohm)
 
     def _generator(self, fields: Fields) -> Made:
         low, high = in_order(fields.get("min_mw", 0.0), fields["max_mw"])
@@ -234,7 +234,8 @@ class _Assembly:
             made.setdefault("start_time", fields["start_time_h"] * 3600)
         if "cost_per_mwh" not in fields and "fuel_price" in fields:
             made["cost_per_mwh"] = self._fuel_cost(fields) + fields.get("vom", 0.0)
-        yield GeneratorSpec, made
+        made |= ac.unit_fields(fields, _bus_type(self._buses.get(fields["bus"], {})), self._notes)
+        yield GeneratorSpec, made | devices.storage_fields(fields, self._notes)
 
     def _fuel_cost(self, fields: Fields) -> float:
         """From incremental heat rates in BTU/kWh, each up to a share of the maximum; else the average."""
@@ -257,23 +258,20 @@ class _Assembly:
 
     def _load(self, fields: Fields) -> Made:
         if fields.get("in_service", True):
-            yield LoadSpec, fields
+            yield LoadSpec, fields | ac.load_fields(fields, self._notes)
         else:
             self._notes.add("left out", "Loads that are out of service", fields["id"])
 
-    def _dc_line(self, fields: Fields) -> Made:
+    def _link(self, fields: Fields) -> Made:
         name = fields["id"]
-        if not fields.get("in_service", True):
-            self._notes.add("left out", "DC lines that are out of service", name)
+        if fields["from"] == fields["to"]:
+            self._notes.add("left out", "DC lines from a bus to itself", name)
             return
-        self._notes.add(
-            "approximated", "DC lines hold their flow without losses, as a fixed load at each end", name
-        )
-        for end, sign in (("from", 1), ("to", -1)):
-            yield (
-                LoadSpec,
-                {"id": f"{name}_{end}", "bus": fields[end], "mw": sign * fields["mw"] + 0.0, "fixed": True},
-            )
+        yield LinkSpec, {**fields, **devices.link_fields(fields), "ends": (f"{name}_from", f"{name}_to")}
+        link = self._made[LinkSpec][name]
+        if link.in_service:
+            for end, bus, mw in zip(link.ends, (link.from_bus, link.to_bus), link.drawn_mw, strict=True):
+                yield LoadSpec, {"id": end, "bus": bus, "mw": mw + 0.0, "fixed": True}
 
     def _note_missing_columns(self) -> None:
         given = {key for rows in self._tables["generators"] for key in rows.columns}

@@ -4,23 +4,25 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import cache
 from itertools import compress
 from pathlib import Path
 from typing import Any
 
 from calim.model.wording import listed
 from calim.scenarios.grids.tables.columns import (
+    AC_KEYS,
     QUANTITIES,
     REQUIRED,
     TELLING,
     ZERO_IS_NO_LIMIT,
     Part,
     cell_kind,
+    column_name,
+    known_names,
     spellings,
 )
 from calim.scenarios.input.documents import Document, validate
-from calim.scenarios.input.faults import Fault, Findings, InputError, Note, quoted
+from calim.scenarios.input.faults import AC_ONLY, Fault, Findings, InputError, Note, quoted
 from calim.scenarios.input.quantities import Spec
 from calim.scenarios.input.sources import TableFormat
 from calim.scenarios.tables.numbers import BLANKS, Numbers, is_numeric
@@ -34,14 +36,29 @@ _FLAGS = {
     **dict.fromkeys(("0", "false", "no", "n", "off", "out", "open", "outofservice", "falsch", "faux"), False),
     **{"verdadeiro": True, "verdadero": True, "falso": False, "não": False},
 }
-_PER_MWH = re.compile(r"[(\[].{1,3}/mwh[)\]]$", re.IGNORECASE)
 _IF_BLANK = {
     "calim_mw": "no limit",
     "in_service": "in service",
     "online": "running",
     "cost_per_mwh": "no cost",
 }
-_MAY_BE_INFINITE = ("calim_mw", "rate_b_mw", "rate_c_mw", "ramp_mw_per_min", "max_mw", "min_mw")
+_MAY_BE_INFINITE = (
+    "calim_mw",
+    "rate_b_mw",
+    "rate_c_mw",
+    "ramp_mw_per_min",
+    "max_mw",
+    "min_mw",
+    "max_mvar",
+    "min_mvar",
+)
+# A workbook holds a cell that shows 25% as 0.25.
+_LIKELY_SHARE = {"soc_percent": 1.0, "loss_percent": 0.1}
+_LIKE_AC = re.compile(r"[rbg]|[rb](ohm|us)?(per)?km|c(nf)?(per)?km|resistance|susceptance|charging")
+
+
+class MissingColumnError(InputError):
+    """The table may be of another kind."""
 
 
 @dataclass(frozen=True)
@@ -59,25 +76,22 @@ class Rows:
         try:
             return validate(model, Document(fields))
         except InputError as error:
-            raise InputError(self.fault(row, fault.field, fault.cause) for fault in error.faults) from None
+            raise InputError(
+                self.fault(row, (fault.field or "").rpartition(".")[2], fault.cause) for fault in error.faults
+            ) from None
 
 
 def read_rows(part: Part, path: Path, settings: TableFormat, found: Findings) -> Rows:
-    table = read_table(path, settings, lambda name: _name(part, name) in _known(part), found.notes)
+    table = read_table(path, settings, lambda name: column_name(part, name) in known_names(part), found.notes)
     columns, own = _recognised(part, table), Findings()
     _note_unused(part, table, columns, found)
-    numbers = Numbers(table, [c for key, c in columns.items() if cell_kind(part, key) == "number"], own)
-    cells: dict[str, list[Any]] = {}
-    for key, column in columns.items():
-        kind = cell_kind(part, key)
-        if kind == "number":
-            cells[key] = numbers.read(column, QUANTITIES.get(key), infinite=key in _MAY_BE_INFINITE)
-        elif kind == "flag":
-            cells[key] = _flags(table, column, own)
-        elif kind == "duration":
-            cells[key] = numbers.durations(column)
-        else:
-            cells[key] = [text or None for text in column.texts]
+    try:
+        cells = _cells(part, table, columns, own)
+    except InputError as error:
+        own.add(*error.faults)
+    if own.faults:
+        columns, own = _without_bad_ac(part, table, columns, found), Findings()
+        cells = _cells(part, table, columns, own)
     for key in columns.keys() & {*REQUIRED[part], "id"}:
         empty = [row for row, value in enumerate(cells[key]) if value is None]
         if not (key == "x_pu" and "x_ohm" in columns):
@@ -92,24 +106,40 @@ def read_rows(part: Part, path: Path, settings: TableFormat, found: Findings) ->
     )
 
 
-@cache
-def _known(part: Part) -> dict[str, str]:
-    """The key that each name stands for."""
-    return {name: key for key, names in spellings(part).items() for name in names}
+def _cells(part: Part, table: Table, columns: dict[str, Column], found: Findings) -> dict[str, list[Any]]:
+    numbers = Numbers(table, [c for key, c in columns.items() if cell_kind(part, key) == "number"], found)
+    cells: dict[str, list[Any]] = {}
+    for key, column in columns.items():
+        kind = cell_kind(part, key)
+        if kind == "number":
+            cells[key] = numbers.read(column, QUANTITIES.get(key), infinite=key in _MAY_BE_INFINITE)
+        elif kind == "flag":
+            cells[key] = _flags(table, column, found)
+        elif kind == "duration":
+            cells[key] = numbers.durations(column)
+        else:
+            cells[key] = [text or None for text in column.texts]
+    for key in columns.keys() & _LIKELY_SHARE:
+        if 0 < max((c for c in columns[key].cells if isinstance(c, float)), default=0) <= _LIKELY_SHARE[key]:
+            cause = "these may be percentages or shares: give `stored_mwh` or `loss_fraction` instead"
+            found.add(table.fault(cause, columns[key]))
+    return cells
 
 
-def _name(part: Part, title: str) -> str:
-    """Folded. A unit that fits the key may follow in brackets; any other makes it another name."""
-    bare, unit = split_unit(_PER_MWH.sub("", title))
-    name, known = folded(bare), _known(part)
-    if name in ("ramp", "ramprate") and not unit:
-        return f"{name}mw"  # A minute, or an hour?
-    if "%" in title:  # A transformer's percent is on its own base, unless the scenario says it is `x_pu`.
-        return name if name in ("xpu", "maxheat", "triploading") else f"{name}percent"
-    for each in (name, f"{name}mw", f"{name}{unit}", f"{name}mva") if unit else ():
-        if each in known and factor(unit, QUANTITIES.get(known[each])):
-            return each
-    return f"{name}in{unit}" if unit else name
+def _without_bad_ac(
+    part: Part, table: Table, columns: dict[str, Column], found: Findings
+) -> dict[str, Column]:
+    kept = {key: column for key, column in columns.items() if key not in AC_KEYS}
+    for key in (key for key in columns if key in AC_KEYS):
+        trial = Findings()
+        with trial.gathering():
+            _cells(part, table, kept | {key: columns[key]}, trial)
+        if not trial.faults:
+            kept[key] = columns[key]
+        else:
+            text = f"the column {quoted(columns[key].title)} of {table.name} is not read: {trial.faults[0]}."
+            found.notes.append(Note("left out", f"{AC_ONLY}{text}"))
+    return kept
 
 
 def _flags(table: Table, column: Column, found: Findings) -> list[bool | None]:
@@ -124,8 +154,8 @@ def _flags(table: Table, column: Column, found: Findings) -> list[bool | None]:
 def _recognised(part: Part, table: Table) -> dict[str, Column]:
     named: dict[str, list[Column]] = {}
     for column in table.columns:
-        name = _name(part, column.name)
-        if column.mapped and name not in _known(part):  # So that its unit is refused by name.
+        name = column_name(part, column.name)
+        if column.mapped and name not in known_names(part):  # So that its unit is refused by name.
             name = folded(split_unit(column.name)[0])
         if name == "limit" and any(map(is_numeric, column.cells)):
             name = "limitmw"
@@ -139,7 +169,12 @@ def _recognised(part: Part, table: Table) -> dict[str, Column]:
         mapped = [[c] for alike in candidates for c in alike if c.mapped]
         if best := next(iter(mapped or candidates), None):
             columns[key] = best[0]
-            faults += [table.fault("this column is repeated", column) for column in best[1:2]]
+            if key not in AC_KEYS:
+                faults += [table.fault("this column is repeated", column) for column in best[1:2]]
+    if "x_pu" not in columns:  # Beside a reactance in ohms, a bare R or B is hardly in per unit.
+        for key in columns.keys() & {"r_pu", "b_pu", "g_pu"}:
+            if "pu" not in folded(columns[key].name):
+                del columns[key]
     for key in REQUIRED[part]:
         if key not in columns and not (key == "x_pu" and "x_ohm" in columns):
             titles = listed([quoted(column.title) for column in table.columns], 12)
@@ -150,7 +185,7 @@ def _recognised(part: Part, table: Table) -> dict[str, Column]:
                 cause += ". PyPSA's `x` is in ohms: for its networks, use `export_to_netcdf`"
             faults.append(table.fault(cause))
     if faults:
-        raise InputError(faults)
+        raise (InputError if columns.keys() >= set(REQUIRED[part]) else MissingColumnError)(faults)
     return columns
 
 
@@ -189,12 +224,11 @@ def _note_unused(part: Part, table: Table, columns: dict[str, Column], found: Fi
     used = set(map(id, columns.values()))
     unused = [column for column in table.columns if id(column) not in used]
     names = spellings(part)
-    known = _known(part)
-    wanted = {
-        name: key for key in names if key not in columns and not key[-1].isdigit() for name in names[key]
-    }
+    known = known_names(part)
+    missing = (key for key in names if key not in columns and key not in AC_KEYS and not key[-1].isdigit())
+    wanted = {name: key for key in missing for name in names[key]}
     for column in unused[:200]:
-        name = _name(part, column.name)[:60]
+        name = column_name(part, column.name)[:60]
         if column.mapped and name not in known:
             cause = (
                 f"`columns` maps this to {quoted(column.name)}, but the {part} have only {', '.join(names)}"
@@ -202,6 +236,9 @@ def _note_unused(part: Part, table: Table, columns: dict[str, Column], found: Fi
             raise InputError(table.fault(cause, column))
         bare, unit = split_unit(column.name)
         unread, like = f"The column {quoted(column.title)} of {table.name} is not read.", folded(bare)[:60]
+        if part == "lines" and _LIKE_AC.fullmatch(like) and known.get(name) not in columns:
+            text = f"the column {quoted(column.title)} of {table.name} is not read: its unit is unknown."
+            found.notes.append(Note("left out", f"{AC_ONLY}{text}"))
         if name in known or name.startswith(("q", "mvar")) or unit == "mvar":
             continue
         if name in TELLING.get(part, ()):

@@ -72,7 +72,7 @@ def test_ends_that_no_link_could_have_become_plain_loads(loads, expected):
 def test_a_link_outranks_its_ends():
     scenario = loaded(loads={"DC_from": {"mw": 5}}, links={"DC": {"mw": 10}})
     assert ends_mw(scenario) == [10, -7]
-    assert "replaces the `mw` of the ends of DC" in notes(scenario)
+    assert "cannot set the ends of DC" in notes(scenario)
 
 
 def test_a_bus_that_only_a_link_reaches_is_no_slip():
@@ -149,6 +149,10 @@ def test_the_flag_and_studies_refuse_what_a_file_would():
     study = {"scenario": {"grid": GRID, "duration": "1h", **AC}}
     assert "lower bound holds on DC" in refusal(load_study, study, lower_bound=True)
     assert "`lookahead`" in refusal(load_study, {**study, "policies": ["ladder", "lookahead"]})
+
+
+def test_a_controllable_link_with_no_room_gets_a_warning():
+    assert "DC cannot move" in notes(loaded(links={"DC": {"max_mw": 20, "controllable": True}}))
 
 
 def test_a_study_compares_a_policy_with_and_without_devices():

@@ -46,7 +46,9 @@ def test_the_rts_layout(tmp_path):
     assert loads[3:] == [("DC1_from", "1", 25, True), ("DC1_to", "3", -25, True)]
     assert grid.reference == ("1_CT",)
     assert notes(scenario) == ""
-    assert "R and Duration" in notes(scenario, "left out") and "forecast.csv" in notes(scenario, "left out")
+    assert "branch.csv: Duration" in notes(scenario, "left out") and "forecast.csv" in notes(
+        scenario, "left out"
+    )
 
 
 def test_a_workbook_reads_as_the_folder_does(tmp_path):
