@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calim.model.arrays import Floats
+from calim.model.arrays import Floats, Ints, indices
 from calim.model.condition import Condition
 
-LOW_PU = 0.9  # Screens mark a voltage under this, unless a policy's `min_voltage_pu` says otherwise.
+_ROOM_PU = 5e-4  # What does not show in three decimals is not low.
 
 
 class Voltage(NamedTuple):
@@ -30,3 +30,22 @@ def voltage_range(condition: Condition) -> tuple[Voltage, Voltage] | None:
     voltage_pu, ids = condition.ac.voltage_pu, condition.grid.bus_ids
     low, high = int(np.where(voltage_pu > 0, voltage_pu, np.inf).argmin()), int(voltage_pu.argmax())
     return Voltage(ids[low], float(voltage_pu[low])), Voltage(ids[high], float(voltage_pu[high]))
+
+
+def floor_pu(condition: Condition, min_voltage_pu: float | None) -> Floats:
+    """By bus, and 0 where there is none. A load that started under the floor may stay where it started."""
+    found_pu = np.zeros(len(condition.grid.bus_ids))
+    if min_voltage_pu is not None:
+        buses = condition.grid.loads.bus[condition.customer_demand_mw > 0]
+        start_pu = found_pu if condition.start_voltage_pu is None else condition.start_voltage_pu
+        found_pu[buses] = np.where(start_pu > 0, np.minimum(start_pu, min_voltage_pu), min_voltage_pu)[buses]
+    return found_pu
+
+
+def low_buses(condition: Condition, min_voltage_pu: float | None) -> Ints:
+    """The live buses whose loads are under their floor, lowest first."""
+    if condition.ac is None:
+        return np.zeros(0, dtype=np.intp)
+    voltage_pu = condition.ac.voltage_pu
+    low = indices((voltage_pu > 0) & (voltage_pu < floor_pu(condition, min_voltage_pu) - _ROOM_PU))
+    return low[np.argsort(voltage_pu[low], kind="stable")]

@@ -27,7 +27,8 @@ class Outage:
     loading: Floats  # Of those lines.
     trips_at_once: Ints  # Those of them at their relay's loading.
     islands: int
-    lost_mw: float  # Load that is cut off, or shed on under-frequency.
+    lost_mw: float  # Load that is cut off, or shed by relays.
+    after: Condition | None = None  # Kept under AC flow, for its voltages.
 
     @property
     def is_harmless(self) -> bool:
@@ -45,8 +46,11 @@ def after_outage(condition: Condition, kind: Kind, index: int) -> Condition:
 def outages(condition: Condition) -> Iterator[Outage]:
     """Each line in service, then each running unit."""
     in_service = np.flatnonzero(condition.network.in_service)
-    for first in range(0, len(in_service), _BLOCK):
-        yield from _line_outages(condition, in_service[first : first + _BLOCK])
+    if condition.ac:  # Outage factors hold on DC flow only.
+        yield from (_solved(condition, "line", line) for line in in_service.tolist())
+    else:
+        for first in range(0, len(in_service), _BLOCK):
+            yield from _line_outages(condition, in_service[first : first + _BLOCK])
     for unit in np.flatnonzero(condition.fleet.running).tolist():
         yield _solved(condition, "generator", unit)
 
@@ -84,4 +88,4 @@ def _outage(before: Condition, after: Condition, kind: Kind, index: int) -> Outa
     name = (lines if kind == "line" else before.grid.units).ids[index]
     lost_mw = float(after.shed_mw.sum() - before.shed_mw.sum())
     trips = over[lines.protected[over] & protection.at_trip_loading(after)[over]] if len(over) else over
-    return Outage(kind, index, name, over, loading, trips, after.network.islands, lost_mw)
+    return Outage(kind, index, name, over, loading, trips, after.network.islands, lost_mw, after.ac and after)

@@ -15,6 +15,7 @@ from calim.daemon.journal.records import Summary
 from calim.daemon.journal.schema import KINDS
 from calim.scenarios.schema.events import Event
 from support.daemon import Daemon
+from support.radial import radial
 
 CLASSES = "Condition InputError Plan PlanError Policy Result Scenario StudyResult"
 PARAMETERS = {
@@ -33,8 +34,9 @@ OF_A_CONDITION = """
     grid.lines.ids grid.lines.calim_mw grid.lines.max_heat grid.lines.time_constant_s grid.units.ids
     grid.units.ramp_mw_per_s grid.units.start_time_s grid.units.cost_per_mwh grid.units.bus grid.loads.ids
     grid.loads.weight grid.loads.max_shed_mw grid.loads.bus network.in_service network.sensitivity
-    island_of_unit island_of_load move flow_at later
+    island_of_unit island_of_load move flow_at later ac grid.bus_ids
 """
+OF_AC_FLOW = "voltage_pu active_mw reactive_mvar losses_mw"
 FLAGS = {
     "check": "source --json",
     "flow": "source --slack --ac --all --json",
@@ -43,14 +45,14 @@ FLAGS = {
     "list": "--json",
     "plan": "source --growth --max-added --bus --solver --trace --json",
     "report": "source --line --from --to --html --tables --format --overlay --all --force --json",
-    "run": "source --log --policy --solver --trace --all --force --json",
+    "run": "source --log --policy --ac --solver --trace --all --force --json",
     "schema": "kind --json",
-    "screen": "source --flows-only --all --json",
+    "screen": "source --flows-only --ac --all --json",
     "serve": "--host --port --data --allow-host --max-drills --max-streams",
     "study": "source --out --runs --seed --policy --baseline --lower-bound --no-lower-bound --workers "
     "--scheduler --run --force --json",
     "verify": "source --json",
-    "whatif": "source --at --latest --policy --set --add --drop --log --html --force --json",
+    "whatif": "source --at --latest --policy --set --add --drop --ac --log --html --force --json",
 }
 DRILL = "/api/v1/drills/{id}"
 ROUTES = {
@@ -106,6 +108,12 @@ def test_what_a_policy_is_shown():
         for path in names(OF_A_CONDITION)
     }
     assert [path for path, value in found.items() if value is absent] == []
+
+
+def test_what_a_policy_is_shown_of_ac_flow():
+    flow = starting(calim.load(radial(60))).condition.ac
+    assert [name for name in names(OF_AC_FLOW) if not hasattr(flow, name)] == []
+    assert starting(calim.load("unit-loss")).condition.ac is None
 
 
 def test_commands_and_flags():

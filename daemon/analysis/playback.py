@@ -12,6 +12,7 @@ from calim.daemon.engine import timeline
 from calim.daemon.engine.disturbances import switch_lines
 from calim.daemon.engine.ledger import Ledger
 from calim.daemon.engine.start import as_given, lossless, steady
+from calim.daemon.engine.to_ac import to_ac
 from calim.daemon.journal.phrases import phrase
 from calim.daemon.journal.reader import Entry, Log, WrongRecord
 from calim.daemon.journal.records import Record
@@ -125,6 +126,8 @@ class Playback:
         match record["event"]:
             case "disturbance" | "command" if happening := self._happening(record):
                 return self._disturbances.apply(condition, happening)
+            case "command" if record["type"] == "policy" and "flows" in record:
+                return to_ac(self._log.scenario, condition)
             case "operating_point":
                 return self._at_point(record, condition)
             case "line_tripped":

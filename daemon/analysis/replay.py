@@ -213,7 +213,9 @@ class Replay:
         if event:
             simulation.inject(event, fields)
         elif command["type"] == "policy":
-            simulation.hand_over(Chosen(self, self.policy, self._solver), self.settings)
+            with self._blaming(entry):
+                chosen = Chosen(self, self.policy, self._solver)
+                simulation.hand_over(chosen, self.settings, ac="flows" in command)
         elif (
             ordered
             and command["type"] not in _REMARKS
@@ -230,6 +232,8 @@ class Replay:
     def _blaming(self, entry: Entry) -> Iterator[None]:
         try:
             yield
+        except WrongRecord:
+            raise
         except (PlanError, InputError) as error:
             raise self._wrong(entry, str(error)) from None
 

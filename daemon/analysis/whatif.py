@@ -14,6 +14,7 @@ from calim.daemon.analysis.scripted_trips import ScriptedTrips
 from calim.daemon.engine.measured.simulation import MEASURED, NEEDS_GRID
 from calim.daemon.engine.policies import Chosen, SolverName, choose
 from calim.daemon.engine.simulation import Simulation
+from calim.daemon.engine.to_ac import NOT_OF_RECORDS, check_policy
 from calim.daemon.journal.phrases import event_phrase
 from calim.daemon.journal.reader import Log
 from calim.daemon.journal.records import Record, Summary
@@ -32,12 +33,13 @@ _SELF_CONTAINED = ("ladder", "shed-first", "none", "manual")  # They need nothin
 
 @dataclass(frozen=True)
 class Changes:
-    """As typed: a policy's name, `key=value` settings, and events to add and to drop."""
+    """As typed: a policy's name, `key=value` settings, events to add and to drop, and `--ac`."""
 
     policy: str | None = None
     settings: Sequence[str] = ()
     add: Sequence[str] = ()
     drop: Sequence[str] = ()
+    ac: bool = False
 
 
 @dataclass
@@ -48,8 +50,8 @@ class _Command:
 
     @property
     def is_the_worlds(self) -> bool:
-        """An instructor's event happens whoever is in charge."""
-        return self.event is not None and self.record["type"] not in SWITCHING
+        """An instructor's event happens whoever is in charge, and so does a change to AC flow."""
+        return "flows" in self.record or (self.event is not None and self.record["type"] not in SWITCHING)
 
 
 class WhatIf:
@@ -76,9 +78,15 @@ class WhatIf:
         self.settings = asking.settings_with(self._was[1], changes.settings)
         if self._name == MEASURED and (changes.settings or changes.add or changes.drop):
             self._name = self.settings.name  # The records do not say what would have been done.
-        self._hands_over = (self._name, self.settings) != self._was
+        self._to_ac = changes.ac and not self._is_ac()
+        self._hands_over = self._to_ac or (self._name, self.settings) != self._was
+        if self._to_ac and "measured" in log.started:
+            raise InputError(Fault(NOT_OF_RECORDS, log.name))
         if self._name != self._was[0]:
             self._commands = [command for command in self._commands if command.is_the_worlds]
+            for command in self._commands:
+                if command.event is None:
+                    command.record = command.record | {"policy": self._name}
         self._added = [self._to_add(text) for text in changes.add]
         self._dropped = dict.fromkeys(event for text in changes.drop for event in self._to_drop(text))
         self._commands = [command for command in self._commands if command.event not in self._dropped]
@@ -95,7 +103,8 @@ class WhatIf:
     @property
     def description(self) -> str:
         was, now = self._was[1].model_dump(), self.settings.model_dump()
-        parts = [f"the policy is {self._name} instead of {self._was[0]}"] * (self._name != self._was[0])
+        parts = ["flow is AC instead of DC, while the past stays as it was"] * self._to_ac
+        parts += [f"the policy is {self._name} instead of {self._was[0]}"] * (self._name != self._was[0])
         parts += [
             f"{key} is {_shown(key, value)} instead of {_shown(key, was[key])}"
             for key, value in now.items()
@@ -117,6 +126,8 @@ class WhatIf:
         names = [self._name, *(c.record["policy"] for c in self._commands if c.record["type"] == "policy")]
         follows = not self.changed and not all(name in _SELF_CONTAINED for name in names)
         chosen = None if follows else self._choose(self._name, self.settings)
+        for name in names if self._to_ac or self._account.end.grid.ac else []:
+            check_policy(self._scenario, name)
         for name in [] if follows else names[1:]:
             self._choose(name, self.settings)
         self._live, trips = None, ScriptedTrips(self._account, self.at_s)
@@ -135,7 +146,9 @@ class WhatIf:
         if not (sooner and replay.policy == MEASURED):  # Else the records would live that instant as before.
             simulation.advance(self.at_s)
         if self._hands_over or (replay.policy, replay.settings) != self._was:
-            simulation.hand_over(chosen, self._named(chosen.name, self.settings))
+            if self._to_ac:  # It may have planned on DC flow within this instant.
+                chosen = self._choose(self._name, self.settings)
+            simulation.hand_over(chosen, self._named(chosen.name, self.settings), ac=self._to_ac)
         simulation.advance(self.at_s)
         for event in self._added:
             if event.at == self.at_s:
@@ -161,7 +174,7 @@ class WhatIf:
         elif record["type"] == "policy":
             name, settings = handed_to(record)
             settings = asking.settings_with(settings, self._changes.settings)
-            simulation.hand_over(self._choose(name, settings), settings)
+            simulation.hand_over(self._choose(name, settings), settings, ac="flows" in record)
         elif len(command.plan) > 1:
             try:
                 simulation.order(self._decoder.plan(simulation.condition, command.plan), fields)
@@ -170,6 +183,11 @@ class WhatIf:
         else:
             simulation.remark(fields)
         return True
+
+    def _is_ac(self) -> bool:
+        """Whether the log's flow is AC at the branch."""
+        commands = (record for record in self._log if record["event"] == "command")
+        return self._log.scenario.flows == "ac" or any("flows" in c and c["t"] <= self.at_s for c in commands)
 
     def _read_commands(self) -> tuple[tuple[str, PolicySpec], list[_Command]]:
         """The policy in force at the branch, and the commands from then on."""

@@ -18,8 +18,11 @@ _INCIDENT = "this is an incident: give it to `calim import`"
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
-def read_scenario(source: str, *, or_grid: bool = False) -> "Scenario":
-    """Its warnings are printed."""
+def read_scenario(
+    source: str, *, or_grid: bool = False, ac: bool = False, policy: str | None = None
+) -> "Scenario":
+    """Its warnings are printed. `ac` and `policy` are the flags: AC flow does not go with every policy."""
+    from calim.scenarios.loading.flows import check_flows
     from calim.scenarios.loading.scenario import load_grid_or_scenario, load_scenario
 
     try:
@@ -29,6 +32,10 @@ def read_scenario(source: str, *, or_grid: bool = False) -> "Scenario":
             raise InputError(Fault(cause, source)) from None
         raise
     output.warn(scenario.notes)
+    if ac:
+        scenario = scenario.model_copy(update={"flows": "ac"})
+        in_charge = scenario.policy.model_copy(update={"name": policy} if policy else {})
+        check_flows(scenario.model_copy(update={"policy": in_charge}))
     return scenario
 
 

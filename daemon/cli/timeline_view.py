@@ -9,6 +9,7 @@ from calim.daemon.cli.output import STYLE, heading, padded, say, say_wrapped, ta
 from calim.daemon.journal.phrases import LOSS_CAUSES, setting
 from calim.daemon.journal.records import Record, Summary
 from calim.model.wording import counted, duration, listed, money
+from calim.scenarios.schema.scenario import Scenario
 
 _RUNG, _STATE = 12, 11
 _MOST_ROWS = 10
@@ -17,7 +18,8 @@ _MOST_ROWS = 10
 class TimelineView:
     """A listener that prints each row once it is over. Routine steps are folded, unless `every`."""
 
-    def __init__(self, clock: Clock, *, every: bool = False) -> None:
+    def __init__(self, clock: Clock, *, every: bool = False, caveat: str = "") -> None:
+        self._caveat = caveat
         self._clock, self._time = clock, max(len(clock(0)) + 2, len(clock(clock.duration_s)) + 1)
         self._every, self._event = every, max(width() - self._time - _RUNG - _STATE - 2, 24)
         self._sequencer = Sequencer(self.print_row, every=every)
@@ -36,6 +38,8 @@ class TimelineView:
         say((str(started["scenario"].get("name") or "Scenario"), "bold"))
         say_wrapped(str(started["scenario"].get("description") or ""))
         say_wrapped(f"{setting(started)} {self._clock.explained}", style="dim")
+        if self._caveat:
+            say((self._caveat, "dim"))
         for note in started["notes"]:
             if note.startswith("assumed"):
                 say_wrapped(f"{note[0].upper()}{note[1:]}", style="dim")
@@ -57,6 +61,13 @@ class TimelineView:
             say(" " * self._time, line)
         for reason in row.reasons:
             say_wrapped(reason, self._time + 2, "dim")
+
+
+def dc_caveat(scenario: Scenario) -> str:
+    """What DC flow leaves out of a grid that has more to tell."""
+    if scenario.flows == "ac" or not scenario.grid.has_ac_data:
+        return ""
+    return "DC flow leaves out losses, reactive power and voltages; --ac takes them in."
 
 
 def print_summary(summary: Summary, lines: Sequence[str] = (), *, knows_loads: bool = True) -> None:

@@ -1,12 +1,12 @@
 """Each single outage of a scenario's starting point, and the rung that it needs."""
 
 from collections.abc import Iterator
-from typing import Literal
+from typing import Literal, NotRequired
 
 from typing_extensions import TypedDict
 
 from calim.daemon.engine.ledger import rounded
-from calim.model import screening
+from calim.model import readings, screening
 from calim.model.condition import Condition
 from calim.model.ladder.policy import Ladder
 from calim.model.policy import Rung
@@ -24,15 +24,22 @@ class Contingency(TypedDict):
     lost_mw: float
     islands: int
     rung: Rung | None  # None where it was not asked for.
+    # Under AC flow only. The voltages are those after the relays have acted.
+    collapses: NotRequired[bool]
+    low_voltage: NotRequired[list[str]]  # The buses whose loads are under their floor, lowest first.
+    lowest_voltage_pu: NotRequired[float | None]
 
 
 def contingencies(condition: Condition, policy: PolicySpec, *, rungs: bool = True) -> Iterator[Contingency]:
     ladder, line_ids = Ladder(build_settings(policy), HighsSolver, explained=False), condition.grid.lines.ids
     for outage in screening.outages(condition):
-        rung: Rung | None = "none" if outage.is_harmless else None
+        after = outage.after
+        low = readings.low_buses(after, policy.min_voltage_pu).tolist() if after else []
+        collapses = after is not None and after.undervoltage_mw is not None
+        rung: Rung | None = "none" if outage.is_harmless and not (low or collapses) else None
         if rungs and rung is None:
-            rung = ladder.decide(screening.after_outage(condition, outage.kind, outage.index)).rung
-        yield {
+            rung = ladder.decide(after or screening.after_outage(condition, outage.kind, outage.index)).rung
+        found: Contingency = {
             "id": outage.id,
             "kind": outage.kind,
             "overloaded": [line_ids[line] for line in outage.overloaded.tolist()],
@@ -42,3 +49,8 @@ def contingencies(condition: Condition, policy: PolicySpec, *, rungs: bool = Tru
             "islands": outage.islands,
             "rung": rung,
         }
+        if after:
+            live = readings.voltage_range(after)
+            found["collapses"], found["low_voltage"] = collapses, [after.grid.bus_ids[bus] for bus in low]
+            found["lowest_voltage_pu"] = rounded(live[0].pu) if live else None
+        yield found

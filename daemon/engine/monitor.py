@@ -10,7 +10,7 @@ from calim.daemon.engine.ledger import Ledger, rounded
 from calim.daemon.engine.weather import Conductors
 from calim.daemon.journal.records import OverloadEnded, OverloadStarted
 from calim.daemon.journal.writer import Journal
-from calim.model import allowance, screening
+from calim.model import allowance, readings, screening
 from calim.model.arrays import indices
 from calim.model.condition import Condition
 
@@ -81,11 +81,13 @@ class Monitor:
         record: OverloadStarted = {
             "event": "overload_started",
             "line": lines.ids[line],
-            "flow_mw": rounded(condition.flow_mw[line]),
+            "flow_mw": rounded(readings.active_mw(condition)[line]),
             "loading": rounded(abs(condition.flow_mw[line]) / lines.calim_mw[line]),
             "heat": rounded(heat),
             "time_left_s": rounded(time_left_s),
         }
+        if condition.ac:
+            record["current_mw"] = rounded(abs(condition.flow_mw[line]))
         if (temperature_c := self._conductors.temperature_c(line, heat)) is not None:
             record["temperature_c"] = round(float(temperature_c), 3)
         self._journal.write(condition.t_s, record, "warning")

@@ -107,6 +107,7 @@ def _lock(condition: Condition) -> None:
         grid.loads,
         condition.network,
         *([move, move.target] if move else []),
+        *filter(None, (condition.ac, grid.ac)),
     ):
         for name, value in vars(part).items():
             if isinstance(value, np.ndarray) and not name.startswith("_"):

@@ -49,7 +49,7 @@ class Plant:
     def disturb(self, changed: Condition, cause: str) -> None:
         """Take a changed grid through its governors. What is left of a move goes on, if it can."""
         before = self.condition
-        if changed.grid is not before.grid:
+        if changed.grid.lines is not before.grid.lines:
             self.journal.write(
                 before.t_s, self.disturbances.conductors.record(changed.grid.lines, before.grid.lines)
             )

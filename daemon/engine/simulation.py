@@ -15,6 +15,7 @@ from calim.daemon.engine.plant import Plant
 from calim.daemon.engine.policies import Chosen
 from calim.daemon.engine.recording import allowance_used, run_started
 from calim.daemon.engine.start import Start, as_given, dispatched
+from calim.daemon.engine.to_ac import check_policy, to_ac
 from calim.daemon.journal.records import Body, LineTripped, Record, Summary
 from calim.daemon.journal.writer import Journal
 from calim.model import allowance, protection
@@ -111,11 +112,16 @@ class Simulation:
         self._conclude(None)
         self.advance(self.t_s)
 
-    def hand_over(self, chosen: Chosen, settings: PolicySpec) -> None:
-        """Let another policy act from now on, starting at once."""
-        self._begin_command(
-            {"type": "policy", "policy": chosen.name, "settings": settings.model_dump(mode="json")}
-        )
+    def hand_over(self, chosen: Chosen, settings: PolicySpec, *, ac: bool = False) -> None:
+        """Let another policy act from now on, starting at once; with `ac`, under AC flow."""
+        if ac or self.condition.grid.ac:
+            check_policy(self.scenario, chosen.name)
+        fields = {"type": "policy", "policy": chosen.name, "settings": settings.model_dump(mode="json")}
+        self._begin_command(fields | ({"flows": "ac"} if ac else {}))
+        if ac:
+            self._plant.disturb(to_ac(self.scenario, self._plant.condition), "flows")
+            self._instant_relays()
+            self._note_expiries()
         self._dispatcher.policy, self._dispatcher.planned, self._delay_s = chosen.policy, None, settings.delay
         self._dispatcher.overload_cost = build_settings(settings).overload_cost
         self._conclude("command")

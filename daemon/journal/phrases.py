@@ -79,9 +79,11 @@ def setting(started: Record) -> str:
     """The grid, the policy and the starting point of a run."""
     grid = started["scenario"]["grid"]
     what = grid_phrase(grid.get("name"), *(grid.get(key) or () for key in ("lines", "generators", "loads")))
+    ac = started["scenario"].get("flows") == "ac"
     if measured := started.get("measured"):
-        return f"{what if measured['grid'] else counted(len(grid['lines']), 'line')}, as measured."
-    return f"{what}. Policy {started['policy']}, from the {started['dispatch']} dispatch."
+        what = what if measured["grid"] else counted(len(grid["lines"]), "line")
+        return f"{what}, as measured." + " The model's flow is AC." * ac
+    return f"{what}. Policy {started['policy']}, from the {started['dispatch']} dispatch." + " AC flow." * ac
 
 
 def grid_phrase(name: str | None, lines: Sized, units: Sized, loads: Sized) -> str:
@@ -124,7 +126,7 @@ def event_phrase(event: Record) -> str:
             return "Next row of the profile"
         case "policy":
             who = "The operator" if event["policy"] == "manual" else f"The policy {event['policy']}"
-            return f"{who} takes over"
+            return f"AC flow from here on. {who} is in charge" if "flows" in event else f"{who} takes over"
         case "open_line" | "close_line":
             return f"The operator {'opens' if event['type'] == 'open_line' else 'closes'} {event['line']}"
         case "request_advice":

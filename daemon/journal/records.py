@@ -184,6 +184,7 @@ class OverloadStarted(TypedDict):
     line: str
     flow_mw: NotRequired[float]
     flow_a: NotRequired[float]
+    current_mw: NotRequired[float]  # Under AC flow: the current, as MW at nominal voltage.
     loading: float
     heat: float
     time_left_s: float

@@ -8,6 +8,7 @@ from calim.model.arrays import Floats, Ints, Mask, some
 from calim.model.condition import Condition
 from calim.model.grid import TOLERANCE_MW
 from calim.model.ladder.tangents import sag_mw
+from calim.model.readings import floor_pu
 
 _AIM = 0.9995  # Of a limit. A level that binds must end between `_NEAR` of it and the limit itself.
 _NEAR = 0.9991
@@ -74,12 +75,7 @@ def limits(
 
 
 def _floor_mw(condition: Condition, min_voltage_pu: float | None) -> Floats:
-    """By bus. A load that started under the floor may stay at its starting voltage."""
-    floor_mw = np.full(len(condition.grid.bus_ids), np.inf)
-    if min_voltage_pu is not None:
-        buses = condition.grid.loads.bus[condition.customer_demand_mw > 0]
-        start_pu = (
-            np.zeros(len(buses)) if condition.start_voltage_pu is None else condition.start_voltage_pu[buses]
-        )
-        floor_mw[buses] = sag_mw(np.where(start_pu > 0, np.minimum(start_pu, min_voltage_pu), min_voltage_pu))
+    least_pu = floor_pu(condition, min_voltage_pu)
+    floor_mw = np.full(len(least_pu), np.inf)
+    floor_mw[least_pu > 0] = sag_mw(least_pu[least_pu > 0])
     return floor_mw

@@ -20,14 +20,16 @@ FlowsOnly = Annotated[
 def command(
     source: options.GridArgument,
     flows_only: FlowsOnly = False,
+    ac: options.Ac = False,
     every: options.Every = False,
     json: options.Json = False,
 ) -> None:
     """Try every single outage of a line or unit (N-1)."""
+    from calim.daemon.cli.timeline_view import dc_caveat
     from calim.daemon.engine.contingencies import contingencies
     from calim.daemon.engine.start import starting
 
-    scenario = files.read_scenario(source, or_grid=True)
+    scenario = files.read_scenario(source, or_grid=True, ac=ac)
     condition, found = starting(scenario).condition, []
     with output.progress(
         "Screening", condition.network.in_service.sum() + condition.fleet.running.sum()
@@ -35,7 +37,7 @@ def command(
         for contingency in contingencies(condition, scenario.policy, rungs=not flows_only):
             found.append(contingency)
             report(len(found))
-    harmful = [contingency for contingency in found if contingency["rung"] != "none"]
+    harmful = [contingency for contingency in found if _is_harmful(contingency)]
     secure = condition.state == "normal" and not harmful
     if json:
         output.print_json({"secure": secure, "contingencies": found})
@@ -44,13 +46,29 @@ def command(
             ("Secure", "bold"), f": the grid stays normal after each of {counted(len(found), 'outage')}."
         )
     else:
+        harms = f"overload a line{', leave a low voltage' if condition.ac else ''} or lose load"
         output.say(
             ("Insecure", "bold red"),
-            f": {len(harmful):,} of {counted(len(found), 'outage')} overload a line or lose load.",
+            f": {len(harmful):,} of {counted(len(found), 'outage')} {harms}.",
         )
         if condition.state != "normal":
             output.say(f"The state is {condition.state} before any outage.")
+        if collapses := [c["id"] for c in harmful if c.get("collapses")]:
+            output.say_wrapped(f"Voltage collapses after the loss of {listed(collapses, 6)}.")
         _print_worst(harmful, every)
+    if not json and (caveat := dc_caveat(scenario)):
+        output.say((caveat, "dim"))
+
+
+def _is_harmful(outage: "Contingency") -> bool:
+    return bool(outage["rung"] != "none" or outage.get("collapses") or outage.get("low_voltage"))
+
+
+def _voltage(contingency: "Contingency") -> str:
+    if contingency.get("collapses"):
+        return "collapses"
+    low = contingency.get("low_voltage")
+    return f"low at {listed(low, 2)}" if low else ""
 
 
 def _print_worst(harmful: "list[Contingency]", every: bool) -> None:
@@ -60,6 +78,7 @@ def _print_worst(harmful: "list[Contingency]", every: bool) -> None:
     harmful.sort(
         key=lambda c: (-RUNGS.index(c["rung"] or "none"), -c["lost_mw"], -(c["highest_loading"] or 0))
     )
+    ac = any("collapses" in c for c in harmful)
     rows = [
         (
             c["id"],
@@ -67,6 +86,7 @@ def _print_worst(harmful: "list[Contingency]", every: bool) -> None:
             percent(c["highest_loading"]) if c["highest_loading"] else "",
             mw(c["lost_mw"]) if c["lost_mw"] > 0 else "",
             str(c["islands"]),
+            *[f"{c.get('lowest_voltage_pu') or 0:.3f}", _voltage(c)] * ac,
             listed(
                 [
                     f"{line} (trips at once)" if line in c["trips_at_once"] else line
@@ -77,6 +97,15 @@ def _print_worst(harmful: "list[Contingency]", every: bool) -> None:
         for c in harmful[: None if every else _MOST_ROWS]
     ]
     output.say()
-    output.table(("Outage", "Rung", "Highest", "Load lost", "Islands", "Overloaded"), rows, "<<>>><")
+    header = (
+        "Outage",
+        "Rung",
+        "Highest",
+        "Load lost",
+        "Islands",
+        *["Lowest pu", "Voltage"] * ac,
+        "Overloaded",
+    )
+    output.table(header, rows, f"<<>>>{'><' * ac}<")
     if len(rows) < len(harmful):
         output.say((f"  and {len(harmful) - len(rows):,} more; --all shows them", "dim"))

@@ -28,6 +28,7 @@ def command(
     ] = None,
     add: Annotated[list[str] | None, typer.Option("--add", metavar="EVENT", help=_ADD)] = None,
     drop: Annotated[list[str] | None, typer.Option("--drop", metavar="EVENT", help=_DROP)] = None,
+    ac: Annotated[bool, typer.Option("--ac", help="Keep the past, and use AC flow from --at on.")] = False,
     new_log: options.LogOut = None,
     html: options.HtmlOut = None,
     force: options.Force = False,
@@ -44,7 +45,7 @@ def command(
     if latest == (at is not None):
         raise InputError("give either --at TIME, or --latest to look for the last time that would have done")
     files.check_outputs([new_log, html], [source], force=force)
-    changes, written = Changes(policy, settings or (), add or (), drop or ()), [new_log, html]
+    changes, written = Changes(policy, settings or (), add or (), drop or (), ac), [new_log, html]
     with files.opened_log(source) as log:
         if at is not None:
             question = WhatIf(log, at, changes)
