@@ -19,6 +19,7 @@ from calim.scenarios.incidents.series import Asked, Element, Role, Series, is_gl
 from calim.scenarios.input.documents import Document
 from calim.scenarios.input.faults import Findings, InputError, Note, NoteKind
 from calim.scenarios.input.sources import Files
+from calim.scenarios.loading.flows import under_ac
 from calim.scenarios.loading.grid_checks import GridChecks
 from calim.scenarios.loading.magnitudes import check_magnitudes
 from calim.scenarios.loading.overrides import Overrides
@@ -76,6 +77,10 @@ class Assembly:
         scenario = Scenario.model_construct(
             **settings, grid=grid, events=events, profiles=profiles, notes=notes
         )
+        if scenario.flows == "ac":
+            if not self._has_grid:
+                raise InputError(document.fault("AC flow is the model's, so it needs a `grid`", "flows"))
+            scenario = under_ac(scenario, document.part("flows"))
         trips = frozenset(place for place, (_, tripped) in enumerate(timed) if tripped)
         return Incident(scenario, self._has_grid, self._series, events, trips, tuple(self._in_amperes))
 
@@ -146,13 +151,18 @@ class Assembly:
         by_line = defaultdict[str, dict[tuple[Role, str], list[Signal]]](dict)
         for series in [each for each in signals if each.element == "line" and each.role != "weather"]:
             by_line[series.id][series.role, series.unit or ""] = signals.pop(series)
+        bus_kv = {bus.id: bus.kv for bus in grid.buses}
         specs, unmeasured, in_percent = [], [], []
         for spec in grid.lines:
             ends, keys = by_line.pop(spec.id, {}), self._keys.of(spec.id)
             units = {unit for role, unit in ends if role in _LIMITS}
             by_amperes = bool(keys.get("calim_a")) or (spec.calim_mw is None and units == {"a"})
             in_amperes = by_amperes and not (self._has_grid or keys.get("kv") or spec.ratings)
-            rated = lines.Rated(spec.id, spec.calim_mw, keys.get("calim_a"), keys.get("kv"), in_amperes)
+            # A transformer has two voltages, so its meter's must be given.
+            kv = keys.get("kv") or (
+                bus_kv.get(spec.to_bus) == bus_kv.get(spec.from_bus) and bus_kv.get(spec.to_bus)
+            )
+            rated = lines.Rated(spec.id, spec.calim_mw, keys.get("calim_a"), kv or None, in_amperes)
             try:
                 found, calim_mw = lines.measured(rated, ends), rated.limit_mw
             except ValueError as error:

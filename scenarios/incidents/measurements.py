@@ -67,7 +67,10 @@ class MeasurementTable:
             values, filled, _ = cells[id(place.column)]
             if not len(rows := self._rows(place, filled, bad)):
                 continue
-            series, values = place.series, values[rows]
+            series, values = (
+                place.series,
+                values if len(rows) == len(values) and not place.quality else values[rows],
+            )
             if place.quality:
                 values[bad[id(place.quality)][rows]] = np.nan
             if series.unit is None:

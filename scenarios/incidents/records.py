@@ -2,9 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import TypeVar
+
+import numpy as np
 
 from calim.model.signals import Signal
 from calim.model.wording import clock, counted, listed
@@ -74,9 +77,13 @@ class Records:
     def signals(self) -> dict[Series, list[Signal]]:
         """A signal for each end at which a series is measured."""
         signals, doubled = defaultdict[Series, list[Signal]](list), dict[str, list[float]]()
+        shared_s = np.zeros(0)
         for series in list(self.readings):
             for parts in as_ends(self.readings.pop(series)):
                 signal, twice_s = as_signal(parts, self._zero_s, self.duration_s)
+                if np.array_equal(signal.times_s, shared_s):  # As all the series of a wide table have.
+                    signal = replace(signal, times_s=shared_s)
+                shared_s = signal.times_s
                 signals[series].append(signal)
                 if len(twice_s):
                     doubled[parts[0].title] = twice_s.tolist()

@@ -57,9 +57,9 @@ class Instants:
 
     def of(self, rows: Ints) -> Floats:
         """The times of one series, which shows by turning back where its clock did."""
-        seconds = self.seconds[rows]
         if self.again_s is None:
-            return seconds
+            return self.seconds if len(rows) == len(self.seconds) else self.seconds[rows]
+        seconds = self.seconds[rows]
         twice = indices(self.again_s[rows])
         for night in np.unique(seconds[twice] // (100 * 86400)):
             own = twice[seconds[twice] // (100 * 86400) == night]

@@ -227,6 +227,20 @@ def test_an_area_is_shared_by_its_loads(tmp_path):
     assert set(calim.tables(result)["flows"].flow_mw) == {50}
 
 
+def test_the_voltage_may_come_from_the_grid_but_not_for_a_transformer(tmp_path):
+    flows, grid = rows("{d},{v}0", "time,L1 (A)"), two_ties()
+    grid["buses"] = [{"id": "A", "kv": KV}, {"id": "B", "kv": KV}]
+    assert imported(tmp_path, flows, grid=grid).summary["peak_heat"] == pytest.approx(HEAT)
+    grid["buses"][1]["kv"] = 20
+    assert "`kv`" in refusal(tmp_path, flows, grid=grid)
+
+
+def test_a_unit_gives_nothing_once_its_breaker_opens_and_could_give_what_it_gave(tmp_path):
+    flows = table("time,G2 (MW)", "16:00,130", "17:00,130")
+    result = imported(tmp_path, flows, table(BREAKER, "16:30,G2,trip"), grid=two_ties(local_mw=100))
+    assert calim.tables(result, lines="L1")["flows"].flow_mw.tolist() == [10, 75, 75]
+
+
 BREAKER = "time,element,state"
 
 
