@@ -79,7 +79,9 @@ class MeasurementTable:
             series, values = self._in_our_unit(series, values, place, rows)
             times = instants[place.clock]
             length_s = None if times.length_s is None else times.length_s[rows]
-            readings = Readings(place.title, table.file, times.of(rows), values, length_s)
+            readings = Readings(
+                place.title, table.file, times.of(rows), values, length_s, is_tag=place.rows is not None
+            )
             if series.role in ("limit", "reverse limit"):  # A limit is set, not measured: it holds.
                 read.append((series, replace(readings, length_s=None)))
             else:

@@ -20,6 +20,7 @@ class Readings:
     length_s: Floats | None  # Of intervals.
     linear: bool = False
     max_gap_s: float | None = None
+    is_tag: bool = False
 
     @property
     def span_s(self) -> tuple[float, float]:
@@ -74,6 +75,6 @@ def as_ends(parts: Sequence[Readings]) -> list[list[Readings]]:
 
 def _continues(part: Readings, other: Readings) -> bool:
     if part.file == other.file:
-        return False
+        return part.is_tag and part.title.casefold() == other.title.casefold()
     (begins_s, ends_s), (other_begins_s, other_ends_s) = part.span_s, other.span_s
     return part.title == other.title or begins_s >= other_ends_s or other_begins_s >= ends_s

@@ -17,7 +17,7 @@ from calim.scenarios.incidents.measurements import MeasurementTable
 from calim.scenarios.incidents.readings import Readings, as_ends, as_signal
 from calim.scenarios.incidents.series import Asked, Series
 from calim.scenarios.input.documents import Document, validate
-from calim.scenarios.input.faults import Fault, Findings, InputError
+from calim.scenarios.input.faults import Fault, Findings, InputError, Note, quoted
 from calim.scenarios.input.limits import MAX_DURATION_S
 from calim.scenarios.input.sources import Files, TimelineSource
 
@@ -79,7 +79,10 @@ class Records:
         signals, doubled = defaultdict[Series, list[Signal]](list), dict[str, list[float]]()
         shared_s = np.zeros(0)
         for series in list(self.readings):
-            for parts in as_ends(self.readings.pop(series)):
+            ends = as_ends(self.readings.pop(series))
+            if len(ends) > 1 and series.element != "line":
+                self._note_parts(series, [parts[0] for parts in ends])
+            for parts in ends:
                 signal, twice_s = as_signal(parts, self._zero_s, self.duration_s)
                 if np.array_equal(signal.times_s, shared_s):  # As all the series of a wide table have.
                     signal = replace(signal, times_s=shared_s)
@@ -96,6 +99,12 @@ class Records:
                 + ("" if zoned else " If clocks went back then, set `timezone`.")
             )
         return signals
+
+    def _note_parts(self, series: Series, parts: list[Readings]) -> None:
+        titles = [part.title for part in parts]
+        if len(set(titles)) < len(titles):
+            raise InputError(Fault("this column is repeated", parts[-1].file, field=quoted(titles[-1])[1:-1]))
+        self._found.notes.append(Note("assumed", f"{listed(titles)} are added up for {series.id}."))
 
     def when(self, t_s: float) -> str:
         return str(self.start + timedelta(seconds=t_s)) if self.start else clock(t_s)

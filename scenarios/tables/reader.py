@@ -119,6 +119,9 @@ def read_table(
             raise too_large(file, room * MAX_TABLE_CELLS)
         rows = parsed_rows(text, delimiter, file)
     top, rows = _top(rows, known)
+    last_line, is_long = top[-1][0] if top else 0, len(top) > MAX_TITLE_ROWS
+    if export:  # PI DataLink can count each tag's values above them.
+        top = [row for row in top if "Number of Values:" not in row[1]]
     if not top:
         raise InputError(Fault("the table is empty", file))
     at = _header_at(top, known)[1]
@@ -127,7 +130,7 @@ def read_table(
     if export:
         body.name_pairs(top[at - 1][1] if at else ())
     body.add_rows(top[at + 1 + body.has_units :])
-    if not (len(top) > max(MAX_TITLE_ROWS, at + 1) and body.add_text(text, top[-1][0])):
+    if not (is_long and body.add_text(text, last_line)):
         body.add_rows(rows)
     every = (Column(*each) for each in body.columns())
     columns = [column for column in every if column.title or any(cell != "" for cell in column.coded()[0])]
