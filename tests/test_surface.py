@@ -22,7 +22,8 @@ PARAMETERS = {
     "import_incident": "source * calim log overwrite",
     "load": "source",
     "run": "scenario * policy solver log overwrite",
-    "study": "source * out runs seed policies baseline lower_bound workers scheduler overwrite",
+    "study": "source * out runs seed policies baseline lower_bound workers scheduler overwrite "
+    "split_loss weight_back",
     "tables": "log * lines start end",
     "Plan": "generation_mw shed_mw reason start at_once rung tried review_s",
     "Result": "summary records",
@@ -50,7 +51,7 @@ FLAGS = {
     "screen": "source --flows-only --ac --all --json",
     "serve": "--host --port --data --allow-host --max-drills --max-streams",
     "study": "source --out --runs --seed --policy --baseline --lower-bound --no-lower-bound --workers "
-    "--scheduler --run --force --json",
+    "--split-loss --no-split-loss --weight-back --no-weight-back --scheduler --run --force --json",
     "verify": "source --json",
     "whatif": "source --at --latest --policy --set --add --drop --ac --log --html --force --json",
 }

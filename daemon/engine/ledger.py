@@ -114,7 +114,6 @@ class Ledger:
         if condition.grid.ac is None:
             del summary["energy_not_served_by_cause_mwh"]["undervoltage"]
         if self.seconds_unknown is not None:
-            del summary["generation_cost"], summary["total_cost"]
             summary["seconds_unknown"] = {
                 line: rounded(s) for line, s in self.seconds_unknown.items() if s > 0
             }

@@ -4,13 +4,13 @@ import json
 import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from calim.daemon.engine.batch import run_to_end
-from calim.daemon.engine.own_policy import find
+from calim.daemon.engine.own_policy import find, installed
 from calim.daemon.engine.policies import choose
 from calim.daemon.study.manifest import MANIFEST, check_manifest, check_version, manifest_of, write_text
 from calim.daemon.study.pools import open_pool
@@ -18,13 +18,13 @@ from calim.daemon.study.report import report_html
 from calim.daemon.study.results import write_results
 from calim.daemon.study.schedule import completed
 from calim.daemon.study.store import REPORT, RESULTS, SUMMARY, make_folder, open_store
-from calim.daemon.study.summary import summarise
+from calim.daemon.study.summary import Samples, summarise
 from calim.daemon.study.tables import failures
-from calim.daemon.study.work import Item, Job, cause_of
+from calim.daemon.study.work import Item, Job, cause_of, own_policy
 from calim.model.policy import Policy
 from calim.scenarios.input.faults import Fault, InputError
 from calim.scenarios.loading.scenario import load_scenario
-from calim.scenarios.studies.compared_policies import ComparedPolicy
+from calim.scenarios.schema.scenario import Scenario
 from calim.scenarios.studies.study import Study, load_study
 
 Named = str | type[Policy] | Policy
@@ -52,12 +52,23 @@ def study(
     workers: int | None = None,
     scheduler: str | None = None,
     overwrite: bool = False,
+    split_loss: bool | None = None,
+    weight_back: bool | None = None,
 ) -> StudyResult:
     """Run or resume a study in the folder `out`: a file, a bundled name, or a mapping with a file's keys.
 
     `policies` replaces the study's own list: names and classes, in a list or by the labels to give them.
     """
-    loaded = prepare(source, policies, runs=runs, seed=seed, baseline=baseline, lower_bound=lower_bound)
+    loaded = prepare(
+        source,
+        policies,
+        runs=runs,
+        seed=seed,
+        baseline=baseline,
+        lower_bound=lower_bound,
+        split_loss=split_loss,
+        weight_back=weight_back,
+    )
     for note in loaded.notes:
         if note.kind == "warning":
             warnings.warn(note.text, stacklevel=2)
@@ -72,8 +83,12 @@ def prepare(
 ) -> Study:
     """The study, with users' own policies found and tried."""
     source = source if isinstance(source, str | Mapping) else Path(source)
-    loaded = load_study(source, None if policies is None else _by_label(policies), **choices)
-    return replace(loaded, compared_policies=tuple(map(_found, loaded.compared_policies)))
+    loaded = load_study(source, None if policies is None else _by_label(policies), _found, **choices)
+    for candidate in loaded.compared_policies:
+        if candidate.own is not None:  # Whatever is wrong with it shows now, and not once in every run.
+            given: Any = own_policy(candidate) if candidate.arguments else candidate.own
+            choose(candidate.scenario, given)
+    return loaded
 
 
 def _by_label(policies: Policies) -> Mapping[str, Named]:
@@ -91,11 +106,12 @@ def _by_label(policies: Policies) -> Mapping[str, Named]:
     return dict(labelled)
 
 
-def _found(candidate: ComparedPolicy) -> ComparedPolicy:
-    own: Any = candidate.own
-    if own is not None:
-        choose(candidate.scenario, own)  # Whatever is wrong with it shows now, and not once in every run.
-    return replace(candidate, own=find(own)) if isinstance(own, str) else candidate
+def _found(scenario: Scenario, own: object) -> object:
+    if not isinstance(own, str):
+        return own
+    if ":" not in own and own not in installed():
+        choose(scenario, own)  # It says which names there are.
+    return find(own)
 
 
 def carry_out(
@@ -121,10 +137,11 @@ def carry_out(
                 for rows in completed(pool, store.missing(job.slots)):
                     store.add(rows)
                     progress((done := done + len(rows)) / total)
-        summary = summarise(job, store)
-        write_results(folder / RESULTS, job, store)
+        samples = Samples(job, store)
+        summary = summarise(job, store, samples)
+        write_results(folder / RESULTS, job, store, samples)
         write_text(folder / SUMMARY, json.dumps(summary, indent=2, allow_nan=False) + "\n")
-        write_text(folder / REPORT, report_html(job, store, summary))
+        write_text(folder / REPORT, report_html(job, store, samples, summary))
     return StudyResult(summary, folder / RESULTS, folder / REPORT)
 
 

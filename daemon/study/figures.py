@@ -29,6 +29,9 @@ OUTCOME: dict[str, type] = {
     "final_state": str,
     "highest_rung": str,
     "within_allowances": bool,
+    "generation_cost": float,
+    "lost_load_cost": float,
+    "total_cost": float,
 }
 
 
@@ -46,6 +49,9 @@ def outcome(summary: Summary, *, overran: bool) -> dict[str, Value]:
         "final_state": summary["final_state"],
         "highest_rung": summary["highest_rung"],
         "within_allowances": not (overran or summary["lines_tripped"]),
+        "generation_cost": summary["generation_cost"],
+        "lost_load_cost": summary["lost_load_cost"],
+        "total_cost": summary["total_cost"],
     }
 
 
@@ -59,6 +65,8 @@ class Figure:
     worst: Callable[[Scenario], float]
     capped: bool = False
     of: str = ""  # Its column, if that has another name.
+    steady: bool = False  # Far from 0 in every run.
+    terms: tuple["Figure", ...] = ()  # If it is a sum, each has its own bad run.
 
     @property
     def column(self) -> str:
@@ -85,6 +93,15 @@ def _capacity_mw(scenario: Scenario) -> float:
     return sum(max(unit.max_mw, 0.0) for unit in scenario.grid.generators)
 
 
+def _dearest_generation(scenario: Scenario) -> float:
+    per_h = sum(max(unit.max_mw * unit.cost_per_mwh, 0.0) for unit in scenario.grid.generators)
+    return per_h * scenario.duration / 3600
+
+
+def _blackout_cost(scenario: Scenario) -> float:
+    return _blackout_mwh(scenario, weighted=True) * scenario.value_of_lost_load
+
+
 def _duration_s(scenario: Scenario) -> float:
     return scenario.duration
 
@@ -108,10 +125,15 @@ SHEDDING = Figure("probability_of_shedding", "Probability of shedding", "%", lam
 ABOVE_CALIM = Figure("seconds_above_calim", "Time above CALIM", "min", _duration_s)
 PEAK_HEAT = Figure("peak_heat", "Peak heat", "", _trip_heat)
 TRIPS = Figure("lines_tripped", "Lines tripped", "", _cascade)
+GENERATION_COST = Figure("generation_cost", "Cost of generation", "", _dearest_generation, steady=True)
+LOST_LOAD_COST = Figure("lost_load_cost", "Cost of lost load", "", _blackout_cost)
+TOTAL_COST = Figure("total_cost", "Total cost", "", _blackout_cost, terms=(GENERATION_COST, LOST_LOAD_COST))
+COSTS = (GENERATION_COST, LOST_LOAD_COST, TOTAL_COST)
 FIGURES = (
     ENERGY,
     WEIGHTED_ENERGY,
     SHEDDING,
+    *COSTS,
     Figure("seconds_normal", "Time normal", "min", _duration_s, capped=True),
     Figure("seconds_emergency", "Time in emergency", "min", _duration_s, capped=True),
     Figure("seconds_restorative", "Time restorative", "min", _duration_s, capped=True),

@@ -7,10 +7,14 @@ resampled. For a probability this is exactly Clopper and Pearson's interval, and
 the normal one.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import betaincinv
 
-from calim.model.arrays import Floats
+from calim.model.arrays import Floats, Mask
 
 CONFIDENCE = 0.95
 _TAIL = (1 - CONFIDENCE) / 2
@@ -19,40 +23,119 @@ _TAIL = (1 - CONFIDENCE) / 2
 _UNSEEN = 10.0
 _NOISE, _NOISE_SHARE = 1e-5, 1e-4  # Less than this, or than this share of a figure's range, is no event.
 
-
-def mean_interval(values: Floats, worst: float, *, capped: bool = False) -> tuple[float, float]:
-    """For values that cannot be negative. `worst` is the bad run if all are alike; if `capped`, a limit."""
-    least, span = float(values.min()), float(np.ptp(values))
-    events = _events(values - least, span)
-    bad = least + span * (1 + _UNSEEN / events) if events else max(worst, least)
-    return _end(values, min(least, 0.0), _TAIL), _end(values, min(bad, worst) if capped else bad, 1 - _TAIL)
+Interval = tuple[float, float]
 
 
-def difference_interval(
-    values: Floats, baseline: Floats, worst: float, *, capped: bool = False
-) -> tuple[float, float]:
-    """For the mean of `values - baseline`, run by run. The imagined run may go either way.
+class Part(NamedTuple):
+    """A figure by run, or one term of a sum. `worst` is the bad run if all are alike; if `capped`, a limit.
 
-    Where few runs differ, the next may differ by as much as the figure itself varies.
+    A `steady` one, as the cost of generation is, lies far from 0 in every run.
     """
-    differences, span = values - baseline, float(np.ptp([values, baseline]))
-    events = max(_events(np.abs(differences), span), 1)
-    bad = max(float(np.abs(differences).max()) * (1 + _UNSEEN / events), span / events)
-    if span <= _NOISE or (capped and bad > worst):
-        bad = worst
-    return _end(differences, -bad, _TAIL), _end(differences, bad, 1 - _TAIL)
+
+    values: Floats
+    worst: float
+    capped: bool = False
+    steady: bool = False
 
 
-def _events(sizes: Floats, span: float) -> int:
-    return int(np.count_nonzero(sizes > max(_NOISE, _NOISE_SHARE * span)))
+@dataclass(frozen=True)
+class Runs:
+    """What each run counts for, the heaviest for 1. `times` imagines that many copies of each."""
+
+    weights: Floats
+    times: float = 1.0
+
+    @classmethod
+    def alike(cls, count: int) -> "Runs":
+        return cls(np.ones(count))
+
+    @property
+    def effective(self) -> float:
+        """As many runs of equal weight would say as much (Kish)."""
+        return self._count(self.weights)
+
+    def mean(self, values: Floats) -> float:
+        return float(np.average(values, weights=self.weights))
+
+    def interval(self, parts: Sequence[Part]) -> Interval:
+        least, most = np.sum([self._extremes(part) for part in parts], axis=0)
+        values = _summed(parts)
+        return self._end(values, least, _TAIL), self._end(values, most, 1 - _TAIL)
+
+    def difference(self, parts: Sequence[Part], baseline: Sequence[Part]) -> Interval:
+        """For the mean of `parts` less `baseline`, run by run. It never goes past what their own allow."""
+        least, most = np.sum([self._reach(*pair) for pair in zip(parts, baseline, strict=True)], axis=0)
+        differences = _summed(parts) - _summed(baseline)
+        own, other = self.interval(parts), self.interval(baseline)
+        return (
+            max(self._end(differences, least, _TAIL), own[0] - other[1]),
+            min(self._end(differences, most, 1 - _TAIL), own[1] - other[0]),
+        )
+
+    def _extremes(self, part: Part) -> Interval:
+        """The imagined runs of one policy."""
+        least, span = float(part.values.min()), float(np.ptp(part.values))
+        if not (events := is_event(part.values - least, span)).any():
+            return min(least, 0.0), max(part.worst, least)
+        reach = span * (1 + _UNSEEN / self._count(self.weights[events]))
+        bad = min(least + reach, part.worst) if part.capped else least + reach
+        good = max(least + span - reach, min(least, 0.0)) if part.steady else min(least, 0.0)
+        return good, self._as_heaviest(bad, part.values, events)
+
+    def _reach(self, part: Part, baseline: Part) -> Interval:
+        """The imagined differences. Where few runs differ, the next may by as much as the figure varies."""
+        differences, span = part.values - baseline.values, float(np.ptp([part.values, baseline.values]))
+        events = is_event(np.abs(differences), span)
+        count = self._count(self.weights[events]) if events.any() else 1.0
+        bad = max(float(np.abs(differences).max()) * (1 + _UNSEEN / count), span / count)
+        if span <= _NOISE or (part.capped and bad > part.worst):
+            bad = part.worst
+        own, other = self._extremes(part), self._extremes(baseline)
+        return (
+            max(self._as_heaviest(-bad, differences, events), own[0] - other[1]),
+            min(self._as_heaviest(bad, differences, events), own[1] - other[0]),
+        )
+
+    def _as_heaviest(self, imagined: float, values: Floats, events: Mask) -> float:
+        """Where only light runs show a figure, and not by chance, the imagined one is light too.
+
+        Gives the value at which a run of weight 1 would pull the mean as far.
+        """
+        weight = float(self.weights[events].max(initial=0.0))
+        if np.mean(self.weights <= weight) ** (events.sum() * self.times) > _TAIL:
+            return imagined
+        mean = self.mean(values)
+        return mean + weight * (imagined - mean)
+
+    def _count(self, weights: Floats) -> float:
+        shares = weights / weights.max()
+        return self.times * float(shares.sum() ** 2 / (shares @ shares))
+
+    def _end(self, values: Floats, imagined: float, quantile: float) -> float:
+        runs = np.append(values, imagined)
+        least, span = float(runs.min()), float(np.ptp(runs))
+        if span == 0:
+            return least
+        shares, copies = (runs - least) / span, np.append(np.full(len(values), self.times), 1.0)
+        weights = np.append(self.weights, 1.0)
+        weights /= weights @ copies
+        mean, count = (weights * shares) @ copies, copies.sum()
+        variance = (weights * (shares - mean)) ** 2 @ copies * count / (count + 1)
+        if variance < 1e-30:
+            return least + span * float(mean)
+        size = max(mean * (1 - mean) / variance - 1, 1e-3)
+        return least + span * float(betaincinv(mean * size, (1 - mean) * size, quantile))
 
 
-def _end(values: Floats, imagined: float, quantile: float) -> float:
-    runs = np.append(values, imagined)
-    least, span = float(runs.min()), float(np.ptp(runs))
-    if span == 0:
-        return least
-    shares = (runs - least) / span
-    mean, variance = shares.mean(), shares.var() / (len(runs) + 1)
-    weight = mean * (1 - mean) / variance - 1
-    return least + span * float(betaincinv(mean * weight, (1 - mean) * weight, quantile))
+def mean_interval(values: Floats, worst: float, *, capped: bool = False) -> Interval:
+    """For runs of equal weight, with values that cannot be negative."""
+    return Runs.alike(len(values)).interval([Part(values, worst, capped)])
+
+
+def is_event(sizes: Floats, span: float) -> Mask:
+    return sizes > max(_NOISE, _NOISE_SHARE * span)
+
+
+def _summed(parts: Sequence[Part]) -> Floats:
+    total: Floats = np.sum([part.values for part in parts], axis=0)
+    return total

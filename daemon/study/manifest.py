@@ -38,7 +38,8 @@ def manifest_of(study: Study) -> dict[str, Any]:
     scenarios = [candidate.scenario for candidate in study.compared_policies]
     grids = {id(scenario.grid): scenario.grid for scenario in scenarios}
     apart = {"name", "description", "policy", "grid"}
-    rest = scenarios[0].model_dump(mode="json", exclude=apart, exclude_defaults=True)
+    rest = [scenario.model_dump(mode="json", exclude=apart, exclude_defaults=True) for scenario in scenarios]
+    own = [each for each in study.compared_policies if each.own is not None]
     return {
         "version": FORMAT,
         "calim": VERSION,
@@ -46,11 +47,21 @@ def manifest_of(study: Study) -> dict[str, Any]:
         "policies": [candidate.label for candidate in study.compared_policies],
         "settings": _digest([scenario.policy for scenario in scenarios]),
         "code": _digest(
-            [text for each in study.compared_policies if each.own is not None for text in _code(each.own)]
+            [
+                *(text for each in own for text in _code(each.own)),
+                *(_shape(each.arguments) for each in own if each.arguments),
+            ]
         ),
-        "scenario": _digest([rest, *grids.values(), [list(grids).index(id(s.grid)) for s in scenarios]]),
-        "random": _digest(study.randomness),
+        "scenario": _digest(
+            [_once(rest), *grids.values(), [list(grids).index(id(s.grid)) for s in scenarios]]
+        ),
+        "random": _digest(_once([each.randomness for each in study.compared_policies])),
     }
+
+
+def _once(by_policy: list[Any]) -> object:
+    """What all policies share is given once, as it was before they could differ."""
+    return by_policy[0] if all(each == by_policy[0] for each in by_policy) else by_policy
 
 
 def check_manifest(folder: Path, wanted: dict[str, Any]) -> str:

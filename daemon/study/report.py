@@ -1,6 +1,7 @@
 """`report.html`: the trade-off between load lost and thermal stress, the tails, and the worst runs."""
 
 from collections.abc import Iterator
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,16 @@ import numpy as np
 from calim.daemon import VERSION
 from calim.daemon.journal.phrases import grid_phrase
 from calim.daemon.study import tables
-from calim.daemon.study.figures import ABOVE_CALIM, ENERGY, PEAK_HEAT, SHEDDING, TRIPS, Figure
+from calim.daemon.study.estimates import Sample
+from calim.daemon.study.figures import ABOVE_CALIM, ENERGY, GENERATION_COST, PEAK_HEAT, TRIPS, Figure
+from calim.daemon.study.findings import cautions, findings
 from calim.daemon.study.store import Store
-from calim.daemon.study.summary import StudySummary
+from calim.daemon.study.summary import Samples, StudySummary
 from calim.daemon.study.work import Job
 from calim.daemon.web.page import Html, asset, chart_text, page, table, tag
 from calim.model.wording import counted, duration, listed
 from calim.scenarios.schema.scenario import Scenario
 
-_HEADLINE = (ENERGY, SHEDDING, ABOVE_CALIM, PEAK_HEAT, TRIPS)
 _WORST_RUNS = 5
 _CURVE_POINTS = 200
 _OPEN_UP_TO = 6  # Policies whose worst runs show without a click.
@@ -28,9 +30,10 @@ _METHOD = (
 )
 
 
-def report_html(job: Job, store: Store, summary: StudySummary) -> str:
+def report_html(job: Job, store: Store, samples: Samples, summary: StudySummary) -> str:
     study = job.study
-    counts = f"{counted(study.runs, 'run')} of {counted(len(study.compared_policies), 'policy', 'policies')}"
+    counts = f"{counted(study.runs, 'run')} of {counted(len(study.cells[0].labels), 'policy', 'policies')}"
+    counts += f" in each of {len(study.cells):,} cells" if len(study.cells) > 1 else ""
     body = tag(
         "main",
         tag("p", "Study report", class_="kicker"),
@@ -45,21 +48,23 @@ def report_html(job: Job, store: Store, summary: StudySummary) -> str:
         *_findings(summary),
         tag("h2", "Means, with 95 % intervals"),
         _headline(summary),
+        *_cost(summary),
         tag("h2", "Load lost against thermal stress"),
         tag("p", "Lower is less load lost, and further left is less stress on the lines.", class_="muted"),
         tag("div", _chart("time", ABOVE_CALIM.title), _chart("heat", PEAK_HEAT.title), class_="pair"),
         tag("h2", "How often the loss is worse"),
         _chart("tail", "The share of runs that lose at least each amount"),
+        *_split(summary),
         *_bound(summary),
         tag("h2", "The worst runs"),
         tag("p", "Add ", tag("code", "--run K"), " to the study's command for a run's scenario and log."),
-        *_worst_runs(job, store),
+        *_worst_runs(job, store, summary),
         tag("h2", "Every figure"),
         _every_figure(summary),
         tag("footer", tag("p", f"{_METHOD} Made by calim {VERSION}.", class_="note")),
         class_="document",
     )
-    return page(f"{study.name}: study report", body, _data(store, summary), [asset("study.js")])
+    return page(f"{study.name}: study report", body, _data(job, samples, summary), [asset("study.js")])
 
 
 def _setting(scenario: Scenario) -> str:
@@ -82,17 +87,46 @@ def _headline(summary: StudySummary) -> Html:
         mean, scale = tables.number(estimate["mean"], figure.shown_scale), figure.shown_scale
         return tag("span", tag("b", mean), tag("small", tables.interval(estimate, scale)))
 
+    figures, cells = tables.headline_figures(summary), tables.comparisons(summary)
     rows = (
-        [label, *(cell(figures[figure.name], figure) for figure in _HEADLINE)]
-        for label, figures in summary["policies"].items()
+        [
+            *(each.shown.values() if name == next(iter(each.labels)) else [""] * len(each.shown)),
+            name,
+            *(cell(summary["policies"][label][figure.name], figure) for figure in figures),
+        ]
+        for each in cells
+        for name, label in each.labels.items()
     )
-    return table(["Policy", *(figure.heading for figure in _HEADLINE)], rows, "<>>>>>", "headline")
+    header = [*cells[0].shown, "Policy", *(figure.heading for figure in figures)]
+    return table(header, rows, "<" * (len(cells[0].shown) + 1) + ">" * len(figures), "headline")
 
 
 def _findings(summary: StudySummary) -> Iterator[Html]:
-    if found := [tag("li", tag("b", label), f" {words}") for label, words in tables.verdicts(summary)]:
+    found, notes = list(findings(summary)), list(cautions(summary))
+    if found or notes:
         yield tag("h2", "Findings")
-        yield tag("ul", *found)
+    yield from (tag("p", note, class_="muted") for note in notes)
+    for cell, together in groupby(found, lambda finding: finding.cell):
+        yield from [tag("h3", cell)] if cell else []
+        yield tag("ul", *(tag("li", tag("b", label), f" {words}") for _, label, words in together))
+
+
+def _cost(summary: StudySummary) -> Iterator[Html]:
+    if GENERATION_COST in tables.shown_figures(summary):
+        yield tag("h2", "Cost against risk")
+        words = "Lower is cheaper to run, and further left is less load lost."
+        if (first := tables.comparisons(summary)[0]).differences:
+            words += f" Costs are taken from those of {first.baseline}, run by run."
+        yield tag("p", words, class_="muted")
+        yield _chart("cost", "The cost of generation against energy not served")
+
+
+def _split(summary: StudySummary) -> Iterator[Html]:
+    if figures := tables.split_figures(summary):
+        yield tag("h2", "What congestion adds")
+        yield tag("p", "Each run was made again, under the same policy, with no line limits.", class_="muted")
+    for figure in figures:
+        yield table([figure.heading, *tables.SPLIT_HEADER[1:]], tables.split_rows(summary, figure), "<>>>>")
 
 
 def _bound(summary: StudySummary) -> Iterator[Html]:
@@ -105,18 +139,20 @@ def _bound(summary: StudySummary) -> Iterator[Html]:
         yield table(tables.BOUND_HEADER, tables.bound_rows(summary), "<>>>>>")
 
 
-def _worst_runs(job: Job, store: Store) -> Iterator[Html]:
+def _worst_runs(job: Job, store: Store, summary: StudySummary) -> Iterator[Html]:
     compared_policies, shown = job.study.compared_policies, (ENERGY, ABOVE_CALIM, PEAK_HEAT, TRIPS)
-    baseline = [candidate.label for candidate in compared_policies].index(job.study.baseline)
+    slots = {candidate.label: slot for slot, candidate in enumerate(compared_policies)}
+    cells_of = {label: cell for cell in tables.comparisons(summary)[::-1] for label in cell.labels.values()}
     header = [
         "Run",
         "Failures drawn",
         *(figure.heading for figure in shown),
-        f"MWh under {job.study.baseline}",
+        f"Lost by {cells_of[job.study.baseline].baseline} in that run, MWh",
     ]
     for slot, candidate in enumerate(compared_policies):
         lost_mwh, heat = store.column(ENERGY.column, slot), store.column(PEAK_HEAT.column, slot)
-        rows = []
+        cell, rows = cells_of[candidate.label], []
+        baseline = slots[cell.labels[cell.baseline]]
         for run in np.lexsort((-heat, -lost_mwh))[:_WORST_RUNS].tolist():
             stored = store.run(run)
             if (row := stored[slot])["error"] is None:
@@ -132,27 +168,46 @@ def _every_figure(summary: StudySummary) -> Html:
     for figure in tables.shown_figures(summary):
         rows.append([tag("b", figure.heading), *[""] * (len(header) - 1)])
         rows += tables.figure_rows(summary, figure)
-    named = [f"less {summary['baseline']}" if cell == "difference" else cell for cell in header]
+    named = [
+        f"difference from {tables.comparisons(summary)[0].baseline}" if cell == "difference" else cell
+        for cell in header
+    ]
     return table(named, rows, "<" + ">" * (len(header) - 1), "every")
 
 
-def _data(store: Store, summary: StudySummary) -> list[dict[str, Any]]:
-    policies = []
-    for slot, (label, figures) in enumerate(summary["policies"].items()):
-        if figures[ENERGY.name]["mean"] is not None:
-            ranges = {
-                name: [figures[figure.name][key] * figure.shown_scale for key in ("mean", "low", "high")]
-                for name, figure in (("energy", ENERGY), ("time", ABOVE_CALIM), ("heat", PEAK_HEAT))
-            }
-            policies.append({"name": chart_text(label), **ranges, "tail": _tail(store, slot)})
-    return policies
+def _data(job: Job, samples: Samples, summary: StudySummary) -> list[dict[str, Any]]:
+    """A point for each policy in each cell."""
+
+    def ends(figures: dict[str, Any], figure: Figure) -> list[float]:
+        return [(figures[figure.name][key] or 0.0) * figure.shown_scale for key in ("mean", "low", "high")]
+
+    slots, points = {each.label: slot for slot, each in enumerate(job.study.compared_policies)}, []
+    for cell in tables.comparisons(summary):
+        for name, label in cell.labels.items():
+            if (figures := summary["policies"][label])[ENERGY.name]["mean"] is None:
+                continue
+            costs = cell.differences.get(name) if cell.differences else figures
+            points.append(
+                {
+                    "name": chart_text(name),
+                    "cell": chart_text(cell.text),
+                    "baseline": chart_text(cell.baseline) if cell.differences else None,
+                    "energy": ends(figures, ENERGY),
+                    "time": ends(figures, ABOVE_CALIM),
+                    "heat": ends(figures, PEAK_HEAT),
+                    "cost": ends(costs, GENERATION_COST) if costs else [0.0] * 3,
+                    "tail": _tail(samples.of(ENERGY, slots[label])),
+                }
+            )
+    return points
 
 
-def _tail(store: Store, slot: int) -> dict[str, list[float]]:
+def _tail(sample: Sample) -> dict[str, list[float]]:
     """The per cent of runs that lose at least each amount, at ranks that crowd towards the worst."""
-    lost_mwh = store.column(ENERGY.column, slot)
-    finished, falling_mwh = np.count_nonzero(~np.isnan(lost_mwh)), np.sort(lost_mwh[lost_mwh > 0])[::-1]
-    if not len(falling_mwh):
+    sample = sample.only(~np.isnan(sample.values))
+    if not (losses := np.count_nonzero(sample.values > 0)):
         return {"mwh": [], "percent": []}
-    ranks = np.unique(np.geomspace(1, len(falling_mwh), _CURVE_POINTS).round().astype(int))
-    return {"mwh": falling_mwh[ranks - 1].tolist(), "percent": (100 * ranks / finished).tolist()}
+    falling, weights = np.argsort(-sample.values), sample.runs.weights
+    ranks = np.unique(np.geomspace(1, losses, _CURVE_POINTS).round().astype(int)) - 1
+    percent = 100 * np.cumsum(weights[falling]) / weights.sum()
+    return {"mwh": sample.values[falling][ranks].tolist(), "percent": percent[ranks].tolist()}

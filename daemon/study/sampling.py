@@ -53,6 +53,7 @@ class Drawn:
 
     values: dict[str, float | str | bool] = field(default_factory=dict)
     failures: list[str] = field(default_factory=list)
+    log_weight: float = 0.0  # Of how much likelier its failures are at the true rates than as drawn.
 
 
 def drawn_columns(randomness: Randomness) -> dict[str, type]:
@@ -110,20 +111,30 @@ def _outages(
 ) -> tuple[GridSpec, list[Event]]:
     """The grid without what is out at the start, and the trips and repairs."""
     grid, outages = base.grid, list[Event]()
-    histories = [
-        (failures, times_s)
-        for failures in randomness.failures
-        if (times_s := _switching_times_s(failures, randomness, dice, base.duration))
-    ]
-    names = Names(grid)
-    for failures, times_s in sorted(histories, key=lambda history: history[1][0]):
+    names, histories = Names(grid), []
+    scripted = _scripted(names, events)
+    for failures in randomness.failures:
         (index,) = names.select(failures.kind, failures.id)
-        if _can_fail(names, failures.kind, index, events):
-            drawn.failures.append(failures.id)
-            outages += [_switch(failures, at, trip=turn % 2 == 0) for turn, at in enumerate(times_s)]
-            if times_s[0] == 0:
-                grid = _without(grid, failures.kind, index)
+        if (failures.kind, index) not in scripted and _can_fail(grid, failures.kind, index):
+            times_s = _switching_times_s(failures, randomness, dice, base.duration)
+            drawn.log_weight += _log_weight(times_s, failures, randomness.failure_factor, base.duration)
+            histories += [(times_s, failures, index)] if times_s else []
+    for times_s, failures, index in sorted(histories, key=lambda history: history[0][0]):
+        drawn.failures.append(failures.id)
+        outages += [_switch(failures, at, trip=turn % 2 == 0) for turn, at in enumerate(times_s)]
+        if times_s[0] == 0:
+            grid = _without(grid, failures.kind, index)
     return grid, outages
+
+
+def _log_weight(times_s: list[float], failures: Failures, factor: float, end_s: float) -> float:
+    """The likelihood ratio of a Poisson process over the time in service. Repairs are drawn as they are."""
+    if factor in (0, 1):
+        return 0.0
+    edges_s = [0.0, *times_s, end_s]
+    in_service_s = sum(until - since for since, until in zip(edges_s[::2], edges_s[1::2], strict=False))
+    count = sum(at > 0 for at in times_s[::2])
+    return (factor - 1) * in_service_s / failures.mttf_s - count * math.log(factor)
 
 
 def _switching_times_s(failures: Failures, randomness: Randomness, dice: Dice, end_s: float) -> list[float]:
@@ -144,16 +155,18 @@ def _switching_times_s(failures: Failures, randomness: Randomness, dice: Dice, e
     return times_s
 
 
-def _can_fail(names: Names, kind: Kind, index: int, events: list[Event]) -> bool:
+def _scripted(names: Names, events: list[Event]) -> set[tuple[Kind, int]]:
+    """What the run's events trip or restore."""
+    patterns: list[tuple[Kind, str]] = [("line", e.line) for e in events if isinstance(e, LineSwitch)]
+    patterns += [("generator", e.generator) for e in events if isinstance(e, GeneratorSwitch)]
+    return {(kind, index) for kind, pattern in patterns for index in names.select(kind, pattern)}
+
+
+def _can_fail(grid: GridSpec, kind: Kind, index: int) -> bool:
     """A repair must not bring in what the scenario keeps out."""
     if kind == "line":
-        available = names.grid.lines[index].in_service
-        patterns = [event.line for event in events if isinstance(event, LineSwitch)]
-    else:
-        unit = names.grid.generators[index]
-        available = unit.online or unit.start_time is not None
-        patterns = [event.generator for event in events if isinstance(event, GeneratorSwitch)]
-    return available and not any(index in names.select(kind, pattern) for pattern in patterns)
+        return grid.lines[index].in_service
+    return grid.generators[index].online or grid.generators[index].start_time is not None
 
 
 def _switch(failures: Failures, at: float, *, trip: bool) -> Event:

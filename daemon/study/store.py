@@ -19,7 +19,7 @@ from calim.scenarios.input.faults import Fault, InputError
 from calim.scenarios.studies.study import Study
 
 PROGRESS, RESULTS, SUMMARY, REPORT = "progress.sqlite", "results.parquet", "summary.json", "report.html"
-COLUMNS = ("run", "slot", "error", "failures", "drawn", *OUTCOME)
+COLUMNS = ("run", "slot", "error", "failures", "drawn", "log_weight", *OUTCOME)
 
 
 class Store:
@@ -27,6 +27,7 @@ class Store:
 
     def __init__(self, connection: sqlite3.Connection, runs: int, made_by: str) -> None:
         self._db, self.runs, self.made_by = connection, runs, made_by
+        self._has = {column[1] for column in connection.execute("PRAGMA table_info(rows)")}
 
     def add(self, rows: Sequence[Row]) -> None:
         records = (
@@ -35,12 +36,22 @@ class Store:
                 row.error,
                 json.dumps(row.drawn.failures),
                 json.dumps(row.drawn.values),
+                row.drawn.log_weight,
                 *map(row.outcome.get, OUTCOME),
             )
             for row in rows
         )
         with self._db:
-            self._db.executemany(f"INSERT INTO rows VALUES ({', '.join('?' * len(COLUMNS))})", records)
+            for name in COLUMNS:
+                if name not in self._has:
+                    self._db.execute(f"ALTER TABLE rows ADD COLUMN {name}")
+                    self._has.add(name)
+            marks = ", ".join("?" * len(COLUMNS))
+            self._db.executemany(f"INSERT INTO rows ({', '.join(COLUMNS)}) VALUES ({marks})", records)
+
+    def _selected(self, *names: str) -> str:
+        """An earlier release's table lacks some columns. It is left as it is, until rows are added."""
+        return ", ".join(name if name in self._has else "NULL" for name in names)
 
     def count(self, slots: Sequence[int]) -> int:
         counts = dict(
@@ -55,7 +66,7 @@ class Store:
 
     def column(self, name: str, slot: int) -> Floats:
         """By run. NaN where it failed."""
-        query = f"SELECT {name} FROM rows WHERE slot = ? AND run < ? ORDER BY run"
+        query = f"SELECT {self._selected(name)} FROM rows WHERE slot = ? AND run < ? ORDER BY run"
         values = (
             np.nan if value is None else value for (value,) in self._db.execute(query, [slot, self.runs])
         )
@@ -63,7 +74,7 @@ class Store:
 
     def run(self, run: int) -> dict[int, dict[str, Any]]:
         """Its rows, by slot."""
-        found = self._db.execute("SELECT * FROM rows WHERE run = ?", [run])
+        found = self._db.execute(f"SELECT {self._selected(*COLUMNS)} FROM rows WHERE run = ?", [run])
         rows = [dict(zip(COLUMNS, row, strict=True)) for row in found]
         return {
             row["slot"]: row | {key: json.loads(row[key]) for key in ("failures", "drawn")} for row in rows

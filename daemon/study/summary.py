@@ -1,60 +1,110 @@
 """What a study's runs add up to: `summary.json`, and what `--json` prints."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 
-from calim.daemon.study.figures import ENERGY, FIGURES, WEIGHTED_ENERGY, Figure
-from calim.daemon.study.intervals import CONFIDENCE, difference_interval, mean_interval
+from calim.daemon.study.estimates import Estimate, Sample, estimate, paired
+from calim.daemon.study.figures import ENERGY, FIGURES, TOTAL_COST, WEIGHTED_ENERGY, Figure
+from calim.daemon.study.intervals import CONFIDENCE, Part, Runs
 from calim.daemon.study.manifest import FORMAT
 from calim.daemon.study.store import Store
-from calim.daemon.study.work import Job
+from calim.daemon.study.work import Item, Job, policy_of
 from calim.model.arrays import Floats
-from calim.scenarios.schema.scenario import Scenario
 
-Estimate = dict[str, float | None]  # None where no run finished.
 StudySummary = dict[str, Any]
 
-_QUANTILES = {"min": 0.0, "median": 0.5, "p95": 0.95, "p99": 0.99, "max": 1.0}
 _ERRORS_SHOWN = 3
 _BOUND_TOLERANCE_MWH = 1e-3
+_SPLIT = (ENERGY, TOTAL_COST)
 
 
-def summarise(job: Job, store: Store) -> StudySummary:
-    """One or two columns are in memory at a time."""
+class Samples:
+    """A study's figures by run. A few columns are in memory at a time."""
+
+    def __init__(self, job: Job, store: Store) -> None:
+        self._job, self._store = job, store
+        self._log_weights: dict[int, Floats] = {}
+
+    def of(self, figure: Figure, slot: int) -> Sample:
+        scenario = self._job.study.compared_policies[policy_of(slot)].scenario
+        parts = [
+            Part(self._store.column(term.column, slot), term.worst(scenario), term.capped, term.steady)
+            for term in figure.terms or [figure]
+        ]
+        return Sample(parts, self.log_weights(slot))
+
+    def log_weights(self, slot: int) -> Floats:
+        job, slot = self._job, policy_of(slot)
+        if not job.study.weight_back:
+            return np.zeros(self._store.runs)
+        if slot not in self._log_weights:
+            found = self._log_weights[slot] = self._store.column("log_weight", slot)
+            for run in np.flatnonzero(np.isnan(found)).tolist():  # The first release stored none.
+                found[run] = job.drawn(Item(run, slot))[1].log_weight
+        return self._log_weights[slot]
+
+
+def summarise(job: Job, store: Store, samples: Samples) -> StudySummary:
     study = job.study
     labels = [candidate.label for candidate in study.compared_policies]
-    policies: dict[str, dict[str, Estimate]] = {label: {} for label in labels}
-    differences: dict[str, dict[str, Estimate]] = {label: {} for label in labels if label != study.baseline}
-    for figure in FIGURES:
-        baseline = store.column(figure.column, labels.index(study.baseline))
-        for slot, candidate in enumerate(study.compared_policies):
-            values = store.column(figure.column, slot)
-            policies[candidate.label][figure.name] = _estimate(values, figure, candidate.scenario)
-            if candidate.label in differences:
-                differences[candidate.label][figure.name] = _paired(
-                    values, baseline, figure, candidate.scenario
-                )
+    slots = {label: slot for slot, label in enumerate(labels)}
+
+    @cache
+    def difference(label: str, baseline: str) -> dict[str, Estimate]:
+        return {f.name: paired(samples.of(f, slots[label]), samples.of(f, slots[baseline])) for f in FIGURES}
+
     summary = {
         "version": FORMAT,
         "name": study.name,
         "runs": study.runs,
         "seed": study.seed,
         "confidence": CONFIDENCE,
-        "policies": policies,
+        "policies": {
+            label: {figure.name: estimate(samples.of(figure, slot)) for figure in FIGURES}
+            for label, slot in slots.items()
+        },
         "baseline": study.baseline,
-        "differences": differences,
-        "failed": {label: _missing(store.column(ENERGY.column, slot)) for slot, label in enumerate(labels)},
+        "differences": {
+            label: difference(label, study.baseline) for label in labels if label != study.baseline
+        },
+        "failed": {label: _missing(store.column(ENERGY.column, slot)) for label, slot in slots.items()},
         "errors": [
-            {"policy": labels[slot] if slot >= 0 else None, "error": error, "runs": runs, "first_run": first}
+            {
+                "policy": labels[policy_of(slot)] if slot >= 0 else None,
+                "error": error if slot < len(labels) else f"with no line limits: {error}",
+                "runs": runs,
+                "first_run": first,
+            }
             for slot in job.slots
             for error, runs, first in store.errors(slot, _ERRORS_SHOWN)
         ],
     }
+    if study.swept:
+        listed_as = study.compared_policies[slots[study.baseline]].listed_as
+        summary["cells"] = [
+            {
+                "values": {name: value.cell for name, value in cell.values.items()},
+                "shown": {name: value.shown for name, value in cell.values.items()},
+                "policies": cell.labels,
+                "baseline": listed_as,
+                "differences": {
+                    name: difference(label, cell.labels[listed_as])
+                    for name, label in cell.labels.items()
+                    if name != listed_as
+                },
+            }
+            for cell in study.cells
+        ]
     if study.lower_bound:
         summary["lower_bound"] = {
-            label: _against_bound(job, store, slot) for slot, label in enumerate(labels)
+            label: _against_bound(job, store, samples, slot) for label, slot in slots.items()
         }
+    if study.split_loss:
+        summary["split"] = {label: _split(job, samples, slot) for label, slot in slots.items()}
+    if study.weight_back:
+        summary["weights"] = {label: _weights(samples.log_weights(slot)) for label, slot in slots.items()}
     return summary
 
 
@@ -62,44 +112,31 @@ def _missing(values: Floats) -> int:
     return int(np.isnan(values).sum())
 
 
-def _estimate(values: Floats, figure: Figure, scenario: Scenario) -> Estimate:
-    if not len(values := values[~np.isnan(values)]):
-        return dict.fromkeys(("mean", "low", "high", *_QUANTILES))
-    low, high = mean_interval(values, figure.worst(scenario), capped=figure.capped)
-    tails = np.quantile(values, list(_QUANTILES.values()), method="inverted_cdf").tolist()
-    return _with_mean(values, low, high) | dict(zip(_QUANTILES, tails, strict=True))
+def _weights(log_weights: Floats) -> dict[str, float]:
+    """Weights have a mean of 1, if enough runs were drawn to show it."""
+    effective = Runs(np.exp(log_weights - log_weights.max())).effective
+    return {"effective_runs": round(effective, 3), "mean": float(f"{np.exp(log_weights).mean():.6g}")}
 
 
-def _paired(values: Floats, baseline: Floats, figure: Figure, scenario: Scenario) -> Estimate:
-    """Over the runs that both finished. `relative` is the mean over the baseline's."""
-    both = ~np.isnan(values - baseline)
-    if not both.any():
-        return {**dict.fromkeys(("mean", "low", "high", "relative")), "pairs": 0}
-    differences, reference = (values - baseline)[both], float(baseline[both].mean())
-    worst = figure.worst(scenario)
-    low, high = difference_interval(values[both], baseline[both], worst, capped=figure.capped)
-    relative = _tidy(float(differences.mean()) / reference) if reference else None
-    return _with_mean(differences, low, high) | {"relative": relative, "pairs": len(differences)}
+def _split(job: Job, samples: Samples, slot: int) -> dict[str, dict[str, Estimate]]:
+    split = {}
+    for figure in _SPLIT:
+        unlimited = samples.of(figure, job.unlimited_slots[slot])
+        split[figure.name] = {
+            "no_limits": estimate(unlimited),
+            "congestion": paired(samples.of(figure, slot), unlimited),
+        }
+    return split
 
 
-def _with_mean(values: Floats, low: float, high: float) -> Estimate:
-    mean = float(values.mean())
-    return {"mean": _tidy(mean), "low": _tidy(min(low, mean)), "high": _tidy(max(high, mean))}
-
-
-def _tidy(value: float) -> float:
-    return float(f"{value:.12g}") + 0.0
-
-
-def _against_bound(job: Job, store: Store, slot: int) -> dict[str, Any]:
+def _against_bound(job: Job, store: Store, samples: Samples, slot: int) -> dict[str, Any]:
     """The distance is over the runs that meet the bound's conditions; others may well lie below it."""
-    scenario, column = job.study.compared_policies[slot].scenario, WEIGHTED_ENERGY.column
-    bound_mwh = store.column(column, job.bound_slots[slot])
-    distance_mwh = (store.column(column, slot) - bound_mwh)[store.column("within_allowances", slot) == 1]
+    bound, own = samples.of(WEIGHTED_ENERGY, job.bound_slots[slot]), samples.of(WEIGHTED_ENERGY, slot)
+    distance_mwh = np.where(store.column("within_allowances", slot) == 1, own.values - bound.values, np.nan)
     return {
-        "bound_mwh": _estimate(bound_mwh, WEIGHTED_ENERGY, scenario),
-        "failed": _missing(bound_mwh),
+        "bound_mwh": estimate(bound),
+        "failed": _missing(bound.values),
         "runs_compared": len(distance_mwh) - _missing(distance_mwh),
-        "distance_mwh": _estimate(distance_mwh, WEIGHTED_ENERGY, scenario),
+        "distance_mwh": estimate(Sample([own.parts[0]._replace(values=distance_mwh)], own.log_weights)),
         "runs_below": int((distance_mwh < -_BOUND_TOLERANCE_MWH).sum()),
     }

@@ -4,7 +4,7 @@ import pickle
 import sys
 import sysconfig
 import time
-from collections.abc import Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field
@@ -18,20 +18,30 @@ from calim.daemon.engine.simulation import Simulation
 from calim.daemon.journal.writer import Journal
 from calim.daemon.study.figures import Value, outcome
 from calim.daemon.study.sampling import Dice, Drawn, draw
+from calim.daemon.study.starts import Dispatch, Starts
 from calim.model import protection
 from calim.model.policy import PlanError
 from calim.scenarios.input.faults import InputError
+from calim.scenarios.schema.grid import LineSettings
 from calim.scenarios.schema.scenario import Scenario
+from calim.scenarios.studies.compared_policies import ComparedPolicy
 from calim.scenarios.studies.study import Study
+from calim.scenarios.studies.sweep import SCENARIO_KEYS
 
 _LONGEST_ERROR = 1000
+_UNLIMITED = 10**9
+_LIMITS = "calim_mw limit ratings conductor time_constant max_heat max_overload rest trip_heat trip_c"
 
 
 class Item(NamedTuple):
-    """`slot` numbers a compared policy. Slot -1 - n is the lower bound on the grid of policy n."""
+    """`slot` numbers a policy. For policy n, -1 - n is its lower bound, and 1e9 + n has no line limits."""
 
     run: int
     slot: int
+
+
+def policy_of(slot: int) -> int:
+    return -1 - slot if slot < 0 else slot % _UNLIMITED
 
 
 @dataclass(frozen=True)
@@ -50,30 +60,56 @@ class Job:
 
     @cached_property
     def bound_slots(self) -> list[int]:
-        """For each policy. The bound does not depend on it, so those with one grid share theirs."""
-        first: dict[int, int] = {}
-        grids = (id(candidate.scenario.grid) for candidate in self.study.compared_policies)
-        return [-1 - first.setdefault(grid, slot) for slot, grid in enumerate(grids)]
+        """For each policy. The bound does not depend on it, so those that start alike share theirs."""
+        keys = (
+            (id(each.scenario.grid), id(each.randomness), _start_of(each.scenario))
+            for each in self.study.compared_policies
+        )
+        return [-1 - slot for slot in _firsts(keys)]
+
+    @cached_property
+    def unlimited_slots(self) -> list[int]:
+        """For each policy. Those that differ only in their lines' limits share theirs."""
+        keys = (
+            (id(each.own), repr(each.arguments), id(each.randomness), scenario.model_dump_json())
+            for each, scenario in zip(self.study.compared_policies, self._unlimited, strict=True)
+        )
+        return [_UNLIMITED + slot for slot in _firsts(keys)]
 
     @cached_property
     def slots(self) -> list[int]:
-        bounds = dict.fromkeys(self.bound_slots) if self.study.lower_bound else {}
-        return [*range(len(self.study.compared_policies)), *bounds]
+        bounds = self.bound_slots if self.study.lower_bound else []
+        unlimited = self.unlimited_slots if self.study.split_loss else []
+        return [*range(len(self.study.compared_policies)), *dict.fromkeys([*bounds, *unlimited])]
+
+    @cached_property
+    def _unlimited(self) -> list[Scenario]:
+        return [_without_limits(each.scenario) for each in self.study.compared_policies]
+
+    @cached_property
+    def _starts(self) -> Starts:
+        return Starts()
 
     def drawn(self, item: Item) -> tuple[Scenario, Drawn]:
-        candidate = self.study.compared_policies[max(item.slot, -1 - item.slot)]
-        return draw(candidate.scenario, self.study.randomness, Dice(self.study.seed, item.run))
+        candidate = self.study.compared_policies[number := policy_of(item.slot)]
+        scenario = self._unlimited[number] if item.slot >= _UNLIMITED else candidate.scenario
+        return draw(scenario, candidate.randomness, Dice(self.study.seed, item.run))
 
     def policy(self, slot: int, scenario: Scenario, *, explained: bool) -> tuple[Scenario, Chosen]:
-        own: Any = self.study.compared_policies[slot].own
-        return choose(scenario, deepcopy(own), explained=explained)
+        return choose(
+            scenario, own_policy(self.study.compared_policies[policy_of(slot)]), explained=explained
+        )
 
     def do(self, item: Item) -> Row:
         drawn = Drawn()
         try:
             scenario, drawn = self.drawn(item)
             if item.slot >= 0:
-                return Row(item, _simulate(*self.policy(item.slot, scenario, explained=False)), drawn)
+                return Row(
+                    item,
+                    _simulate(*self.policy(item.slot, scenario, explained=False), self._starts.of(item.slot)),
+                    drawn,
+                )
             from calim.daemon.engine.bound import lower_bound_mwh
 
             return Row(item, {"weighted_energy_not_served_mwh": lower_bound_mwh(scenario)})
@@ -97,6 +133,35 @@ class Job:
             return pickle.dumps((VERSION, cloudpickle.dumps(self)))
         except Exception as error:
             raise InputError(f"a policy cannot be sent to the workers: {cause_of(error)}") from error
+
+
+def own_policy(candidate: ComparedPolicy) -> Any:
+    """A user's class, or a new object. None for a built-in policy."""
+    own: Any = candidate.own
+    if not candidate.arguments:
+        return deepcopy(own)
+    try:
+        return own(**deepcopy(candidate.arguments))
+    except Exception as error:
+        raise InputError(f"the policy {candidate.label} cannot be made: {cause_of(error)}") from error
+
+
+def _firsts(keys: Iterable[Hashable]) -> list[int]:
+    """For each key, the place of the first that equals it."""
+    first: dict[Hashable, int] = {}
+    return [first.setdefault(key, place) for place, key in enumerate(keys)]
+
+
+def _start_of(scenario: Scenario) -> str:
+    """A curative dispatch goes by the policy's settings."""
+    plain = scenario.dispatch in ("given", "economic", "auto")
+    return scenario.model_dump_json(include={*SCENARIO_KEYS, "weather", *([] if plain else ["policy"])})
+
+
+def _without_limits(scenario: Scenario) -> Scenario:
+    defaults = {key: LineSettings.model_fields[key].default for key in _LIMITS.split()}
+    lines = tuple(line.model_copy(update=defaults) for line in scenario.grid.lines)
+    return scenario.model_copy(update={"grid": scenario.grid.model_copy(update={"lines": lines})})
 
 
 def cause_of(error: BaseException) -> str:
@@ -123,8 +188,8 @@ def _unpacked(packed: bytes) -> Job:
     return job
 
 
-def _simulate(scenario: Scenario, chosen: Chosen) -> dict[str, Value]:
-    simulation, overran = Simulation(scenario, chosen, Journal()), False
+def _simulate(scenario: Scenario, chosen: Chosen, dispatch: Dispatch) -> dict[str, Value]:
+    simulation, overran = Simulation(scenario, chosen, Journal(), dispatch), False
     simulation.advance(0.0)
     lines = simulation.condition.grid.lines
     if lines.has_trip_heat or not lines.protected.all():

@@ -1,60 +1,72 @@
-"""What a study compares: each policy, at each point of the sweep."""
+"""What a study compares: each policy, in each cell of the sweep."""
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+import inspect
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
-from calim.scenarios.input.documents import Document, described, validate
+from calim.scenarios.input.documents import Document, validate
 from calim.scenarios.input.faults import Findings, InputError, quoted
-from calim.scenarios.input.quantities import Id, Spec, plain_key
+from calim.scenarios.input.quantities import Id
 from calim.scenarios.loading.grid_checks import GridChecks
 from calim.scenarios.loading.overrides import Overrides
-from calim.scenarios.schema.grid import GridSpec, LineSettings
-from calim.scenarios.schema.names import Names
+from calim.scenarios.schema.grid import GridSpec
 from calim.scenarios.schema.scenario import PolicySpec, Scenario
+from calim.scenarios.schema.weather import WeatherSpec
+from calim.scenarios.studies.randomness import Randomness
+from calim.scenarios.studies.sweep import (
+    SECTIONS,
+    Axis,
+    Choice,
+    Value,
+    scenario_value,
+    swept_randomness,
+    text_of,
+)
 
-MAX_CONTENDERS = 1000
-_SECTIONS = ("lines", "links", "generators")  # What a compared policy may override.
 _WITHOUT_SETTINGS = ("none", "manual")
 
 
 class WrittenPolicy(PolicySpec):
     label: Id | None = None
+    dispatch: Any = None
     lines: Any = None
     links: Any = None
     generators: Any = None
+    loads: Any = None
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A policy as listed: the settings that it gives, and where its `lines` stand. `own` is a user's."""
+    """A policy as listed: the settings that it gives, and where its overrides stand. `own` is a user's."""
 
     label: str
     settings: dict[str, Any]
     place: Document | None = None
     own: object = None
-
-
-@dataclass(frozen=True)
-class Point:
-    """One value of something swept: of a policy's setting, or with `pattern` of those lines' constant."""
-
-    key: str
-    value: Any
-    text: str
-    pattern: str | None = None
-    place: Document | None = None
+    dispatch: str | None = None
 
 
 @dataclass(frozen=True)
 class ComparedPolicy:
-    """`scenario` has its settings and its lines. Contenders with equal grids share one object."""
+    """`scenario` has its settings and overrides. Policies with equal grids share one object."""
 
-    label: str
+    label: str  # The one that it is `listed_as`, and then its swept values.
     scenario: Scenario
+    randomness: Randomness
+    listed_as: str
+    swept: dict[str, float | bool | str] = field(default_factory=dict)
     own: object = None
+    arguments: dict[str, Any] = field(default_factory=dict)  # For the class that `own` is.
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One combination of the sweep. A policy that a swept value does not reach stands in several."""
+
+    values: dict[str, Value]
+    labels: dict[str, str]  # Of the compared policies, by the labels that they are listed as.
 
 
 def read_entries(given: Document, found: Findings) -> list[Entry]:
@@ -71,101 +83,105 @@ def read_entries(given: Document, found: Findings) -> list[Entry]:
             written = validate(WrittenPolicy, place.holding({"name": name}) if name is place.data else place)
             if "name" not in written.model_fields_set:
                 raise InputError(place.fault("a policy needs its `name`"))
-            label = written.label or written.name
+            label, dispatch = written.label or written.name, written.dispatch
             if label in entries:
                 raise InputError(place.fault(f"{quoted(label)} is listed twice: give one a `label`"))
-            keys = written.model_fields_set - {"label", *_SECTIONS}
-            entries[label] = Entry(label, {key: getattr(written, key) for key in keys}, place)
+            if dispatch is not None:
+                dispatch = scenario_value("dispatch", place.holding({"dispatch": dispatch}))
+            keys = written.model_fields_set - {"label", "dispatch", *SECTIONS}
+            entries[label] = Entry(label, {key: getattr(written, key) for key in keys}, place, None, dispatch)
     return list(entries.values())
 
 
-def read_sweep(given: Document, scenario: Scenario | None, found: Findings) -> list[list[Point]]:
-    """The values of each thing that is swept."""
-    axes, names = [], scenario and Names(scenario.grid)
-    for key, place in _items(given, found):
-        if plain_key(key) == "name":
-            found.add(place.fault("list the policies under `policies`"))
-        elif plain_key(key) != "lines":
-            axes.append(_axis(given, key, PolicySpec, None, found))
-        else:
-            for pattern, lines in _items(place, found):
-                try:
-                    if names:
-                        names.select("line", pattern)
-                except ValueError as error:
-                    found.add(lines.fault(str(error)))
-                axes += [_axis(lines, name, LineSettings, pattern, found) for name, _ in _items(lines, found)]
-    if (points := math.prod(map(len, axes))) > MAX_CONTENDERS:
-        found.add(given.fault(f"this has {points:,} combinations, and the limit is {MAX_CONTENDERS:,}"))
-        return []
-    return axes
+class Crossing:
+    """Crosses policies with a sweep. Each grid and each `random` section is made once."""
+
+    def __init__(self, base: Scenario, random: Document, axes: Sequence[Axis], found: Findings) -> None:
+        self._base, self._random, self._axes, self._found = base, random, axes, found
+        self._grids, self._randomness = [base.grid], dict[str, Randomness]()
+        self._choices = [
+            dict(zip(axes, values, strict=True)) for values in product(*(axis.values for axis in axes))
+        ]
+
+    def compared(self, entries: Sequence[Entry]) -> tuple[list[ComparedPolicy], list[Cell]]:
+        made, cells = (
+            dict[str, ComparedPolicy](),
+            [Cell({a.name: v for a, v in each.items()}, {}) for each in self._choices],
+        )
+        for entry in entries:
+            reaching = [axis for axis in self._axes if reaches(axis, entry)]
+            for cell in cells:
+                choice = {axis: cell.values[axis.name] for axis in reaching}
+                label = cell.labels[entry.label] = (
+                    f"{entry.label} {text_of(choice)}" if choice else entry.label
+                )
+                if label not in made:
+                    made[label] = self._policy(label, entry, choice)
+                elif made[label].listed_as != entry.label:
+                    raise InputError(f"two policies are called {quoted(label)}")
+        return list(made.values()), cells
+
+    def _policy(self, label: str, entry: Entry, choice: Choice) -> ComparedPolicy:
+        def values(target: str) -> dict[str, Any]:
+            return {axis.key: value.checked for axis, value in choice.items() if axis.target == target}
+
+        base = self._base
+        randomness = self._drawn({axis: value for axis, value in choice.items() if axis.target == "random"})
+        settings = {} if randomness.forecast_error is None else {"forecast_error": randomness.forecast_error}
+        overrides = [axis.override(value) for axis, value in choice.items() if axis.target == "grid"]
+        changes = values("scenario") | {
+            "policy": base.policy.model_copy(update=settings | entry.settings | values("policy")),
+            "grid": self._grid([*overrides, entry.place]),
+        }
+        if entry.dispatch:
+            changes["dispatch"] = entry.dispatch
+        if weather := values("weather"):
+            changes["weather"] = (base.weather or WeatherSpec()).model_copy(update=weather)
+        return ComparedPolicy(
+            label,
+            base.model_copy(update=changes),
+            randomness,
+            entry.label,
+            {axis.name: value.cell for axis, value in choice.items()},
+            entry.own,
+            {axis.keys[1]: value.checked for axis, value in choice.items() if axis.target == "arguments"},
+        )
+
+    def _drawn(self, choice: Choice) -> Randomness:
+        if (text := text_of(choice)) not in self._randomness:
+            self._randomness[text] = swept_randomness(self._random, choice, self._base, self._found)
+        return self._randomness[text]
+
+    def _grid(self, places: Sequence[Document | None]) -> GridSpec:
+        grid = self._base.grid
+        for place in filter(None, places):
+            if isinstance(place.data, Mapping) and any(place.part(key).data is not None for key in SECTIONS):
+                checked = Findings()
+                overrides = Overrides(place, checked)
+                grid = GridChecks(None, place, overrides, checked).finished(overrides.applied_to(grid))
+                self._found.add(*checked.faults)
+                self._found.notes += [note for note in checked.notes if note.kind == "warning"]
+        if grid not in self._grids:
+            self._grids.append(grid)
+        return self._grids[self._grids.index(grid)]
 
 
-def compared_policies(
-    base: Scenario, entries: Sequence[Entry], axes: Sequence[Sequence[Point]], found: Findings
-) -> list[ComparedPolicy]:
-    grids, made = [base.grid], dict[str, ComparedPolicy]()
-    for entry in entries:
-        for points in product(*(axis for axis in axes if _is_swept(entry, axis[0]))):
-            label = " ".join([entry.label, *(point.text for point in points)])
-            settings = entry.settings | {point.key: point.value for point in points if not point.pattern}
-            grid = _grid(base, [*(point.place for point in points), entry.place], found)
-            if grid not in grids:
-                grids.append(grid)
-            changes = {"policy": base.policy.model_copy(update=settings), "grid": grids[grids.index(grid)]}
-            if label in made:
-                raise InputError(f"two policies are called {quoted(label)}")
-            made[label] = ComparedPolicy(label, base.model_copy(update=changes), entry.own)
-    return list(made.values())
-
-
-def _is_swept(entry: Entry, point: Point) -> bool:
-    if point.pattern is not None:
-        return True
+def reaches(axis: Axis, entry: Entry) -> bool:
+    """Whether the swept values change anything for this policy."""
+    if axis.target == "arguments":
+        return _takes(entry.own, axis.keys[1])
+    if axis.target != "policy":
+        return not (axis.key == "dispatch" and entry.dispatch)
     if entry.own is not None:
-        return point.key == "delay"  # The engine keeps that one. A user's policy sees no other.
-    return point.key not in entry.settings and entry.settings["name"] not in _WITHOUT_SETTINGS
+        return axis.key == "delay"  # The engine keeps that one. A user's policy sees no other.
+    return axis.key not in entry.settings and entry.settings["name"] not in _WITHOUT_SETTINGS
 
 
-def _items(given: Document, found: Findings) -> Iterator[tuple[str, Document]]:
-    if isinstance(given.data, Mapping):
-        yield from ((str(key), given.part(key)) for key in given.data)
-    elif given.data is not None:
-        found.add(given.fault(f"must be a mapping of keys to values, not {described(given.data)}"))
-
-
-def _axis(parent: Document, key: str, model: type[Spec], pattern: str | None, found: Findings) -> list[Point]:
-    values, name = parent.part(key).data, plain_key(key)
-    if not (isinstance(values, list | tuple) and values):
-        found.add(parent.fault("must be a list of the values to try, as in [1.1, 1.2]", key))
-        return []
-    points: list[Point] = []
-    for number, given in enumerate(values, 1):
-        with found.gathering():
-            value = getattr(validate(model, parent.holding({key: given})), name)
-            if any(value == point.value for point in points):
-                raise InputError(parent.fault(f"{described(given)} is listed twice", key))
-            shown = f"#{number}" if isinstance(given, Mapping | list | tuple) else str(given)
-            text = f"{name}={shown}" if pattern in (None, "*") else f"{pattern}.{name}={shown}"
-            # Overrides look for `lines` under their place, which is two keys up.
-            place = Document(
-                {"lines": {pattern: {key: given}}}, parent.file, parent.line_at, ("sweep",), "sweep"
-            )
-            points.append(Point(name, value, text, pattern, place if pattern else None))
-    return points
-
-
-def _grid(base: Scenario, places: Sequence[Document | None], found: Findings) -> GridSpec:
-    grid = base.grid
-    for place in places:
-        if (
-            place
-            and isinstance(place.data, Mapping)
-            and any(place.part(key).data is not None for key in _SECTIONS)
-        ):
-            checked = Findings()
-            overrides = Overrides(place, checked)
-            grid = GridChecks(None, place, overrides, checked).finished(overrides.applied_to(grid))
-            found.add(*checked.faults)
-            found.notes += [note for note in checked.notes if note.kind == "warning"]
-    return grid
+def _takes(own: object, argument: str) -> bool:
+    if not isinstance(own, type):
+        return False
+    try:
+        inspect.signature(own).bind_partial(**{argument: None})
+    except (TypeError, ValueError):
+        return False
+    return True

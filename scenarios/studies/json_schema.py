@@ -6,7 +6,7 @@ from pydantic import Field
 
 from calim.scenarios.loading.json_schema import scenario_json_schema
 from calim.scenarios.loading.overrides import GeneratorChanges
-from calim.scenarios.schema.grid import LineSettings, LinkSettings
+from calim.scenarios.schema.grid import LineSettings, LinkSettings, LoadSettings
 from calim.scenarios.schema.scenario import PolicyName
 from calim.scenarios.studies.compared_policies import WrittenPolicy
 from calim.scenarios.studies.distributions import IN_ITS_UNIT, Distribution
@@ -28,6 +28,7 @@ class _Policy(WrittenPolicy):
     lines: dict[str, LineSettings] | None = None
     links: dict[str, LinkSettings] | None = None
     generators: dict[str, GeneratorChanges] | None = None
+    loads: dict[str, LoadSettings] | None = None
 
 
 class _StudyFile(StudyOutline):
@@ -35,7 +36,7 @@ class _StudyFile(StudyOutline):
 
     schema_: str | None = Field(None, alias="$schema")
     policies: list[PolicyName | _Policy] | PolicyName | _Policy | None = None
-    sweep: dict[str, list[Any] | dict[str, dict[str, list[Any]]]] | None = None
+    sweep: dict[str, list[Any] | dict[str, list[Any] | dict[str, Any]]] | None = None
     random: _Random | None = None
 
 
@@ -45,6 +46,7 @@ def study_json_schema() -> dict[str, Any]:
         parameters = schema["$defs"][name]["properties"]
         parameters |= {key: {"type": ["number", "string"]} for key in IN_ITS_UNIT if key in parameters}
     schema["$defs"] |= scenario.pop("$defs")
+    schema["$defs"]["_Policy"]["properties"]["dispatch"] = scenario["properties"]["dispatch"]
     dialect = scenario.pop("$schema")
     schema["properties"]["scenario"] = {"anyOf": [{"type": "string"}, scenario]}
     return {"$schema": dialect, **schema, "title": "calim study"}

@@ -1,6 +1,6 @@
 """From a file, a name or plain data to a checked `Study`. Bad input raises `InputError`."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
@@ -15,15 +15,17 @@ from calim.scenarios.input.yaml_reader import read_document
 from calim.scenarios.library import as_name, bundled, is_grid_name, may_be_name
 from calim.scenarios.loading.flows import check_flows
 from calim.scenarios.loading.scenario import load_scenario, no_such_scenario, resolve
-from calim.scenarios.schema.scenario import PolicyName, Scenario
+from calim.scenarios.schema.scenario import PolicyName, PolicySpec, Scenario
 from calim.scenarios.studies.compared_policies import (
+    Cell,
     ComparedPolicy,
+    Crossing,
     Entry,
-    compared_policies,
+    reaches,
     read_entries,
-    read_sweep,
 )
 from calim.scenarios.studies.randomness import Randomness, read_randomness
+from calim.scenarios.studies.sweep import Axis, read_sweep
 
 StudySource = Mapping[str, Any] | str | Path
 
@@ -35,6 +37,8 @@ class _Choices(Spec):
     seed: Annotated[int, Field(ge=0, le=2**63 - 1)] = 0
     baseline: Id | None = None
     lower_bound: bool = False
+    split_loss: bool = False
+    weight_back: bool = False
 
 
 class StudyOutline(_Choices):
@@ -56,15 +60,23 @@ class Study:
     compared_policies: tuple[ComparedPolicy, ...]
     baseline: str  # The label that the others are compared with.
     lower_bound: bool
-    randomness: Randomness
+    split_loss: bool
+    weight_back: bool
+    swept: dict[str, type]  # The name of each thing that is swept, and the type of its column.
+    cells: tuple[Cell, ...]
     notes: tuple[Note, ...]
 
 
-def load_study(source: StudySource, policies: Mapping[str, object] | None = None, **choices: object) -> Study:
-    """`choices` override the file's `runs`, `seed`, `baseline` and `lower_bound`, unless they are None.
+def load_study(
+    source: StudySource,
+    policies: Mapping[str, object] | None = None,
+    find: Callable[[Scenario, object], object] = lambda scenario, own: own,
+    **choices: object,
+) -> Study:
+    """`choices` override the file's `runs`, `seed`, `baseline` and switches, unless they are None.
 
     `policies` replaces the file's list. By its label, each is one of the file's labels, the name of a
-    built-in policy, or else a user's own, which is passed on untouched.
+    built-in policy, or else a user's own, which `find` turns into a class or an object.
     """
     document, files, name = _open(source)
     found, outline, scenario = Findings(), None, None
@@ -80,30 +92,36 @@ def load_study(source: StudySource, policies: Mapping[str, object] | None = None
     listing = document.part("policies")
     entries = [] if listing.data is None else read_entries(listing, found)
     axes = read_sweep(document.part("sweep"), scenario, found)
-    randomness = read_randomness(document.part("random"), scenario, found)
-    if scenario is None or not all(axes):
+    if scenario is None or not all(axis.values for axis in axes):
+        if not any(axis.target == "random" for axis in axes):
+            read_randomness(document.part("random"), scenario, found)
         found.stop_if_faulty()
     assert scenario
     found.notes += scenario.notes
-    if randomness.forecast_error is not None:
-        settings = scenario.policy.model_copy(update={"forecast_error": randomness.forecast_error})
-        scenario = scenario.model_copy(update={"policy": settings})
     entries = entries or [Entry(scenario.policy.name, {"name": scenario.policy.name})]
-    compared = listed = compared_policies(scenario, entries, axes, found)
+    crossing = Crossing(scenario, document.part("random"), axes, found)
+    listed, cells = crossing.compared(entries)
+    compared = listed
     if policies:
-        compared = compared_policies(
-            scenario, [_entry(*pair, entries) for pair in policies.items()], axes, found
-        )
+        entries = [_entry(*pair, entries) for pair in policies.items()]
+        entries = [
+            each if each.own is None else replace(each, own=find(scenario, each.own)) for each in entries
+        ]
+        compared, cells = crossing.compared(entries)
+    _check_arguments(axes, entries, found)
+    if outline and outline.weight_back:
+        _check_weights(compared, document.part("random"), found)
     found.stop_if_faulty()
     assert outline
     for each in compared:
         # A user's own policy only borrows the scenario's settings.
+        settings = PolicySpec() if each.own else each.scenario.policy
         check_flows(
-            scenario if each.own else each.scenario,
+            each.scenario.model_copy(update={"policy": settings}),
             lower_bound=outline.lower_bound,
             place=document.holding(None),
         )
-    if randomness == Randomness():
+    if all(each.randomness == Randomness() for each in compared):
         found.warn("Nothing in this study is random, so all its runs are alike.")
     place = Document(None) if choices.get("baseline") else document
     return Study(
@@ -114,9 +132,29 @@ def load_study(source: StudySource, policies: Mapping[str, object] | None = None
         tuple(compared),
         _baseline(outline.baseline, place, compared, listed if place is document else []),
         outline.lower_bound,
-        randomness,
+        outline.split_loss,
+        outline.weight_back,
+        {axis.name: type(axis.values[0].cell) for axis in axes},
+        tuple(cells),
         tuple(dict.fromkeys(found.notes)),
     )
+
+
+def _check_arguments(axes: list[Axis], entries: list[Entry], found: Findings) -> None:
+    for axis in axes:
+        if axis.target == "arguments" and not any(reaches(axis, entry) for entry in entries):
+            if any(entry.own is not None for entry in entries):
+                found.add(axis.place.fault("none of your policies is a class that takes this argument"))
+            else:
+                found.warn(f"Only a policy of your own can take {quoted(axis.name)}: name it with --policy.")
+
+
+def _check_weights(compared: list[ComparedPolicy], random: Document, found: Findings) -> None:
+    drawn = [each.randomness for each in compared if each.randomness.failures]
+    if any(each.failure_factor == 0 for each in drawn):
+        found.add(random.fault("runs in which nothing can fail cannot be weighted back", "failure_factor"))
+    elif all(each.failure_factor == 1 for each in drawn):
+        found.warn("`weight_back` changes nothing, since no failure is drawn with a `failure_factor`.")
 
 
 def _open(source: StudySource) -> tuple[Document, Files, str]:
@@ -174,7 +212,9 @@ def _baseline(
     labels = [candidate.label for candidate in compared]
     if wanted is not None and wanted in labels:
         return wanted
-    if wanted is None or any(wanted == candidate.label for candidate in listed):
+    if wanted in (as_listed := [candidate.listed_as for candidate in compared]):
+        return labels[as_listed.index(wanted)]
+    if wanted is None or any(wanted in (candidate.label, candidate.listed_as) for candidate in listed):
         return labels[0]
-    cause = f"there is no policy {quoted(wanted)} in this study: {suggestion(wanted, labels)}"
+    cause = f"there is no policy {quoted(wanted)} in this study: {suggestion(wanted, [*as_listed, *labels])}"
     raise InputError(place.fault(cause, "baseline"))

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 def command(source: options.GridArgument, json: options.Json = False) -> None:
-    """Read a scenario, grid or incident, and say what was read, assumed and left out."""
+    """Read a scenario, grid, study or incident, and say what was read, assumed and left out."""
     if files.is_incident(source):
         from calim.daemon.cli.incident_view import incident_facts, incident_rows
         from calim.scenarios.incidents.loading import load_incident
@@ -20,16 +20,26 @@ def command(source: options.GridArgument, json: options.Json = False) -> None:
         output.warn(incident.scenario.notes)
         scenario, facts, verb = incident.scenario, incident_facts(incident), "imported"
         rows = incident_rows(incident, facts)
+        name, notes = scenario.name, scenario.notes
+    elif files.is_study(source):
+        from calim.daemon.cli.study_check import study_facts, study_rows
+        from calim.scenarios.studies.study import load_study
+
+        study = load_study(source)
+        output.warn(study.notes)
+        name, notes, verb = study.name, study.notes, "run"
+        rows = study_rows(facts := study_facts(study))
     else:
-        scenario, verb = files.read_scenario(source, or_grid=True), "run"
+        scenario = files.read_scenario(source, or_grid=True)
+        name, notes, verb = scenario.name, scenario.notes, "run"
         rows = _rows(facts := _facts(scenario))
     if json:
         output.print_json(facts)
         return
-    output.say((f"{scenario.name or source} can be {verb}.", "bold"))
+    output.say((f"{name or source} can be {verb}.", "bold"))
     output.table((), rows, "<<")
     for kind in ("assumed", "approximated", "left out"):
-        if texts := [note.text for note in scenario.notes if note.kind == kind]:
+        if texts := [note.text for note in notes if note.kind == kind]:
             output.heading(kind.capitalize())
             for text in texts:
                 output.say_wrapped(text, 2)

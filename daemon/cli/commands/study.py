@@ -32,6 +32,18 @@ def command(
     lower_bound: Annotated[
         bool | None, typer.Option("--lower-bound/--no-lower-bound", help="Find each run's lower bound. Slow.")
     ] = None,
+    split_loss: Annotated[
+        bool | None,
+        typer.Option(
+            "--split-loss/--no-split-loss", help="Also run with no line limits: what congestion adds."
+        ),
+    ] = None,
+    weight_back: Annotated[
+        bool | None,
+        typer.Option(
+            "--weight-back/--no-weight-back", help="Undo `failure_factor`: means at the true rates."
+        ),
+    ] = None,
     workers: Annotated[
         int | None, typer.Option(metavar="W", min=1, help="Local processes. By default, one for each core.")
     ] = None,
@@ -55,7 +67,14 @@ def command(
 
     with redirect_stdout(sys.stderr):  # What a user's policy prints must not end up in --json.
         study = prepare(
-            source, policy or None, runs=runs, seed=seed, baseline=baseline, lower_bound=lower_bound
+            source,
+            policy or None,
+            runs=runs,
+            seed=seed,
+            baseline=baseline,
+            lower_bound=lower_bound,
+            split_loss=split_loss,
+            weight_back=weight_back,
         )
         output.warn(study.notes)
         written = None if run is None else write_run(study, run, out, overwrite=force)

@@ -82,6 +82,11 @@ class Modelled:
         shed_mw = np.array([condition.shed_mw for condition in self.conditions])
         return indices(np.count_nonzero(np.diff(shed_mw, axis=0, prepend=0.0), axis=1))
 
+    def generation_cost(self, from_s: float, until_s: float) -> float:
+        seconds = np.diff(np.clip(self.times_s, from_s, until_s), append=until_s)
+        per_h = [each.generation_mw @ each.grid.units.cost_per_mwh for each in self.conditions]
+        return float(seconds @ per_h) / 3600
+
     def is_ordered(self, condition: Condition) -> bool:
         """Records do not say why load was lost. Unless the grid has split, it counts as ordered."""
         return condition.network.islands <= self.conditions[0].network.islands

@@ -53,6 +53,7 @@ class Story:
             state: float(seconds[states.first == _STATES.index(state)].sum()) for state in get_args(State)
         }
         ledger.settle(in_state, self._peak_heat)
+        ledger.generation_cost = self._history.model.generation_cost(self._from_s, self.until_s)
         ledger.state, ledger.seconds_unknown = _STATES[int(states.first[-1])], dict(self._unknown_s)
 
     def ledger(self) -> Ledger:

@@ -2,12 +2,16 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from calim.daemon.study.intervals import difference_interval, mean_interval
+from calim.daemon.study.intervals import Part, Runs, mean_interval
 from calim.daemon.study.work import Item, Job
 from calim.scenarios.studies.study import load_study
 from support.studies import expected_peak_loss_mwh, peak_loss_mwh, peak_study
 
 BLACKOUT_MWH = 80
+
+
+def difference_interval(values, baseline, worst):
+    return Runs.alike(len(values)).difference([Part(values, worst)], [Part(baseline, worst)])
 
 
 def covered(intervals, truth):

@@ -15,7 +15,7 @@ UNIFORM = {"draw": "uniform", "min": 1, "max": 2}
 def draws(source, runs, seed=0, candidate=0):
     study = load_study(source)
     base = study.compared_policies[candidate].scenario
-    return [draw(base, study.randomness, Dice(seed, number)) for number in range(runs)]
+    return [draw(base, study.compared_policies[0].randomness, Dice(seed, number)) for number in range(runs)]
 
 
 def hours_out(scenario):

@@ -161,7 +161,7 @@ Random:
     (tmp_path / "s.yaml").write_text(text, encoding=encoding, newline="\r\n")
     study = load_study(tmp_path / "s.yaml")
     assert (study.name, labels(study)) == ("Été", ["shed-first"])
-    assert study.randomness.demand_factor.drawn["demand_factor"].value(0.25) == 1.25
+    assert study.compared_policies[0].randomness.demand_factor.drawn["demand_factor"].value(0.25) == 1.25
 
 
 @pytest.mark.parametrize(
@@ -179,7 +179,7 @@ Random:
     ],
 )
 def test_quantiles_are_scipys(written, reference):
-    (event,) = load_study(with_event(scale=1, at=written)).randomness.events
+    (event,) = load_study(with_event(scale=1, at=written)).compared_policies[0].randomness.events
     shares = [0.001, 0.3, 0.5, 0.99]
     assert [event.drawn["at"].value(p) for p in shares] == pytest.approx(reference.ppf(shares), rel=1e-7)
 
@@ -188,10 +188,14 @@ def test_rts_peak_has_the_published_outage_rates():
     study = load_study("rts-peak")
     assert labels(study) == ["none", "shed-first", "ladder", "lookahead"]
     size_mw = {unit.id: unit.max_mw for unit in study.compared_policies[0].scenario.grid.generators}
-    units = [each for each in study.randomness.failures if each.kind == "generator"]
+    units = [each for each in study.compared_policies[0].randomness.failures if each.kind == "generator"]
     rates = {(size_mw[u.id], round(u.mttr_s / (u.mttf_s + u.mttr_s), 3)) for u in units}
     published = {12: 0.02, 20: 0.1, 50: 0.01, 76: 0.02, 100: 0.04, 155: 0.04, 197: 0.05, 350: 0.08, 400: 0.12}
-    assert (rates, len(units), len(study.randomness.failures)) == (set(published.items()), 32, 32 + 38)
+    assert (rates, len(units), len(study.compared_policies[0].randomness.failures)) == (
+        set(published.items()),
+        32,
+        32 + 38,
+    )
 
 
 def test_the_json_schema_takes_a_good_file_and_refuses_a_misspelt_one():
