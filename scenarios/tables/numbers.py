@@ -39,7 +39,10 @@ class Numbers:
         if (size := factor(unit, quantity)) is None:
             self._found.add(self._table.fault(wrong_unit(unit, quantity), column))
             return [math.nan] * len(column.cells)
-        values = self._as_written(column, quantity == "ratio", infinite)
+        values = self._as_written(column, quantity in ("ratio", "percent"), infinite)
+        if quantity == "percent":
+            signed = (str(cell).endswith("%") for cell in column.cells)
+            return [v and round(100 * v, 12) if share else v for v, share in zip(values, signed, strict=True)]
         if size == 1:
             return values
         if unit == "%" and 0 < max((c for c in column.cells if isinstance(c, float)), default=0) <= 2:

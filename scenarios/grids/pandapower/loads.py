@@ -18,6 +18,7 @@ class Regulators:
         self._pandapower, self._net, self._draft = pandapower, net, draft
 
     def taken_mvar(self, table: str, name: str, row: Row, column: str = "q_mvar") -> float:
+        name += column.removeprefix("q").removesuffix("_mvar")  # With the end of a DC line.
         results = self._net[f"res_{table}"] if self._is_solved else None
         mvar = math.nan if results is None else given(results[column].get(row["index"]), math.nan)
         if results is None or math.isnan(mvar):

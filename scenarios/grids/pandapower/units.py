@@ -39,7 +39,7 @@ class Units:
             self._draft.note("assumed", "Units with no cost for active power are free", name)
         low, high = (low, high) if sign > 0 else (-high, -low)
         fields: dict[str, Any] = self._reactive(table, name, row)
-        if table == "storage":
+        if table == "storage" and (high > 0 or given(row.get("max_e_mwh"), 0)):
             fields["storage"] = self._storage(name, row)
         self._draft.generator(
             name, bus, sign * mw, low, high, row["in_service"], cost_per_mwh=sign * price.per_mwh, **fields

@@ -109,7 +109,7 @@ _COLUMNS: dict[Part, dict[str, tuple[CellKind, str]]] = {
         "min_mvar": ("number", "qmin qminmvar minqmvar mvarmin"),
         "max_mvar": ("number", "qmax qmaxmvar maxqmvar mvarmax"),
         "mvar": ("number", "mvarinj qg qgmvar q qmvar qset"),
-        "capacity_mwh": ("number", "storagemwh energymwh energycapacitymwh energyrating maxemwh"),
+        "capacity_mwh": ("number", "storagemwh energycapacitymwh energyrating maxemwh"),
         "stored_mwh": ("number", "chargemwh socmwh initialmwh initialenergymwh"),
         "soc_percent": ("number", "stateofchargepercent"),
         "charge_efficiency": ("number", "efficiencystore"),

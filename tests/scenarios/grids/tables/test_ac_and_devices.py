@@ -68,7 +68,7 @@ def test_devices(read):
         "G,A,200,,,\nBAT,B,20,40,25,90\nFULL,B,20,40,,\n",
         loads="bus,mw\nC,19\n",
         dc_lines="from,to,mw,status\nA,B,10,1\nA,B,5,0\n",
-        links="id,from,to,mw,Pmin,Pmax,Loss (%),controllable\nCABLE,A,C,20,-50,50,5,yes\n",
+        links="id,from,to,mw,Pmin,Pmax,Loss (%),controllable\nCABLE,A,C,20,-50,50,5%,yes\n",
     )
     grid = scenario.grid
     plain, shifter = grid.lines
