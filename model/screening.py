@@ -88,4 +88,6 @@ def _outage(before: Condition, after: Condition, kind: Kind, index: int) -> Outa
     name = (lines if kind == "line" else before.grid.units).ids[index]
     lost_mw = float(after.shed_mw.sum() - before.shed_mw.sum())
     trips = over[lines.protected[over] & protection.at_trip_loading(after)[over]] if len(over) else over
-    return Outage(kind, index, name, over, loading, trips, after.network.islands, lost_mw, after.ac and after)
+    return Outage(
+        kind, index, name, over, loading, trips, after.network.islands, lost_mw, after if after.ac else None
+    )

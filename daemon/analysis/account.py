@@ -13,6 +13,7 @@ from calim.daemon.analysis.playbacks import playback_of
 from calim.daemon.analysis.rows import Row
 from calim.daemon.analysis.sequence import Sequencer
 from calim.daemon.analysis.times import Clock
+from calim.daemon.analysis.voltages import AcAccount
 from calim.daemon.engine.ledger import rounded
 from calim.daemon.journal.phrases import phrase
 from calim.daemon.journal.reader import Log
@@ -29,6 +30,7 @@ _NOT_RECORDED = "The records do not say why."
 _UNORDERED = {
     "underfrequency": "The running units could not cover the demand.",
     "cut_off": "No running unit was left in the island.",
+    "undervoltage": "Voltage collapsed, and relays shed load until it held.",
 }
 
 
@@ -89,6 +91,7 @@ class Account:
     switched: dict[int, None] = field(default_factory=dict)  # Lines that opened or closed, in order.
     policies: list[str] = field(default_factory=list)
     shed_for: Counter[str] = field(default_factory=Counter)  # The MW of excess that forced shedding, by line.
+    ac: AcAccount | None = None
 
     @property
     def clock(self) -> Clock:
@@ -147,6 +150,9 @@ class _Reader:
 
     def read(self, step: Step) -> None:
         record, account = step.record, self._account
+        if step.inside and step.after.ac and (not record or record["event"] == "operating_point"):
+            account.ac = account.ac or AcAccount(step.before.t_s)
+            account.ac.read(step)
         if record:
             self._note(record, step.inside)
             self._last = record

@@ -99,6 +99,7 @@ def findings(account: Account) -> list[str]:
             sentences.append(
                 f"For the largest loss, {spell.load} at {clock(spell.peak_s)}, {source}: “{why}”"
             )
+    sentences += account.ac.findings(clock, account.view.from_s) if account.ac else []
     sentences += cost(summary)
     sentences.append(f"At {clock(account.end.t_s)} the state was {summary['final_state']}.")
     return sentences

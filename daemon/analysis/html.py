@@ -62,6 +62,8 @@ def report_html(
         "units": [chart_text(grid.units.ids[unit]) for unit in units],
         "in_celsius": bool(lines) and all(log.scenario.grid.lines[line].conductor for line in lines),
         "has_grid": _has_grid(log),
+        "ac": any(account.ac for account in accounts),
+        "min_voltage_pu": log.scenario.policy.min_voltage_pu,
         "unit_count": len(grid.units.ids),
         "other": names[1],
         "drawing": drawing.data,
@@ -73,7 +75,7 @@ def report_html(
         *_head(name, accounts),
         *_findings(accounts, difference, names),
         tag("section", tag("h2", "Timeline"), tag("div", id="chart", class_="figure"), class_="whole"),
-        _diagram(drawing, names if other else (), shown=_has_grid(log)),
+        _diagram(drawing, names if other else (), shown=_has_grid(log), ac=bool(data["ac"])),
         *(part for run, suffix in zip(runs, suffixes, strict=True) for part in _details(run, suffix)),
         _footer(accounts),
     ]
@@ -176,7 +178,7 @@ def _has_grid(log: Log) -> bool:
     return bool(log.started.get("measured", {"grid": True})["grid"])
 
 
-def _diagram(drawing: Drawing, names: Sequence[str], *, shown: bool) -> Html:
+def _diagram(drawing: Drawing, names: Sequence[str], *, shown: bool, ac: bool) -> Html:
     drawn, buses = len(drawing.data["buses"]), drawing.data["buses_in_grid"]
     choice = tag("select", *(tag("option", name.capitalize()) for name in names), id="run", aria_label="Run")
     controls = [
@@ -186,7 +188,7 @@ def _diagram(drawing: Drawing, names: Sequence[str], *, shown: bool) -> Html:
         tag("button", "Event ▶", id="later", type="button", aria_label="Later event"),
     ]
     key = "Arrows show the flow, and percentages are of CALIM. ▲ is above CALIM, and a dashed line is open. "
-    key += "Circles are units and triangles loads."
+    key += "Circles are units and triangles loads." + " Figures in italics are voltages, in pu." * ac
     if drawn < buses:
         key += f" These are the {drawn} buses, of {buses:,}, nearest the trouble; dotted stubs lead further."
     return tag(
@@ -255,10 +257,10 @@ def _left_out(text: str) -> Html:
 def _footer(accounts: Sequence[Account]) -> Html:
     log = accounts[0].log
     sources = " and ".join(Path(account.log.name).name for account in accounts)
-    is_ac = log.scenario.flows == "ac"
+    is_ac = any(account.ac for account in accounts)
     relevant = (note for note in log.scenario.notes if is_ac or not note.text.startswith(AC_ONLY))
     notes = [log.scenario.description, *(f"{note.kind.capitalize()}: {note.text}" for note in relevant)]
-    flows = "Loadings are AC currents." if is_ac else "Flows are DC flows."
+    flows = "Under AC flow, loadings are of current, not of MW." if is_ac else "Flows are DC flows."
     if as_imported(log):
         flows = "Flows are measured, wherever there is a meter."
     notes.append(f"Heat is 1 on a line that has long carried exactly its CALIM. {flows}")

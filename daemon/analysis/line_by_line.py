@@ -89,7 +89,7 @@ def differences(history: History, view: View) -> list[Difference]:
     for line, name in enumerate(history.ids if history.incident.has_grid else ()):
         if history.incident.of_line(name) is None or not view.shows(name) or view.from_s > until_s:
             continue
-        meter, model = history.flow(line).until(until_s), history.modelled(line).until(until_s)
+        meter, model = history.reading(line).until(until_s), history.modelled_reading(line).until(until_s)
         times_s = merged([meter.times_s, model.times_s, np.array([view.from_s])])
         meter, model_mw = meter.on(times_s), np.abs(model.at(times_s))
         counts = (times_s >= view.from_s) & ~np.isnan(meter.first) & ((meter.first != 0) | (model_mw > 0))
@@ -148,6 +148,8 @@ def line_tables(history: History, view: View, most: int | None) -> list[Titled]:
         ]
         header = ["Line", "Measured peak", "Model's peak", "Mean difference", "Largest", "At"]
         caveats = ["A difference is the measured flow less the model's, both in size."]
+        if history.is_ac:
+            caveats.append("Where a meter reads amperes, both are currents, as MW at nominal voltage.")
         if turned := [each.line for each in apart if each.meter_reversed]:
             caveats.append(
                 f"The meter of {listed(turned)} counts the other way from the model, and is turned round."

@@ -54,14 +54,15 @@ def _flows(history: History, view: View, line: int) -> dict[str, Any]:
     return {
         "t_s": times_s,
         "line": name,
-        "flow_mw": np.where(known, history.signed_mw(line, trail, pieces) * in_mw, np.nan),
+        "flow_mw": np.where(known, history.active_mw(line, trail, pieces) * in_mw, np.nan),
         "calim_mw": np.where(rated, trail.calim_mw[pieces] * in_mw, np.nan),
         "loading": np.where(known & rated, np.abs(trail.first_mw[pieces]) / trail.calim_mw[pieces], np.nan),
         "heat": heat,
         "temperature_c": history.celsius(line, times_s, heat),
         "in_service": np.array([each.network.in_service[line] for each in history.model.conditions])[rows],
         "known": known,
-        "model_mw": history.model.flow_mw(line)[rows] if history.incident.has_grid else np.nan,
+        "model_mw": history.model.active_mw(line)[rows] if history.incident.has_grid else np.nan,
+        **({"current_mw": np.where(known, np.abs(trail.first_mw[pieces]), np.nan)} if history.is_ac else {}),
     }
 
 

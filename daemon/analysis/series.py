@@ -12,8 +12,10 @@ from calim.daemon.analysis.playbacks import playback_of
 from calim.daemon.web.layout import Drawing
 from calim.model.arrays import Floats
 from calim.model.condition import Condition
+from calim.model.readings import voltage_range
 
 LINE_TRACES = ("loading", "heat", "max_heat", "clock", "celsius", "max_celsius", "trip_celsius", "trip_heat")
+_TOTALS = ("demand", "served", "shed", "losses", "lowest_pu", "highest_pu")
 _CURVE_POINTS = 240  # Over the whole span, between records: heat curves while flows stand still.
 _BUCKETS = 600
 _MOST_POINTS = 4 * _BUCKETS
@@ -96,12 +98,10 @@ class _Frames:
 
 
 def read_series(account: Account, lines: list[int], units: list[int], drawing: Drawing) -> dict[str, Any]:
-    """Traces are named as in `loading 0`, by position in `lines` or `units`; `demand`, `served`, `shed`."""
+    """Traces are named as in `loading 0`, by position in `lines` or `units`; and as in `_TOTALS`."""
     from_s, to_s = account.view.from_s, account.end.t_s
     names = [f"{name} {at}" for name in LINE_TRACES for at in range(len(lines))]
-    traces = Traces(
-        [*names, *(f"output {at}" for at in range(len(units))), "demand", "served", "shed"], from_s, to_s
-    )
+    traces = Traces([*names, *(f"output {at}" for at in range(len(units))), *_TOTALS], from_s, to_s)
     every_s = max(to_s - from_s, 1e-3) / _CURVE_POINTS
     frames, playback = _Frames(drawing, from_s, 2 * every_s), playback_of(account.log, account.view)
     eventful, brief = True, None
@@ -157,5 +157,7 @@ def _values(condition: Condition, lines: list[int], units: list[int], playback: 
             limits.trip_heat[lines],
             condition.generation_mw[units],
             [demand_mw, demand_mw - condition.shed_mw.sum(), condition.shed_mw.sum()],
+            [condition.ac.losses_mw.sum() if condition.ac else np.nan],
+            [each.pu for each in voltage_range(condition) or ()] or [np.nan, np.nan],
         ]
     )

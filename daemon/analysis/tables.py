@@ -13,10 +13,12 @@ from calim.daemon.analysis.account import Account, Episode, Spell, StateSpan, re
 from calim.daemon.analysis.measured import history_of, records_end_s
 from calim.daemon.analysis.playback import Step
 from calim.daemon.analysis.playbacks import playback_of
+from calim.daemon.analysis.voltages import is_ac
 from calim.daemon.journal.phrases import phrase
 from calim.daemon.journal.reader import Log, Source
 from calim.daemon.journal.records import Record
 from calim.model.condition import Condition
+from calim.model.readings import active_mw
 from calim.model.wording import plain
 
 if TYPE_CHECKING:
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
 Format = Literal["csv", "parquet"]
 NAMES = ("states", "episodes", "shedding", "events", "decisions", "dispatch", "flows")
 _OF_INCIDENTS = ("lines", "comparison")
+_OF_AC = ("voltages", "losses")
+_MOST_BUSES = 30  # In `voltages`, beside the ends of the lines in `flows`.
 _MOST_LINES = 20  # In `flows`, unless lines are chosen.
 _DECIDED = ("cause", "rung", "total_overload_mw", "overload_cost", "total_shed_mw", "weighted_shed", "reason")
 _COLUMNS = {
@@ -32,9 +36,11 @@ _COLUMNS = {
     "decisions": ("t_s", "seq", *_DECIDED),
     "dispatch": ("t_s", "seq", "cause", "generator", "from_mw", "to_mw", "ramp_s"),
     "flows": ("t_s", "line", "flow_mw", "calim_mw", "loading", "heat", "temperature_c", "in_service"),
+    "voltages": ("t_s", "bus", "voltage_pu"),
+    "losses": ("t_s", "losses_mw"),
 }
 _DTYPES = {"seq": "int64", **dict.fromkeys(("in_service", "known", "measured", "meter_reversed"), "bool")}
-_FLOATS = ("_s", "_mw", "_mwh", "_c", "loading", "heat", "_cost", "_shed")
+_FLOATS = ("_s", "_mw", "_mwh", "_pu", "_c", "loading", "heat", "_cost", "_shed")
 
 
 class _Run(Protocol):
@@ -51,9 +57,10 @@ def tables(
 ) -> dict[str, "DataFrame"]:
     """A log's file, or a run's `Result`, as frames by name.
 
-    They are `states`, `episodes`, `shedding`, `events`, `decisions`, `dispatch` and `flows`; and for an
-    incident, `lines` and `comparison`. The argument `lines` has ids or globs; without it, `flows` has the
-    lines that mattered. `start` and `end` are times such as "20min".
+    They are `states`, `episodes`, `shedding`, `events`, `decisions`, `dispatch` and `flows`; for an
+    incident, `lines` and `comparison`; and under AC flow, `voltages` and `losses`. The argument `lines` has
+    ids or globs; without it, `flows` has the lines that mattered.
+    `start` and `end` are times such as "20min".
     """
     import warnings
 
@@ -68,9 +75,10 @@ def tables(
 def frames_of(account: Account) -> dict[str, "DataFrame"]:
     import pandas as pd
 
-    frames = {
-        name: pd.DataFrame(rows, columns=_COLUMNS[name]) for name, rows in _Rows(account).read().items()
-    }
+    names = _names(account.log)
+    columns = _COLUMNS | ({"flows": (*_COLUMNS["flows"], "current_mw")} if "losses" in names else {})
+    read = _Rows(account, ac="losses" in names).read()
+    frames = {name: pd.DataFrame(rows, columns=columns[name]) for name, rows in read.items()}
     spans: dict[str, tuple[Any, Sequence[Any]]] = {
         "states": (StateSpan, account.states),
         "episodes": (Episode, account.episodes),
@@ -91,11 +99,15 @@ def frames_of(account: Account) -> dict[str, "DataFrame"]:
         if (began := account.log.scenario.start) and name not in _OF_INCIDENTS:
             elapsed = pd.to_timedelta(frame["t_s" if "t_s" in frame else "start_s"], unit="s").dt.round("us")
             frame.insert(0, "time", pd.Timestamp(began) + elapsed)
-    return {name: frames[name] for name in (*NAMES, *_OF_INCIDENTS) if name in frames}
+    return {name: frames[name] for name in names}
 
 
 def table_paths(folder: Path, kind: Format, log: Log) -> list[Path]:
-    return [folder / f"{name}.{kind}" for name in (*NAMES, *_OF_INCIDENTS * ("measured" in log.started))]
+    return [folder / f"{name}.{kind}" for name in _names(log)]
+
+
+def _names(log: Log) -> tuple[str, ...]:
+    return (*NAMES, *_OF_INCIDENTS * ("measured" in log.started), *_OF_AC * is_ac(log))
 
 
 def write_tables(account: Account, folder: Path, kind: Format) -> None:
@@ -122,14 +134,24 @@ def _lines_shown(account: Account) -> list[int]:
     return focus.lines_that_mattered([account], len(account.view.lines) or _MOST_LINES)
 
 
+def _buses_shown(account: Account, lines: list[int]) -> list[int]:
+    """Those whose voltage fell lowest, and the ends of the lines."""
+    if account.ac is None:
+        return []
+    limits, lowest = account.end.grid.lines, np.argsort(account.ac.lowest_pu, axis=None, kind="stable")
+    buses = np.concatenate([lowest[:_MOST_BUSES], limits.from_bus[lines], limits.to_bus[lines]])
+    return sorted(set(buses.tolist()))
+
+
 class _Rows:
     """The tables that have a row for each record, or for each corner of a line's flow."""
 
-    def __init__(self, account: Account) -> None:
+    def __init__(self, account: Account, *, ac: bool) -> None:
         self._view, self._playback = account.view, playback_of(account.log, account.view)
-        self._lines = _lines_shown(account)
+        self._lines, self._ac = _lines_shown(account), ac
+        self._buses = _buses_shown(account, self._lines)
         self._rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in _COLUMNS}
-        self._last: dict[int, tuple[Any, ...]] = {}
+        self._last: dict[tuple[str, int], tuple[Any, ...]] = {}
 
     def read(self) -> dict[str, list[tuple[Any, ...]]]:
         for step in self._playback:
@@ -140,6 +162,8 @@ class _Rows:
                 continue
             if simulated and (step.record is None or step.record["event"] == "operating_point"):
                 self._add_flows(step.after)
+            if step.record is None or step.record["event"] == "operating_point":
+                self._add_voltages(step.after)
             if step.record:
                 self._add_record(step.record, step)
         return self._rows
@@ -153,6 +177,7 @@ class _Rows:
                 (condition.t_s, -1, "start", name, now_mw[unit], to_mw[unit], ramp_s)
             )
         self._add_flows(condition)
+        self._add_voltages(condition)
 
     def _add_record(self, record: Record, step: Step) -> None:
         head, kind = (record["t"], record["seq"]), record["event"]
@@ -183,7 +208,16 @@ class _Rows:
                 self._playback.conductors.temperature_c(line, heat),
                 condition.network.in_service[line],
             )
-            row = (condition.t_s, limits.ids[line], flow_mw, *rated, celsius, closed)
-            if self._last.get(line) != row:
-                self._rows["flows"].append(row)
-                self._last[line] = row
+            row = (condition.t_s, limits.ids[line], active_mw(condition)[line], *rated, celsius, closed)
+            self._add("flows", line, (*row, *[abs(flow_mw) if condition.ac else None] * self._ac))
+
+    def _add_voltages(self, condition: Condition) -> None:
+        if flow := condition.ac:
+            self._add("losses", 0, (condition.t_s, flow.losses_mw.sum()))
+            for bus in self._buses:
+                self._add("voltages", bus, (condition.t_s, condition.grid.bus_ids[bus], flow.voltage_pu[bus]))
+
+    def _add(self, table: str, element: int, row: tuple[Any, ...]) -> None:
+        if self._last.get((table, element)) != row:
+            self._rows[table].append(row)
+            self._last[table, element] = row

@@ -11,6 +11,7 @@ from calim.daemon.analysis.account import Account, read_account
 from calim.daemon.analysis.recorded import SWITCHING, Decoder, continues_plan, handed_to, own_fields
 from calim.daemon.analysis.replay import Replay
 from calim.daemon.analysis.scripted_trips import ScriptedTrips
+from calim.daemon.analysis.voltages import is_ac
 from calim.daemon.engine.measured.simulation import MEASURED, NEEDS_GRID
 from calim.daemon.engine.policies import Chosen, SolverName, choose
 from calim.daemon.engine.simulation import Simulation
@@ -78,7 +79,7 @@ class WhatIf:
         self.settings = asking.settings_with(self._was[1], changes.settings)
         if self._name == MEASURED and (changes.settings or changes.add or changes.drop):
             self._name = self.settings.name  # The records do not say what would have been done.
-        self._to_ac = changes.ac and not self._is_ac()
+        self._to_ac = changes.ac and not is_ac(log, self.at_s)
         self._hands_over = self._to_ac or (self._name, self.settings) != self._was
         if self._to_ac and "measured" in log.started:
             raise InputError(Fault(NOT_OF_RECORDS, log.name))
@@ -183,11 +184,6 @@ class WhatIf:
         else:
             simulation.remark(fields)
         return True
-
-    def _is_ac(self) -> bool:
-        """Whether the log's flow is AC at the branch."""
-        commands = (record for record in self._log if record["event"] == "command")
-        return self._log.scenario.flows == "ac" or any("flows" in c and c["t"] <= self.at_s for c in commands)
 
     def _read_commands(self) -> tuple[tuple[str, PolicySpec], list[_Command]]:
         """The policy in force at the branch, and the commands from then on."""

@@ -22,7 +22,7 @@ def read_scenario(
     source: str, *, or_grid: bool = False, ac: bool = False, policy: str | None = None
 ) -> "Scenario":
     """Its warnings are printed. `ac` and `policy` are the flags: AC flow does not go with every policy."""
-    from calim.scenarios.loading.flows import check_flows
+    from calim.scenarios.loading.flows import under_ac
     from calim.scenarios.loading.scenario import load_grid_or_scenario, load_scenario
 
     try:
@@ -31,11 +31,11 @@ def read_scenario(
         if cause := _other_kind(source):
             raise InputError(Fault(cause, source)) from None
         raise
-    output.warn(scenario.notes)
     if ac:
-        scenario = scenario.model_copy(update={"flows": "ac"})
         in_charge = scenario.policy.model_copy(update={"name": policy} if policy else {})
-        check_flows(scenario.model_copy(update={"policy": in_charge}))
+        checked = under_ac(scenario.model_copy(update={"policy": in_charge}))
+        scenario = checked.model_copy(update={"policy": scenario.policy})
+    output.warn(scenario.notes)
     return scenario
 
 

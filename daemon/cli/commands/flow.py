@@ -1,3 +1,4 @@
+from dataclasses import replace
 from typing import Annotated, Literal
 
 import numpy as np
@@ -23,18 +24,21 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Show the flows and the dispatch at the start."""
+    from calim.daemon.cli import ac_view
     from calim.daemon.engine.start import starting, with_reference_slack
-    from calim.scenarios.loading.flows import under_ac
+    from calim.model import governors
 
-    scenario = files.read_scenario(source, or_grid=True)
-    if ac:
-        shown, scenario = scenario.notes, under_ac(scenario)
-        output.warn([note for note in scenario.notes if note not in shown])
+    scenario = files.read_scenario(source, or_grid=True, ac=ac)
     if slack == "reference":
         condition, dispatch = with_reference_slack(scenario), "given"
     else:
         start = starting(scenario)
         condition, dispatch = start.condition, start.dispatch
+    dc = None
+    if condition.ac and slack == "reference":
+        dc = with_reference_slack(scenario.model_copy(update={"flows": "dc"}))
+    elif condition.ac:  # The same outputs, less the losses.
+        dc = governors.respond(replace(condition, grid=replace(condition.grid, ac=None), ac=None))
     lines, units = np.flatnonzero(condition.network.in_service), np.flatnonzero(condition.fleet.running)
     if json:
         grid = condition.grid
@@ -45,27 +49,16 @@ def command(
             "flows_mw": flows_mw,
             "generation_mw": generation_mw,
         }
-        if flow := condition.ac:
-            rated = lines[np.isfinite(grid.lines.calim_mw[lines])]
-            found |= {
-                "flows_mw": {
-                    grid.lines.ids[line]: round(float(flow.active_mw[line]), 9) + 0.0 for line in lines
-                },
-                "current_mw": {
-                    grid.lines.ids[line]: round(abs(float(flow.current_mw[line])), 9) for line in lines
-                },
-                "loading": {grid.lines.ids[line]: round(float(condition.loading[line]), 9) for line in rated},
-                "voltage_pu": dict(zip(grid.bus_ids, flow.voltage_pu.round(9).tolist(), strict=True)),
-                "losses_mw": round(float(flow.losses_mw.sum()), 6) + 0.0,
-            }
-        output.print_json(found)
+        output.print_json(found | ac_view.as_json(condition, dc) if dc else found)
         return
     above = counted(int(condition.above_calim.sum()), "line")
     output.say(f"{mw(condition.generation_mw.sum())} from the {dispatch} dispatch; {above} above CALIM.")
     by_loading = lines[np.lexsort((-np.abs(condition.flow_mw[lines]), -condition.loading[lines]))]
-    _print_lines(
-        condition, (lines if every or len(lines) <= _MOST_ROWS else by_loading[:_MOST_ROWS]).tolist()
-    )
+    if dc:
+        ac_view.print_comparison(condition, dc, None if every else _MOST_ROWS)
+    else:
+        shown = lines if every or len(lines) <= _MOST_ROWS else by_loading[:_MOST_ROWS]
+        _print_lines(condition, shown.tolist())
     by_output = units[np.argsort(-condition.generation_mw[units], kind="stable")]
     _print_units(condition, (units if every or len(units) <= _MOST_ROWS else by_output[:_MOST_ROWS]).tolist())
     if not every and max(len(lines), len(units)) > _MOST_ROWS:

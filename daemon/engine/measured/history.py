@@ -31,10 +31,19 @@ class History:
     def __init__(self, incident: Incident) -> None:
         self.incident, self.model = incident, Modelled(incident)
         self.duration_s, self.ids = incident.scenario.duration, self.model.conditions[0].grid.lines.ids
+        self.is_ac = self.model.conditions[0].ac is not None
         self._reversed: dict[int, bool] = {}
 
     def flow(self, line: int) -> Signal:
-        """From `from` to `to`, if it has a sign."""
+        """What heats the line. Under AC flow, a meter's MW get the model's Mvar and voltage."""
+        if not (self.is_ac and ("flow", self.ids[line]) in self.incident.series):
+            return self.reading(line)
+        modelled = self.modelled(line), self.modelled_reading(line)
+        voltage = Signal.held(self.model.times_s, self.model.from_voltage_pu(line))
+        return combined(_current_mw, self.reading(line), *modelled, voltage)
+
+    def reading(self, line: int) -> Signal:
+        """Its meter's, from `from` to `to` if it has a sign; or else the model's."""
         signal = self.incident.of_line(self.ids[line])
         if signal is None:
             return self.modelled(line)
@@ -42,6 +51,20 @@ class History:
 
     def modelled(self, line: int) -> Signal:
         return Signal.held(self.model.times_s, self.model.flow_mw(line))
+
+    def modelled_reading(self, line: int) -> Signal:
+        """What the model would have the line's meter read: MW, or a current."""
+        if self.is_ac and ("flow", self.ids[line]) in self.incident.series:
+            return Signal.held(self.model.times_s, self.model.active_mw(line))
+        return self.modelled(line)
+
+    def active_mw(self, line: int, trail: Trail, pieces: Ints) -> Floats:
+        """The MW as pieces begin. Under AC flow they are the model's, unless the line has a meter of MW."""
+        if not self.is_ac:
+            return self.signed_mw(line, trail, pieces)
+        if ("flow", self.ids[line]) in self.incident.series:
+            return self.reading(line).at(trail.times_s[pieces])
+        return self.model.active_mw(line)[self._rows_at(trail.times_s[pieces])]
 
     def is_reversed(self, line: int) -> bool:
         """Whether its meter counts the other way from the model, as one at the far end does."""
@@ -62,7 +85,7 @@ class History:
         signal, spans = self.incident.of_line(self.ids[line]), list[tuple[float, float, float]]()
         if signal is None or not self.incident.has_grid:
             return spans
-        model = self.modelled(line)
+        model = self.modelled_reading(line)
         for at_s in sorted({event.at for event in self.incident.events if event.type != "weather"}):
             piece = int(signal.times_s.searchsorted(at_s, "right")) - 1
             # Its own breaker starts a piece too, which after a closing is still at zero.
@@ -155,3 +178,10 @@ class History:
             return heat if now is was else now.heat_at(line, was.temperature_c(line, heat) or 0.0)
 
         return Limits(periods_s, lines, carry)
+
+
+def _current_mw(read_mw: Floats, current_mw: Floats, active_mw: Floats, voltage_pu: Floats) -> Floats:
+    """The model's current, with its active part put right by the meter."""
+    squared = current_mw**2 + (read_mw**2 - active_mw**2) / np.where(voltage_pu > 0, voltage_pu, 1.0) ** 2
+    found_mw: Floats = np.copysign(np.sqrt(np.maximum(squared, 0.0)), current_mw)
+    return found_mw

@@ -10,7 +10,7 @@ import numpy as np
 from calim.daemon.engine import timeline
 from calim.daemon.engine.start import as_given
 from calim.daemon.engine.weather import Conductors
-from calim.model import governors
+from calim.model import governors, readings
 from calim.model.arrays import Floats, Ints, indices
 from calim.model.condition import Condition, Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
@@ -63,6 +63,15 @@ class Modelled:
     def flow_mw(self, line: int) -> Floats:
         flow_mw: Floats = self._flows_mw[line]
         return flow_mw
+
+    def active_mw(self, line: int) -> Floats:
+        if self.conditions[0].ac is None:
+            return self.flow_mw(line)
+        return np.array([readings.active_mw(condition)[line] for condition in self.conditions])
+
+    def from_voltage_pu(self, line: int) -> Floats:
+        bus = self.conditions[0].grid.lines.from_bus[line]
+        return np.array([each.ac.voltage_pu[bus] if each.ac else 1.0 for each in self.conditions])
 
     @cached_property
     def _flows_mw(self) -> Floats:
@@ -122,11 +131,13 @@ class Modelled:
             generation_mw[units] = output_mw
             served = replace(served, generation_mw=generation_mw)
         balanced = governors.respond(served)
+        first = (self.conditions[0] if self.conditions else balanced).ac
         return replace(
             balanced,
             demand_mw=given.demand_mw,
             shed_mw=np.where(self._metered, shed_mw, balanced.shed_mw),
             schedule_mw=balanced.generation_mw,
+            start_voltage_pu=first.voltage_pu if first else None,
         )
 
 

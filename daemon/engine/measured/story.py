@@ -108,12 +108,14 @@ class Story:
             "event": "overload_started",
             "line": name,
             "flow_a" if name in history.incident.in_amperes else "flow_mw": _figures(
-                history.signed_mw(line, trail, first)
+                history.active_mw(line, trail, first)
             ),
             "loading": _figures(loading),
             "heat": _figures(trail.heat[first]),
             "time_left_s": _figures(trail.time_left_s(first)),
         }
+        if history.is_ac:
+            started["current_mw"] = _figures(np.abs(trail.first_mw[first]))
         peaks = {
             "peak_loading": _figures(np.maximum.reduceat(trail.peak_loading() * above, first)),
             "peak_heat": _figures(np.maximum.reduceat(np.where(above, trail.peak_heat, -np.inf), first)),

@@ -26,7 +26,7 @@ function show(number) {
   byId("moment").replaceChildren(`${which}${when}: `, state, `${shed}.`);
   slider.value = frame.t;
   slider.setAttribute("aria-valuetext", when);
-  diagram.update(frame.readings);
+  diagram.update({ ...frame.readings, min_voltage_pu: DATA.min_voltage_pu });
   placeCursor();
 }
 

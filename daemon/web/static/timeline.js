@@ -27,6 +27,7 @@ class Timeline {
     this.#bands();
     this.#events();
     this.#lines();
+    this.#voltages();
     this.#power();
     this.#finish(width);
   }
@@ -158,6 +159,15 @@ class Timeline {
     const clock = this.#panel("<b>Time above CALIM</b>, % of the time allowed", 70, { rangemode: "tozero" });
     lines.forEach((name, at) => this.#series(clock, `clock ${at}`, name, LINE_COLOURS[at], { showlegend: false }));
     this.#limit(clock, 100, "Allowed");
+  }
+
+  #voltages() {
+    if (!this.data.ac) return;
+    const voltage = this.#panel("<b>Voltage</b>, pu, of all live buses", 100);
+    this.#series(voltage, "highest_pu", "Highest", "#a9aeb5", { line: { width: 1.2 } });
+    this.#series(voltage, "lowest_pu", "Lowest", INK);
+    if (this.data.min_voltage_pu) this.#limit(voltage, this.data.min_voltage_pu, "Floor");
+    this.#series(this.#panel("<b>Losses</b>, MW", 60, { rangemode: "tozero" }), "losses", "Losses", INK);
   }
 
   #power() {
