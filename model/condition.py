@@ -1,7 +1,6 @@
 """The grid at one instant. Nothing here is changed in place, so any condition can be kept or shown."""
 
-from dataclasses import dataclass, fields
-from enum import IntEnum
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Literal
 
@@ -12,49 +11,15 @@ from calim.model.ac.chords import Chords
 from calim.model.ac.flow import AcFlow, AcProblem, Slack
 from calim.model.allowance import Path, Wear
 from calim.model.arrays import Floats, Ints, Mask, frozen, some
+from calim.model.devices.breakers import Breakers
+from calim.model.devices.links import LinkOrders
+from calim.model.fleet import Fleet as Fleet
+from calim.model.fleet import Status as Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW, Grid
 from calim.model.network import Network
+from calim.model.point import Point as Point
 
 State = Literal["normal", "emergency", "restorative"]
-
-
-class Status(IntEnum):
-    RUNNING = 0
-    STOPPED = 1
-    STARTING = 2
-    TRIPPED = 3
-
-
-@dataclass(frozen=True)
-class Fleet:
-    """Each unit's `Status` and present limits, and when a starting one arrives."""
-
-    status: Ints
-    min_mw: Floats
-    max_mw: Floats
-    arrives_s: Floats
-
-    @cached_property
-    def running(self) -> Mask:
-        running: Mask = self.status == Status.RUNNING.value
-        return running
-
-
-@dataclass(frozen=True)
-class Point:
-    """What a plan can set: each unit's output, and each load's shed."""
-
-    generation_mw: Floats
-    shed_mw: Floats
-
-    def differs_from(self, other: "Point") -> bool:
-        return _differ(self.generation_mw, other.generation_mw) or _differ(self.shed_mw, other.shed_mw)
-
-    def towards(self, other: "Point", fraction: float) -> "Point":
-        return Point(
-            self.generation_mw + fraction * (other.generation_mw - self.generation_mw),
-            self.shed_mw + fraction * (other.shed_mw - self.shed_mw),
-        )
 
 
 @dataclass(frozen=True)
@@ -91,10 +56,19 @@ class Condition:
     ac: AcFlow | None = None  # Under AC flow, where `flow_mw` is current, as MW at nominal voltage.
     start_voltage_pu: Floats | None = None
     undervoltage_mw: Floats | None = None  # What relays have shed in the step that led here.
+    stored_mwh: Floats | None = None  # By `grid.storage.units`. Each is None with no such device.
+    link_orders: LinkOrders | None = None
+    shift_deg: Floats | None = None  # By line.
+    breakers: Breakers | None = None
 
     @property
     def point(self) -> Point:
-        return Point(self.generation_mw, self.shed_mw)
+        return Point(self.generation_mw, self.shed_mw, self.link_mw, self.shift_deg)
+
+    @property
+    def link_mw(self) -> Floats | None:
+        """What each link carries. `demand_mw` has what its ends draw."""
+        return None if self.grid.links is None else self.demand_mw[self.grid.links.from_load]
 
     @cached_property
     def customer_demand_mw(self) -> Floats:
@@ -136,14 +110,56 @@ class Condition:
 
     @cached_property
     def live_islands(self) -> Mask:
-        """Which islands have a running unit."""
-        units = np.bincount(self.island_of_unit[self.fleet.running], minlength=self.network.islands)
-        return frozen(units > 0)
+        """Which islands have a running unit, or a grid-forming link from one that is live."""
+        live = self.has_units.copy()
+        if (links := self.grid.links) and (orders := self.link_orders):
+            ends = self.island_of_load[np.array([links.from_load, links.to_load])]
+            while some(forms := links.grid_forming & orders.in_service & (live[ends[0]] != live[ends[1]])):
+                live[ends[:, forms]] = True
+        return frozen(live)
+
+    @property
+    def has_units(self) -> Mask:
+        return np.bincount(self.island_of_unit[self.fleet.running], minlength=self.network.islands) > 0
+
+    @cached_property
+    def live_links(self) -> Mask:
+        """The links in service whose ends are both live."""
+        if not ((links := self.grid.links) and self.link_orders):
+            return np.zeros(0, dtype=bool)
+        live = self.live_islands[self.island_of_load]
+        return frozen(self.link_orders.in_service & live[links.from_load] & live[links.to_load])
+
+    @property
+    def forming_buses(self) -> Ints:
+        """Where a link holds the voltage of an island that has no unit."""
+        if (links := self.grid.links) is None:
+            return np.zeros(0, dtype=np.intp)
+        ends = np.array([links.from_load, links.to_load])[:, links.grid_forming & self.live_links].ravel()
+        buses: Ints = self.grid.loads.bus[ends[~self.has_units[self.island_of_load[ends]]]]
+        return buses
 
     def injection_mw(self, point: Point) -> Floats:
-        buses, served_mw = len(self.grid.bus_ids), self.demand_mw - self.curtailed_mw - point.shed_mw
+        buses, served_mw = len(self.grid.bus_ids), self.served_mw(point)
         supply_mw = np.bincount(self.grid.units.bus, point.generation_mw, buses)
         return np.subtract(supply_mw, np.bincount(self.grid.loads.bus, served_mw, buses), dtype=np.float64)
+
+    def served_mw(self, point: Point) -> Floats:
+        return self.demand_at(point.link_mw) - self.curtailed_mw - point.shed_mw
+
+    def demand_at(self, link_mw: Floats | None) -> Floats:
+        """The demand, with what the links' ends would draw. A link with a dead end draws nothing."""
+        if (links := self.grid.links) is None or link_mw is None:
+            return self.demand_mw
+        demand_mw, to_mw = self.demand_mw.copy(), links.drawn_at_to_mw(link_mw)
+        # Half way through a reversal the ends draw a little more, since each moves in a straight line.
+        to_mw = np.where(
+            link_mw == demand_mw[links.from_load], np.maximum(to_mw, demand_mw[links.to_load]), to_mw
+        )
+        demand_mw[links.from_load], demand_mw[links.to_load] = np.where(
+            self.live_links, [link_mw, to_mw], 0.0
+        )
+        return demand_mw
 
     def surplus_mw(self, point: Point) -> Floats:
         """Each island's generation less its load served: its losses, if it balances."""
@@ -164,6 +180,7 @@ class Condition:
             ac=ac,
             move=None,
             undervoltage_mw=None,
+            **self._devices_at(point, self.demand_at(point.link_mw)),
         )
 
     def moving_to(self, target: Point, seconds: float) -> "Condition":
@@ -181,15 +198,16 @@ class Condition:
         return self._operated(move=Move(target, flow_mw, ends_s, ac, chords))
 
     def ac_problem(self, point: Point) -> AcProblem:
-        fleet, served_mw = self.fleet, self.demand_mw - self.curtailed_mw - point.shed_mw
+        fleet, served_mw = self.fleet, self.served_mw(point)
         return AcProblem(
             self.grid,
             self.network,
-            self.grid.lines.shift_rad,
+            self.grid.lines.shift_rad + self._shifted_rad(point),
             fleet.running,
             fleet.max_mw,
             point.generation_mw,
             served_mw,
+            self.forming_buses,
         )
 
     def metered(self, flow_mw: Floats) -> Floats:
@@ -197,7 +215,10 @@ class Condition:
 
     def _solved(self, point: Point) -> tuple[Floats, AcFlow | None]:
         if self.grid.ac is None:
-            return self.metered(self.network.flow_mw(self.injection_mw(point))), None
+            flow_mw = self.network.flow_mw(self.injection_mw(point))
+            if self.shift_deg is not None and some(shifted_rad := self._shifted_rad(point)):
+                flow_mw = flow_mw + self.network.shift_response_mw(shifted_rad) * self.network.in_service
+            return self.metered(flow_mw), None
         ac = self.ac_problem(point).solve(self.ac)
         return self.metered(ac.current_mw), ac
 
@@ -208,7 +229,12 @@ class Condition:
             just_over = over & (generation_mw <= max_mw + TOLERANCE_MW) & self.fleet.running
             generation_mw = np.where(just_over, max_mw, generation_mw)
         shed_mw = point.shed_mw
-        return Point(generation_mw, _rounded(np.maximum(shed_mw, 0.0)) if some(shed_mw) else shed_mw + 0.0)
+        return Point(
+            generation_mw,
+            _rounded(np.maximum(shed_mw, 0.0)) if some(shed_mw) else shed_mw + 0.0,
+            _setting(point.link_mw, self.link_mw),
+            _setting(point.shift_deg, self.shift_deg),
+        )
 
     @property
     def straight_until_s(self) -> float:
@@ -262,10 +288,53 @@ class Condition:
             move=move,
             earlier_flow_mw=flow_mw,
             untouched=None,
+            **self._devices_later(point, t_s),
         )
 
+    def _shifted_rad(self, point: Point) -> Floats:
+        """By line, from the file's angles."""
+        shifted_rad = np.zeros(len(self.flow_mw))
+        if (shifters := self.grid.shifters) and self.shift_deg is not None:
+            shift_deg = self.shift_deg if point.shift_deg is None else point.shift_deg
+            shifted_rad[shifters.lines] = np.radians(shift_deg[shifters.lines] - shifters.schedule_deg)
+        return shifted_rad
+
+    def _devices_at(self, point: Point, demand_mw: Floats) -> dict[str, Any]:
+        """A controllable link that is moved is set to where it is."""
+        changes: dict[str, Any] = {} if point.shift_deg is None else {"shift_deg": point.shift_deg}
+        if (links := self.grid.links) and (orders := self.link_orders) and some(demand_mw != self.demand_mw):
+            link_mw = demand_mw[links.from_load]
+            moved = links.controllable & self.live_links & (link_mw != self.link_mw)
+            changes |= {
+                "demand_mw": demand_mw,
+                "link_orders": replace(orders, set_mw=np.where(moved, link_mw, orders.set_mw)),
+            }
+        return changes
+
+    def _devices_later(self, point: Point, t_s: float) -> dict[str, Any]:
+        """Storage opens its range again as soon as it can. Closing it takes an instant of the engine."""
+        changes: dict[str, Any] = {}
+        if self.link_orders and (move := self.move):
+            end_mw, fraction = (
+                self.demand_at(move.target.link_mw),
+                (t_s - self.t_s) / (move.ends_s - self.t_s),
+            )
+            changes = self._devices_at(
+                point, end_mw if fraction >= 1 else self.demand_mw + fraction * (end_mw - self.demand_mw)
+            )
+        if (storage := self.grid.storage) and self.stored_mwh is not None:
+            units, fleet = storage.units, self.fleet
+            output_mw = point.generation_mw[units]
+            stored_mwh = storage.after(self.stored_mwh, self.generation_mw[units], output_mw, t_s - self.t_s)
+            empty = storage.is_empty(stored_mwh, output_mw) & (fleet.max_mw[units] <= 0)
+            full = storage.has_reached(storage.capacity_mwh, stored_mwh, output_mw) & (
+                fleet.min_mw[units] >= 0
+            )
+            changes |= {"stored_mwh": stored_mwh, "fleet": fleet.with_storage(units, empty, full)}
+        return changes
+
     def _operated(self, **changes: Any) -> "Condition":
-        """A quick `replace`, for changes that leave the grid, its fleet and its demand as they are."""
+        """A quick `replace`, for changes that leave the grid, which units run, and the customers alone."""
         known, new = vars(self), object.__new__(Condition)
         vars(new).update({name: known[name] for name in _LASTING if name in known}, **changes)
         return new
@@ -274,12 +343,12 @@ class Condition:
 # The fields, and what is derived from those that `_operated` does not change.
 _LASTING = (
     *(field.name for field in fields(Condition)),
-    *("customer_demand_mw", "island_of_unit", "island_of_load", "live_islands"),
+    *("customer_demand_mw", "island_of_unit", "island_of_load", "live_islands", "live_links"),
 )
 
 
-def _differ(a_mw: Floats, b_mw: Floats) -> bool:
-    return a_mw is not b_mw and some(np.abs(a_mw - b_mw) > NOISE_MW)
+def _setting(new: Floats | None, now: Floats | None) -> Floats | None:
+    return now if new is None or now is None else np.where(new == now, now, _rounded(new))
 
 
 def _rounded(mw: Floats) -> Floats:

@@ -10,11 +10,26 @@ from calim.model.arrays import Floats, Ints, clip, indices, some
 from calim.model.condition import Condition, Point
 from calim.model.grid import NOISE_MW
 
+_LINK_ROUNDS = 30
 _LOSS_ROUNDS = 60  # Two will do, unless the last MW come from shedding.
 
 
 def respond(condition: Condition) -> Condition:
     """Bring units within their limits and every island into balance, and recompute the flows."""
+    links, orders = condition.grid.links, condition.link_orders
+    if links is None or orders is None:
+        return _in_islands(condition)
+    # Governors do not cross a link. But it carries no more than one end can send, and the other take.
+    link_mw = orders.set_mw
+    for _ in range(_LINK_ROUNDS + len(link_mw)):
+        after = _in_islands(replace(condition, demand_mw=condition.demand_at(link_mw)))
+        link_mw = links.cut_back_mw(after.demand_mw, after.curtailed_mw, after.island_of_load)
+        if not some(np.abs(link_mw - after.demand_mw[links.from_load]) > NOISE_MW):
+            break
+    return after
+
+
+def _in_islands(condition: Condition) -> Condition:
     fleet, customers_mw = condition.fleet, condition.customer_demand_mw
     dead = ~condition.live_islands[condition.island_of_load]
     point = Point(
@@ -60,7 +75,7 @@ def _balanced(condition: Condition, point: Point) -> Condition:
 def _shared(condition: Condition, point: Point, surplus_mw: Floats) -> tuple[Condition, Point]:
     """The point once each island's surplus is taken up, and the condition with what that curtails."""
     condition = replace(condition, curtailed_mw=condition.curtailed_mw.copy())
-    point = Point(point.generation_mw.copy(), point.shed_mw.copy())
+    point = replace(point, generation_mw=point.generation_mw.copy(), shed_mw=point.shed_mw.copy())
     for island in indices(np.abs(surplus_mw) > NOISE_MW):
         units = indices(condition.fleet.running & (condition.island_of_unit == island))
         loads = indices(condition.island_of_load == island)

@@ -10,6 +10,9 @@ from functools import cached_property
 import numpy as np
 
 from calim.model.arrays import Complexes, Floats, Ints, Mask
+from calim.model.devices.links import Links
+from calim.model.devices.shifters import Shifters
+from calim.model.devices.storage import Storage
 
 TOLERANCE_MW = 1e-3  # A line is above a limit only by more than this.
 NOISE_MW = 1e-6  # Smaller differences are rounding.
@@ -111,8 +114,17 @@ class Grid:
     units: Units
     loads: Loads
     ac: AcData | None = None  # None under DC flow.
+    storage: Storage | None = None  # Each is None where the grid has none.
+    links: Links | None = None
+    shifters: Shifters | None = None
     first_rules: bool = False  # To follow a run that the first release stored; docs/log.md lists them.
     value_of_lost_load: float = VALUE_OF_LOST_LOAD
+
+    @property
+    def has_ramps(self) -> bool:
+        return self.units.has_ramps or (
+            self.links is not None and bool((self.links.ramp_mw_per_s < math.inf).any())
+        )
 
     def ties(self, wider: float = 1.0) -> Mask:
         """The lines whose reactance is negligible."""

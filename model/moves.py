@@ -1,21 +1,29 @@
 """How the grid gets from one operating point to another: what is instant, and what must ramp."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from calim.model import allowance, governors
+from calim.model import allowance, governors, zones
 from calim.model.ac.flow import NoSolutionError
 from calim.model.allowance import RESOLUTION_S, Wear
 from calim.model.arrays import Floats, clip, indices, some
 from calim.model.condition import Condition, Move, Point
+from calim.model.devices.links import Links
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
+from calim.model.plan_checks import check_plan
+from calim.model.policy import Plan, PlanError
 from calim.model.transition import Transition
+
+_LINK_ROUNDS = 200
 
 
 def has_ramps(condition: Condition) -> bool:
-    """Whether any running unit needs time to move."""
-    units = condition.grid.units
+    """Whether any running unit, or a link, needs time to move."""
+    units, links = condition.grid.units, condition.grid.links
+    if links and some(np.isfinite(links.ramp_mw_per_s) & condition.live_links):
+        return True
     return units.has_ramps and some(np.isfinite(units.ramp_mw_per_s) & condition.fleet.running)
 
 
@@ -28,6 +36,12 @@ def instant_part(condition: Condition, target: Point) -> Point:
     change_mw = target.shed_mw - condition.shed_mw
     if not some(change_mw > 0):
         return condition.point
+    if (
+        (links := condition.grid.links)
+        and target.link_mw is not None
+        and some(target.link_mw != condition.link_mw)
+    ):
+        return _across_links(condition, links, target)
     generation_mw, shed_mw = condition.generation_mw.copy(), condition.shed_mw.copy()
     net_mw = np.bincount(condition.island_of_load, change_mw)
     for island in indices(net_mw > NOISE_MW):
@@ -38,6 +52,37 @@ def instant_part(condition: Condition, target: Point) -> Point:
         ramp_mw_per_s = condition.grid.units.ramp_mw_per_s[units]
         generation_mw[units] -= _run_back_mw(net_mw[island], falls_mw, ramp_mw_per_s)
     return Point(generation_mw, shed_mw)
+
+
+def _across_links(condition: Condition, links: Links, target: Point) -> Point:
+    """The same where links move too. What an island's own units do not match, it takes off its imports."""
+    zone_of_load = zones.zone_of_island(condition)[condition.island_of_load]
+    change_mw = target.shed_mw - condition.shed_mw
+    more_mw = np.maximum(change_mw, 0.0)
+    net_mw, all_mw = (np.bincount(zone_of_load, mw)[zone_of_load] for mw in (change_mw, more_mw))
+    shed_mw = condition.shed_mw + more_mw * np.maximum(net_mw, 0.0) / np.maximum(all_mw, NOISE_MW)
+    generation_mw, link_mw = condition.generation_mw.copy(), condition.demand_mw[links.from_load]
+    point, end_mw = Point(generation_mw, shed_mw, link_mw), condition.demand_at(target.link_mw)
+    for _ in range(_LINK_ROUNDS):
+        spare_mw = condition.surplus_mw(point) - condition.surplus_mw(condition.point)
+        if spare_mw[island := int(spare_mw.argmax())] <= NOISE_MW:
+            break
+        units, loads = condition.island_of_unit == island, condition.island_of_load == island
+        falls_mw = np.maximum(generation_mw[units] - target.generation_mw[units], 0.0)
+        back_mw = _run_back_mw(spare_mw[island], falls_mw, condition.grid.units.ramp_mw_per_s[units])
+        generation_mw[units] -= back_mw
+        # Links' ends that are to draw more take the rest; and so, in the end, does load that comes back.
+        drawn_mw = condition.demand_at(link_mw)
+        takes_mw = np.maximum(end_mw - drawn_mw, 0.0) * loads
+        returns_mw = np.maximum(shed_mw - target.shed_mw, 0.0) * loads
+        part = min(
+            max(spare_mw[island] - back_mw.sum(), 0.0) / max(takes_mw.sum() + returns_mw.sum(), NOISE_MW), 1.0
+        )
+        shed_mw -= part * returns_mw
+        drawn_mw = drawn_mw + part * takes_mw
+        by_to_mw = links.for_to_end_mw(drawn_mw[links.to_load])
+        link_mw[:] = np.where(part * takes_mw[links.to_load] > 0, by_to_mw, drawn_mw[links.from_load])
+    return point
 
 
 def _run_back_mw(amount_mw: float, falls_mw: Floats, ramp_mw_per_s: Floats) -> Floats:
@@ -59,6 +104,11 @@ def duration_s(condition: Condition, start: Point, target: Point) -> float:
     """How long the slowest mover needs, up to the next whole microsecond."""
     distance_mw = np.abs(target.generation_mw - start.generation_mw)
     needs_s = np.where(distance_mw > 10 * NOISE_MW, distance_mw / condition.grid.units.ramp_mw_per_s, 0.0)
+    if (links := condition.grid.links) and start.link_mw is not None and target.link_mw is not None:
+        distance_mw = np.abs(target.link_mw - start.link_mw)
+        needs_s = np.append(
+            needs_s, np.where(distance_mw > 10 * NOISE_MW, distance_mw / links.ramp_mw_per_s, 0.0)
+        )
     return math.ceil(round(float(needs_s.max(initial=0.0)) / RESOLUTION_S, 2)) * RESOLUTION_S
 
 
@@ -80,11 +130,14 @@ def begin(condition: Condition, target: Point, first: Point | None = None) -> Tr
     if not (condition.move or target.differs_from(here) or (first and first.differs_from(here))):
         return Transition(condition, condition, condition)
     target = with_losses(condition, target)
-    if first is None and not condition.grid.units.has_ramps:
+    if first is None and not condition.grid.has_ramps:
         done = condition.at(target)
         return Transition(condition, done, done)
     target = condition.tidy(target)
-    first = condition.tidy(with_losses(condition, first or instant_part(condition, target)))
+    first = replace(
+        first or instant_part(condition, target), shift_deg=target.shift_deg
+    )  # Shifters move at once.
+    first = condition.tidy(with_losses(condition, first))
     if seconds := duration_s(condition, first, target):
         shed = condition.at(first)
         return Transition(condition, shed, shed.moving_to(target, seconds))
@@ -103,6 +156,13 @@ def resume(condition: Condition, before: Point, move: Move) -> Condition:
     most_mw = np.maximum(np.minimum(condition.grid.loads.max_shed_mw, condition.customer_demand_mw), shed_mw)
     shedding_mw = clip(shed_mw + move.target.shed_mw - before.shed_mw, 0.0, most_mw) - shed_mw
 
+    if (
+        before.link_mw is not None
+        and move.target.link_mw is not None
+        and some(move.target.link_mw != before.link_mw)
+    ):
+        return _resumed_whole(condition, before, move)
+
     # Both are changes of injection. In each island, the rises or the falls shrink to match the others.
     moves_mw = np.append(change_mw, shedding_mw)
     island = np.append(condition.island_of_unit, condition.island_of_load)
@@ -117,6 +177,24 @@ def resume(condition: Condition, before: Point, move: Move) -> Condition:
     try:
         return condition.moving_to(with_losses(condition, target), move.ends_s - condition.t_s)
     except NoSolutionError:
+        return condition
+
+
+def _resumed_whole(condition: Condition, before: Point, move: Move) -> Condition:
+    """A move that links take part in goes on only if all that is left of it still fits."""
+    now, left = condition.point, move.target
+    assert now.link_mw is not None and before.link_mw is not None
+    target = Point(
+        now.generation_mw + left.generation_mw - before.generation_mw,
+        now.shed_mw + left.shed_mw - before.shed_mw,
+        left.link_mw,
+    )
+    try:
+        check_plan(condition, Plan(target.generation_mw, target.shed_mw, link_mw=left.link_mw))
+        if some(np.abs(now.link_mw - before.link_mw) > NOISE_MW):
+            return condition
+        return condition.moving_to(with_losses(condition, target), move.ends_s - condition.t_s)
+    except (PlanError, NoSolutionError):
         return condition
 
 

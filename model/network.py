@@ -56,7 +56,6 @@ class Network:
         self._flow_of_state = _incidence(grid, mw_per_rad, self._buses)
         ends = _incidence(grid, np.ones(len(ties)), self._buses)
         matrix: Any = ends.T @ self._flow_of_state
-        shift = np.asarray(ends.T @ (mw_per_rad * lines.shift_rad))
         if ties.any():
             # Angles are too coarse to give a tie's flow, so that follows a second potential.
             group = label_islands(grid, ties)[1]
@@ -65,7 +64,6 @@ class Network:
             if lines.x_pu[ties].any():
                 drop = -(tie_flow.T @ sparse.diags_array(ties * lines.x_pu / grid.base_mva) @ tie_flow)
             matrix = sparse.block_array([[matrix, coupling], [coupling.T, drop]], format="csr")
-            shift = np.concatenate([shift, tie_flow.T @ lines.shift_rad])
             self._flow_of_state = sparse.csr_array(sparse.hstack([self._flow_of_state, tie_flow]))
         self._lu: Any = splu(
             sparse.csc_array(matrix),
@@ -73,7 +71,12 @@ class Network:
             diag_pivot_thresh=0.001,
             options={"SymmetricMode": True},
         )
-        self._shift_flow_mw = self._solve(shift) - mw_per_rad * lines.shift_rad
+        self._mw_per_rad = mw_per_rad
+        self._shift_flow_mw = self.shift_response_mw(lines.shift_rad)
+
+    def shift_response_mw(self, shift_rad: Floats) -> Floats:
+        """The flows that these phase shifts, by line, drive around the loops."""
+        return self._solve(np.asarray(self._flow_of_state.T @ shift_rad)) - self._mw_per_rad * shift_rad
 
     def _balances(self, grid: Grid) -> bool:
         """Whether the flows for some uneven injections add up to them at every bus."""

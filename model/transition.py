@@ -1,13 +1,13 @@
 """What a plan amounts to, whoever made it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from calim.model.allowance import above_calim
 from calim.model.arrays import Floats, indices
-from calim.model.condition import Condition
+from calim.model.condition import Condition, Point
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.policy import Rung
 
@@ -19,6 +19,10 @@ class Transition:
     before: Condition
     first: Condition
     begun: Condition
+
+    @property
+    def target(self) -> Point:
+        return self.begun.move.target if self.begun.move else self.begun.point
 
     @property
     def generation_mw(self) -> Floats:
@@ -53,7 +57,15 @@ class Transition:
 
     @property
     def off_schedule(self) -> bool:
-        return bool(np.abs(self.generation_mw - self.before.schedule_mw).max(initial=0.0) > TOLERANCE_MW)
+        before, target = self.before, self.target
+        gaps = [self.generation_mw - before.schedule_mw]
+        if (links := before.grid.links) and before.link_orders and target.link_mw is not None:
+            gaps.append(
+                (target.link_mw - before.link_orders.schedule_mw)[links.controllable & before.live_links]
+            )
+        if (shifters := before.grid.shifters) and target.shift_deg is not None:
+            gaps.append(target.shift_deg[shifters.lines] - shifters.schedule_deg)
+        return any(np.abs(gap).max(initial=0.0) > TOLERANCE_MW for gap in gaps)
 
     def rung(self, *, starts: bool) -> Rung:
         """The highest measure in the plan. Running off the schedule is redispatch, even by governors."""
@@ -62,4 +74,6 @@ class Transition:
         if self.overloaded:
             return "overload"
         moves = np.abs(self.change_mw).max(initial=0.0) > TOLERANCE_MW
+        if self.before.link_orders or self.before.shift_deg is not None:
+            moves |= self.target.differs_from(replace(self.before.point, generation_mw=self.generation_mw))
         return "redispatch" if starts or moves or self.off_schedule else "none"

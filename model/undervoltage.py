@@ -49,14 +49,21 @@ def _least_mw(condition: Condition, point: Point, island: int, settle: Settle) -
         condition,
         fleet=replace(condition.fleet, status=np.where(units, condition.fleet.status, Status.TRIPPED)),
         demand_mw=condition.demand_mw * loads,
+        grid=replace(condition.grid, links=None),  # They carry what they do now.
+        link_orders=None,
         curtailed_mw=condition.curtailed_mw * loads,
     )
     served_mw = (condition.customer_demand_mw - point.shed_mw) * loads
+    if not some(alone.fleet.running):
+        return None
 
     def voltage_pu(more_mw: Floats) -> Floats | None:
         """Of each load, and 1 for those that are off; None with no solution."""
         trial = replace(
-            point, generation_mw=point.generation_mw * units, shed_mw=point.shed_mw * loads + more_mw
+            point,
+            link_mw=None,
+            generation_mw=point.generation_mw * units,
+            shed_mw=point.shed_mw * loads + more_mw,
         )
         try:
             flow = settle(alone, trial).ac

@@ -7,12 +7,16 @@ from calim.model.arrays import Mask, some
 from calim.model.condition import Condition
 from calim.model.grid import NOISE_MW
 
+_SAME_MW = 1e-9  # A link's ends are brought along a move in steps.
+
 
 def untouched_islands(planned: Condition, now: Condition) -> Mask | None:
     """The islands of `now` that are as `planned` left them, apart from time passing; None if none is."""
-    if (now.network.islands == 1 and some(planned.demand_mw != now.demand_mw)) or (
+    if (now.network.islands == 1 and not now.link_orders and some(planned.demand_mw != now.demand_mw)) or (
         planned.move and not now.move
     ):
+        return None
+    if planned.breakers is not now.breakers:
         return None
     touched = _changed_islands(planned.later(now.t_s) if planned.move else planned, now)
     expired = protection.used_up(now) & ~protection.used_up(planned)
@@ -25,6 +29,7 @@ def differ(before: Condition, now: Condition) -> bool:
     return (
         some(before.demand_mw != now.demand_mw)
         or before.grid is not now.grid
+        or before.breakers is not now.breakers
         or some(_changed_islands(before, now))
     )
 
@@ -38,7 +43,16 @@ def _changed_islands(before: Condition, now: Condition) -> Mask:
         | (before.fleet.max_mw != now.fleet.max_mw)
         | (np.abs(before.generation_mw - now.generation_mw) > NOISE_MW)
     )
-    loads = (before.demand_mw != now.demand_mw) | (np.abs(before.shed_mw - now.shed_mw) > NOISE_MW)
+    loads = (np.abs(before.demand_mw - now.demand_mw) > _SAME_MW) | (
+        np.abs(before.shed_mw - now.shed_mw) > NOISE_MW
+    )
+    if (links := grid.links) and (old := before.link_orders) and (new := now.link_orders):
+        told = (
+            (old.in_service != new.in_service)
+            | (old.schedule_mw != new.schedule_mw)
+            | (np.abs(old.set_mw - new.set_mw) > NOISE_MW)
+        )
+        loads[links.from_load[told]] = loads[links.to_load[told]] = True
     lines = (
         (before.network.in_service != now.network.in_service)
         | (was.calim_mw != is_.calim_mw)

@@ -25,7 +25,7 @@ PARAMETERS = {
     "study": "source * out runs seed policies baseline lower_bound workers scheduler overwrite "
     "split_loss weight_back",
     "tables": "log * lines start end",
-    "Plan": "generation_mw shed_mw reason start at_once rung tried review_s",
+    "Plan": "generation_mw shed_mw reason start at_once rung tried review_s link_mw shift_deg switch",
     "Result": "summary records",
     "StudyResult": "summary results report",
 }
@@ -70,7 +70,8 @@ EVENTS = "generator_trip generator_restore generator_limits demand line_trip lin
 RECORDS = """
     run_started disturbance command operating_point decision overload_started overload_ended allowance_used
     line_tripped state_changed start_ordered generator_started islands_changed limits_changed
-    security_changed run_finished measurements measurements_ended line_unknown
+    security_changed run_finished storage_empty storage_full switch_ordered line_switched switch_cancelled
+    measurements measurements_ended line_unknown
 """
 SUMMARY = """
     duration_s final_state highest_rung seconds_in_state seconds_above_calim lines_tripped

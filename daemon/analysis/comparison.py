@@ -8,7 +8,7 @@ from calim.scenarios.input.faults import quoted
 
 SAME_TIME_S = 0.005
 _FREE = {"seq", "level", "reason", "tried", "settings"}
-_CHANGES = ("generation_mw", "shed_mw", "curtailed_mw")
+_CHANGES = ("generation_mw", "shed_mw", "curtailed_mw", "link_mw", "shift_deg")
 _OF_PLANS = ("total_overload_mw", "overload_cost", "total_shed_mw", "weighted_shed")
 _COSTS = ("generation_cost", "lost_load_cost", "total_cost")
 _RELATIVE = 1e-7
@@ -26,6 +26,15 @@ class Comparison:
             return f"{described(found)} should come first: it is missing, or this record does not belong"
         if found["event"] == "run_started":
             return None
+        if found["event"] == "operating_point" and "stored_mwh" in found:  # Only as far as both list it.
+            logged = logged | {
+                "stored_mwh": found["stored_mwh"]
+                | {
+                    name: mwh
+                    for name, mwh in logged.get("stored_mwh", {}).items()
+                    if name in found["stored_mwh"]
+                }
+            }
         open_ended = found["event"] in ("disturbance", "command")
         for key in found if open_ended else {**found, **logged}:
             said, is_ = logged.get(key), found.get(key)

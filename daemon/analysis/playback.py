@@ -9,6 +9,7 @@ import numpy as np
 
 from calim.daemon.analysis.recorded import Decoder
 from calim.daemon.engine import timeline
+from calim.daemon.engine.devices import with_storage_limits
 from calim.daemon.engine.disturbances import switch_lines
 from calim.daemon.engine.ledger import Ledger
 from calim.daemon.engine.start import as_given, lossless, steady
@@ -133,6 +134,12 @@ class Playback:
             case "line_tripped":
                 self.ledger.lines_tripped.append(record["line"])
                 return switch_lines(condition, [self.decoder.index("line", record["line"])], closed=False)
+            case "line_switched":
+                return switch_lines(
+                    condition, [self.decoder.index("line", record["line"])], closed=record["closed"]
+                )
+            case "storage_empty" | "storage_full":
+                return with_storage_limits(condition)
             case "start_ordered" | "generator_started":
                 status, unit = condition.fleet.status.copy(), self.decoder.index("unit", record["generator"])
                 status[unit] = Status.STARTING if record["event"] == "start_ordered" else Status.RUNNING
@@ -168,7 +175,9 @@ class Playback:
 
     def _at_point(self, record: Record, before: Condition) -> Condition:
         planned, curtailed = record["cause"] in ("plan", "shed"), record.get("curtailed_mw", {})
-        if planned and not (record["generation_mw"] or record["shed_mw"] or before.move):
+        if planned and not (
+            any(map(record.get, ("generation_mw", "shed_mw", "link_mw", "shift_deg"))) or before.move
+        ):
             return before
         point = self.decoder.point(before.point, record)
         if round(record["ramp_s"], 6):

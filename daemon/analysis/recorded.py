@@ -32,7 +32,12 @@ class Decoder:
 
     def __init__(self, scenario: Scenario, grid: Grid) -> None:
         self._names = Names(scenario.grid)
-        ids = {"line": grid.lines.ids, "unit": grid.units.ids, "load": grid.loads.ids}
+        ids = {
+            "line": grid.lines.ids,
+            "unit": grid.units.ids,
+            "load": grid.loads.ids,
+            "link": grid.links.ids if grid.links else (),
+        }
         self._index = {kind: {name: at for at, name in enumerate(names)} for kind, names in ids.items()}
 
     def index(self, kind: str, name: str) -> int:
@@ -51,10 +56,16 @@ class Decoder:
         return Point(
             self.updated("unit", before.generation_mw, record["generation_mw"]),
             self.updated("load", before.shed_mw, record["shed_mw"]),
+            None
+            if before.link_mw is None
+            else self.updated("link", before.link_mw, record.get("link_mw", {})),
+            None
+            if before.shift_deg is None
+            else self.updated("line", before.shift_deg, record.get("shift_deg", {})),
         )
 
     def plan(self, condition: Condition, records: Sequence[Record]) -> Plan:
-        """The plan of a decision, its one or two operating points, and its orders to start."""
+        """The plan of a decision, its one or two operating points, and its orders to start and switch."""
         decision, points = records[0], [r for r in records if r["event"] == "operating_point"]
         first = condition.point if points[0]["ramp_s"] else self.point(condition.point, points[0])
         target = self.point(first, points[-1])
@@ -67,6 +78,9 @@ class Decoder:
             decision["rung"],
             tuple(Tried(**tried) for tried in decision["tried"]),
             decision.get("review_s"),
+            target.link_mw,
+            target.shift_deg,
+            tuple(self.index("line", r["line"]) for r in records if r["event"] == "switch_ordered"),
         )
 
     def event(self, record: Record) -> Event | None:
@@ -108,7 +122,7 @@ def handed_to(command: Record) -> tuple[str, PolicySpec]:
 
 def continues_plan(plan: Sequence[Record], record: Record) -> bool:
     """Whether `record` carries out the decision that `plan` begins with."""
-    if record["event"] == "start_ordered":
+    if record["event"] in ("start_ordered", "switch_ordered"):
         return len(plan) > 1
     if record["event"] != "operating_point":
         return False

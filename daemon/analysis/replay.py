@@ -27,7 +27,8 @@ from calim.daemon.journal.reader import Entry, Log, WrongRecord
 from calim.daemon.journal.records import Record, Summary
 from calim.daemon.journal.writer import Journal, Listener
 from calim.model.condition import Condition
-from calim.model.policy import Plan, PlanError, Policy, check_plan
+from calim.model.plan_checks import check_plan
+from calim.model.policy import Plan, PlanError, Policy
 from calim.scenarios.input.faults import InputError
 from calim.scenarios.schema.scenario import Scenario
 
@@ -184,11 +185,11 @@ class Replay:
             # The rung also depends on orders to start, which a log that breaks off here may have lost.
             if self.policy in _LADDERS and plan.rung != "exhausted" and after and not offset:
                 plan = replace(plan, rung=None)  # So that the engine works it out again.
-            check_plan(condition, Plan(first.generation_mw, first.shed_mw))
+            check_plan(condition, Plan.to(first))
         with self._blaming([entry for entry in entries if entry.record["event"] == "operating_point"][-1]):
-            check_plan(condition, replace(plan, start=(), review_s=None))
-        if plan.start or plan.review_s is not None:
-            with self._blaming(entries[-1 if plan.start else 0]):
+            check_plan(condition, replace(plan, start=(), switch=(), review_s=None))
+        if plan.start or plan.switch or plan.review_s is not None:
+            with self._blaming(entries[-1 if plan.start or plan.switch else 0]):
                 check_plan(condition, plan)
         return plan
 
@@ -241,7 +242,7 @@ class Replay:
 def _may_go_on(plan: Sequence[Entry], condition: Condition) -> bool:
     """Whether an operating point could still follow: the first, or a move after the instant part."""
     if len(plan) == 2:
-        return condition.grid.units.has_ramps and not plan[1].record["ramp_s"]
+        return condition.grid.has_ramps and not plan[1].record["ramp_s"]
     return len(plan) == 1
 
 

@@ -14,7 +14,8 @@ from calim.daemon.drills.refusals import Refusal
 from calim.daemon.engine.disturbances import switch_lines
 from calim.daemon.journal.records import Record
 from calim.model.network import SingularGridError
-from calim.model.policy import Plan, PlanError, check_plan
+from calim.model.plan_checks import check_plan
+from calim.model.policy import Plan, PlanError
 from calim.scenarios.schema.events import LineSwitch
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import simpy
 
+from calim.daemon.engine import devices
 from calim.daemon.engine.timeline import Happening
 from calim.model import allowance, protection
 from calim.model.allowance import NO_TIME_S
@@ -67,8 +68,13 @@ class Agenda:
 
     def watch(self, condition: Condition, review_s: float) -> None:
         """Set the one timer, for the next thing that the grid does by itself, or the policy's review."""
-        now, crossing_s = self._env.now, min(_next_crossing_s(condition), _next_failure_s(condition))
+        now, crossing_s = (
+            self._env.now,
+            min(_next_crossing_s(condition), _next_failure_s(condition), devices.next_s(condition)),
+        )
         ends_s = min(condition.straight_until_s, review_s, condition.fleet.arrives_s.min(initial=math.inf))
+        if condition.breakers:
+            ends_s = min(ends_s, condition.breakers.next_s(condition.t_s))
         wakes = [_ticks(ends_s)] if ends_s < math.inf else []
         if crossing_s < math.inf:
             wait = math.ceil(crossing_s * _TICKS_PER_S - 0.01)

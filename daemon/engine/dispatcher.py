@@ -11,7 +11,8 @@ from calim.model import moves
 from calim.model.allowance import above_calim
 from calim.model.condition import Condition
 from calim.model.ladder.settings import OverloadCost
-from calim.model.policy import Plan, PlanError, Policy, Rung, check_plan
+from calim.model.plan_checks import check_plan
+from calim.model.policy import Plan, PlanError, Policy, Rung
 from calim.model.transition import Transition
 from calim.model.untouched import untouched_islands
 
@@ -56,7 +57,7 @@ class Dispatcher:
             decision = decision_record(plan, transition, self.overload_cost, cause)
             journal.write(before.t_s, decision, _LEVEL.get(rung, "info"))
         self._plant.ledger.climb(rung)
-        self._plant.carry_out(transition, plan.start, rung)
+        self._plant.carry_out(transition, plan, rung)
         self.known_overloads = begun.above_calim
         if begun.move:
             self.known_overloads = begun.above_calim | above_calim(begun.grid.lines, begun.move.flow_mw)
@@ -88,7 +89,7 @@ def decision_record(plan: Plan, transition: Transition, overload_cost: OverloadC
 
 
 def _rung(plan: Plan, transition: Transition) -> Rung:
-    return plan.rung or transition.rung(starts=bool(plan.start))
+    return plan.rung or transition.rung(starts=bool(plan.start or plan.switch))
 
 
 def _read_only(condition: Condition) -> Condition:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from calim.daemon.engine.devices import with_storage_limits
 from calim.daemon.engine.timeline import DemandStep, Happening, LineLimit, ProfileRow
 from calim.daemon.engine.weather import Conductors
 from calim.model.arrays import Floats, Ints, Mask
@@ -16,6 +17,7 @@ from calim.scenarios.schema.events import (
     GeneratorLimits,
     GeneratorSwitch,
     LineSwitch,
+    LinkSwitch,
     Selector,
     WeatherChange,
 )
@@ -45,6 +47,25 @@ class Disturbances:
         return np.array([area.get(load.bus) or "" for load in self._scenario.grid.loads], dtype=str)
 
     def apply(self, condition: Condition, happening: Happening) -> Condition:
+        links, orders = self._grid.links, condition.link_orders
+        if not (links and orders and isinstance(happening, Demand | DemandStep | ProfileRow)):
+            return self._applied(condition, happening)
+        # The demand at an end of a link sets the link. What it then carries is for the governors to find.
+        from_load, to_load = ends = np.array([links.from_load, links.to_load])
+        told_mw = condition.demand_mw.copy()
+        told_mw[ends] = orders.set_mw, links.drawn_at_to_mw(orders.set_mw)
+        after = self._applied(replace(condition, demand_mw=told_mw), happening)
+        demand_mw, changed = after.demand_mw.copy(), after.demand_mw[ends] != told_mw[ends]
+        set_mw = np.where(
+            changed[1] & ~changed[0], links.for_to_end_mw(demand_mw[to_load]), demand_mw[from_load]
+        )
+        orders = replace(
+            orders, set_mw=set_mw, schedule_mw=np.where(changed.any(axis=0), set_mw, orders.schedule_mw)
+        )
+        demand_mw[ends] = condition.demand_mw[ends]
+        return replace(after, demand_mw=demand_mw, link_orders=orders)
+
+    def _applied(self, condition: Condition, happening: Happening) -> Condition:
         match happening:
             case Demand():
                 return self._demand(condition, happening, 1.0)
@@ -62,6 +83,11 @@ class Disturbances:
                 return switch_lines(
                     condition, self._lines(happening.line), closed=happening.type == "line_restore"
                 )
+            case LinkSwitch():
+                assert self._grid.links is not None and condition.link_orders is not None
+                in_service = condition.link_orders.in_service.copy()
+                in_service[Selector(self._grid.links.ids)(happening.link)] = happening.type == "link_restore"
+                return replace(condition, link_orders=replace(condition.link_orders, in_service=in_service))
             case WeatherChange():
                 return self.conductors.change(condition, self._lines(happening.line), happening)
             case LineLimit():
@@ -119,13 +145,17 @@ class Disturbances:
     def _limit_units(
         self, condition: Condition, units: list[int], min_mw: float | None, max_mw: float | Floats | None
     ) -> Condition:
-        highest_mw = condition.fleet.max_mw.copy()
+        rated_mw = condition.fleet.rated_mw
+        highest_mw = (rated_mw[1] if rated_mw else condition.fleet.max_mw).copy()
         if max_mw is not None:
             highest_mw[units] = max_mw
         if min_mw is not None:
             self._min_mw[units] = min_mw
-        fleet = replace(condition.fleet, min_mw=np.minimum(self._min_mw, highest_mw), max_mw=highest_mw)
-        return replace(condition, fleet=fleet)
+        fleet = replace(
+            condition.fleet, min_mw=np.minimum(self._min_mw, highest_mw), max_mw=highest_mw, rated_mw=None
+        )
+        changed = replace(condition, fleet=fleet)
+        return with_storage_limits(changed) if rated_mw else changed
 
     def _switch_units(self, condition: Condition, event: GeneratorSwitch) -> Condition:
         """A unit that tripped before it ran is only made ready again, if it can be ordered on."""
@@ -158,6 +188,8 @@ def _with_limit(condition: Condition, name: str, line: int, value: float) -> Con
 
 def switch_lines(condition: Condition, lines: list[int], *, closed: bool) -> Condition:
     in_service: Mask = condition.network.in_service.copy()
+    if condition.breakers and (breakers := condition.breakers.without(lines)) is not condition.breakers:
+        condition = replace(condition, breakers=breakers)
     if (in_service[lines] == closed).all():
         return condition
     in_service[lines] = closed

@@ -16,7 +16,8 @@ import numpy as np
 
 from calim.model.arrays import Floats
 from calim.model.condition import Condition, Point
-from calim.model.policy import RUNGS, Plan, PlanError, Policy, Tried, check_plan
+from calim.model.plan_checks import check_plan
+from calim.model.policy import RUNGS, Plan, PlanError, Policy, Tried
 from calim.scenarios.input.faults import InputError, quoted, suggestion
 
 GROUP = "calim.policies"
@@ -106,6 +107,10 @@ def _lock(condition: Condition) -> None:
         grid.units,
         grid.loads,
         condition.network,
+        *filter(
+            None,
+            (grid.ac, grid.storage, grid.links, grid.shifters, condition.link_orders, condition.breakers),
+        ),
         *([move, move.target] if move else []),
         *filter(None, (condition.ac, grid.ac)),
     ):
@@ -145,7 +150,12 @@ def _plain(plan: Plan) -> Plan:
     if at_once is not None:
         if not isinstance(at_once, Point):
             raise PlanError(f"`at_once` must be a Point or None, not {type(at_once).__name__}")
-        at_once = Point(_numbers("at_once", at_once.generation_mw), _numbers("at_once", at_once.shed_mw))
+        at_once = Point(
+            _numbers("at_once", at_once.generation_mw),
+            _numbers("at_once", at_once.shed_mw),
+            _optional("at_once", at_once.link_mw),
+            _optional("at_once", at_once.shift_deg),
+        )
     if plan.review_s is not None and not _is(plan.review_s, Real):
         raise PlanError(f"`review_s` must be a number of seconds or None, not {quoted(plan.review_s)}")
     if not isinstance(plan.reason, str) or not isinstance(plan.rung, str | None):
@@ -156,7 +166,10 @@ def _plain(plan: Plan) -> Plan:
         plan,
         generation_mw=_numbers("generation_mw", plan.generation_mw),
         shed_mw=_numbers("shed_mw", plan.shed_mw),
-        start=_indices(plan.start),
+        start=_indices(plan.start, "start", "units"),
+        switch=_indices(plan.switch, "switch", "lines"),
+        link_mw=_optional("link_mw", plan.link_mw),
+        shift_deg=_optional("shift_deg", plan.shift_deg),
         at_once=at_once,
         review_s=None if plan.review_s is None else float(plan.review_s),
     )
@@ -172,10 +185,14 @@ def _numbers(field: str, given: Any) -> Floats:
     return values.astype(np.float64)
 
 
-def _indices(given: Any) -> tuple[int, ...]:
+def _optional(field: str, given: Any) -> Floats | None:
+    return None if given is None else _numbers(field, given)
+
+
+def _indices(given: Any, field: str, kind: str) -> tuple[int, ...]:
     units = given.tolist() if isinstance(given, np.ndarray) else given
     if not isinstance(units, tuple | list | set | range) or not all(_is(unit, Integral) for unit in units):
-        raise PlanError(f"`start` must list units by index, as in (2,), not {quoted(given)}")
+        raise PlanError(f"`{field}` must list {kind} by index, as in (2,), not {quoted(given)}")
     return tuple(sorted(int(unit) for unit in units))
 
 

@@ -1,10 +1,10 @@
 """The grid as it runs: it holds the present condition, and logs every change to it."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from calim.daemon.engine import devices
 from calim.daemon.engine.disturbances import Disturbances
 from calim.daemon.engine.ledger import Ledger, rounded
 from calim.daemon.engine.monitor import Monitor
@@ -14,6 +14,7 @@ from calim.model import governors, moves
 from calim.model.arrays import Floats, Mask, indices, some
 from calim.model.condition import Condition, Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
+from calim.model.policy import Plan
 from calim.model.transition import Transition
 
 
@@ -65,8 +66,8 @@ class Plant:
                 self._log_point(stopped, "resume")
         self.monitor.judge(self.condition, cause)
 
-    def carry_out(self, transition: Transition, start: Sequence[int], cause: str) -> None:
-        """Follow a plan's course, and order its units on."""
+    def carry_out(self, transition: Transition, plan: Plan, cause: str) -> None:
+        """Follow a plan's course, and give its orders to units and breakers."""
         steps = [transition.begun]
         if transition.first is not transition.begun and transition.first.point.differs_from(
             transition.before.point
@@ -76,8 +77,10 @@ class Plant:
             before, self.condition = self.condition, step
             self.ledger.jump(before, step, ordered=True)
             self._log_point(before, "shed" if some(step.shed_mw > before.shed_mw + NOISE_MW) else "plan")
-        for unit in start:
+        for unit in plan.start:
             self._order_on(unit)
+        if plan.switch:
+            self.condition = devices.ordered(self.condition, plan.switch[0], self.journal)
         self.monitor.judge(self.condition, cause)
 
     def with_arrivals(self, condition: Condition) -> Condition:
@@ -137,6 +140,14 @@ class Plant:
             "shed_mw": _by_id(grid.loads.ids, new.shed_mw, loads),
             "ramp_s": round(now.move.ends_s - now.t_s, 6) if now.move else 0.0,
         }
+        if grid.links and new.link_mw is not None:
+            moved = (new.link_mw != before.link_mw) | (new.link_mw != old.link_mw) | (cause == "start")
+            record["link_mw"] = _by_id(grid.links.ids, new.link_mw, moved)
+        if new.shift_deg is not None:
+            record["shift_deg"] = _by_id(grid.lines.ids, new.shift_deg, new.shift_deg != before.shift_deg)
+        if grid.storage and now.stored_mwh is not None:
+            stores = zip(grid.storage.units.tolist(), now.stored_mwh.tolist(), strict=True)
+            record["stored_mwh"] = {grid.units.ids[unit]: rounded(mwh) for unit, mwh in stores if units[unit]}
         if flow := now.move.ac if now.move else now.ac:
             record["losses_mw"] = rounded(flow.losses_mw.sum())
             record["lowest_voltage_pu"] = rounded(

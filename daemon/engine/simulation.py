@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from calim.daemon.engine import timeline
+from calim.daemon.engine import devices, timeline
 from calim.daemon.engine.agenda import Agenda, Due
 from calim.daemon.engine.dispatcher import Dispatcher
 from calim.daemon.engine.disturbances import Disturbances, switch_lines
@@ -21,7 +21,8 @@ from calim.daemon.journal.writer import Journal
 from calim.model import allowance, protection
 from calim.model.arrays import Mask, indices, some
 from calim.model.condition import Condition
-from calim.model.policy import Plan, check_plan
+from calim.model.plan_checks import check_plan
+from calim.model.policy import Plan
 from calim.model.untouched import differ
 from calim.scenarios.loading.build import build_settings
 from calim.scenarios.schema.events import Event
@@ -59,7 +60,7 @@ class Simulation:
         settings = self.scenario.policy
         self._plant = Plant(condition, disturbances, self._journal, ledger)
         self._dispatcher = Dispatcher(self._plant, chosen.policy, build_settings(settings).overload_cost)
-        self._delay_s = settings.delay
+        self._delay_s, self._settings = settings.delay, build_settings(settings)
         self._used_up: Mask = np.zeros(len(condition.flow_mw), dtype=bool)
         self._agenda = Agenda(self._settle)
 
@@ -123,7 +124,16 @@ class Simulation:
             self._instant_relays()
             self._note_expiries()
         self._dispatcher.policy, self._dispatcher.planned, self._delay_s = chosen.policy, None, settings.delay
-        self._dispatcher.overload_cost = build_settings(settings).overload_cost
+        self._settings = build_settings(settings)
+        self._dispatcher.overload_cost = self._settings.overload_cost
+        if breakers := self._plant.condition.breakers:
+            breakers = replace(
+                breakers,
+                switching_time_s=settings.switching_time,
+                cool_down_s=settings.cool_down,
+                max_open=settings.max_open,
+            )
+            self._plant.condition = replace(self._plant.condition, breakers=breakers)
         self._conclude("command")
         self.advance(self.t_s)
 
@@ -147,7 +157,7 @@ class Simulation:
 
     def _settle(self, due: Due) -> None:
         plant, dispatcher = self._plant, self._dispatcher
-        was_moving = plant.condition.move is not None
+        before = plant.condition
         expired = self._catch_up()
         arrived, changed = self._apply(due.happenings)
         # An event that changes nothing starts no delay, at whose end a later one would be answered early.
@@ -160,8 +170,10 @@ class Simulation:
         aware = not self._agenda.turn_is_pending
         if some(expired) and (aware or some(expired & dispatcher.known_overloads)):
             cause = "allowance"
-        if cause is None and aware and (arrived or (was_moving and plant.condition.move is None)):
-            cause = "arrival" if arrived else "move_ended"
+        if cause is None and aware and (arrived or (before.move and plant.condition.move is None)):
+            cause = arrived or "move_ended"
+        if devices.calls_for_a_turn(before, plant.condition):
+            cause, dispatcher.planned = cause or ("device" if aware else None), None
         if dispatcher.review_s <= self.t_s:
             cause, dispatcher.review_s = cause or ("review" if aware else None), np.inf
         self._conclude(cause)
@@ -173,16 +185,20 @@ class Simulation:
             self._plant.monitor.judge_security(self._plant.condition)
         self._agenda.watch(self._plant.condition, self._dispatcher.review_s)
 
-    def _apply(self, happenings: list[timeline.Happening]) -> tuple[bool, bool]:
-        """Apply the instant's arrivals and happenings. Says whether a unit arrived, and anything changed."""
+    def _apply(self, happenings: list[timeline.Happening]) -> tuple[str | None, bool]:
+        """Apply the instant's arrivals and happenings. Says what was foreseen, and if anything changed."""
         plant = self._plant
         changed = plant.with_arrivals(plant.condition)
-        arrived, cause = changed is not plant.condition, "generator_started"
+        arrived, cause = (None if changed is plant.condition else "arrival"), "generator_started"
+        if (limited := devices.with_storage_limits(changed, self._journal)) is not changed:
+            changed, arrived, cause = limited, arrived or "device", "storage"
+        if (acted := devices.with_breakers_acted(changed, self._settings, self._journal)) is not changed:
+            changed, arrived, cause = acted, arrived or "device", "line_switched"
         for happening in happenings:
             fields = timeline.as_applied(happening)
             self._journal.write(self.t_s, cast(Body, {"event": "disturbance", **fields}))
             changed, cause = plant.disturbances.apply(changed, happening), fields["type"]
-        matters = arrived or (
+        matters = bool(arrived) or (
             bool(happenings) and (changed.grid.first_rules or differ(plant.condition, changed))
         )
         if matters:

@@ -44,6 +44,14 @@ def phrase(record: Record) -> str | None:
             return f"{record['generator']} is ordered on"
         case "generator_started":
             return f"{record['generator']} arrives"
+        case "storage_empty" | "storage_full":
+            return f"{record['generator']} is {record['event'].removeprefix('storage_')}"
+        case "switch_ordered":
+            return f"{record['line']} is ordered {'closed' if record['closed'] else 'open'}"
+        case "line_switched":
+            return f"{record['line']} is {'closed again' if record['closed'] else 'opened'}"
+        case "switch_cancelled":
+            return f"{record['line']} is not {'closed' if record['closed'] else 'opened'}: {record['reason']}"
         case "overload_started" if record["loading"] < _JUST_OVER:
             return f"{record['line']} passes CALIM"
         case "overload_started":

@@ -136,6 +136,9 @@ class OperatingPoint(TypedDict):
     curtailed_mw: NotRequired[dict[str, float]]
     below_minimum: NotRequired[list[str]]
     undervoltage_mw: NotRequired[dict[str, float]]
+    link_mw: NotRequired[dict[str, float]]
+    shift_deg: NotRequired[dict[str, float]]
+    stored_mwh: NotRequired[dict[str, float]]
     losses_mw: NotRequired[float]
     lowest_voltage_pu: NotRequired[float]
 
@@ -175,6 +178,46 @@ class GeneratorStarted(TypedDict):
 
     event: Literal["generator_started"]
     generator: str
+
+
+class StorageEmpty(TypedDict):
+    """A unit's storage is empty, so it can only charge."""
+
+    event: Literal["storage_empty"]
+    generator: str
+
+
+class StorageFull(TypedDict):
+    """A unit's storage is full, so it can only discharge."""
+
+    event: Literal["storage_full"]
+    generator: str
+
+
+class SwitchOrdered(TypedDict):
+    """The policy orders a line opened, or `closed` again."""
+
+    event: Literal["switch_ordered"]
+    line: str
+    closed: bool
+    acts_s: float
+
+
+class LineSwitched(TypedDict):
+    """The breaker acts on that order."""
+
+    event: Literal["line_switched"]
+    line: str
+    closed: bool
+
+
+class SwitchCancelled(TypedDict):
+    """Or it does not, since that would by now do harm."""
+
+    event: Literal["switch_cancelled"]
+    line: str
+    closed: bool
+    reason: str
 
 
 class OverloadStarted(TypedDict):
@@ -274,6 +317,11 @@ Body = (
     | Decision
     | StartOrdered
     | GeneratorStarted
+    | StorageEmpty
+    | StorageFull
+    | SwitchOrdered
+    | LineSwitched
+    | SwitchCancelled
     | OverloadStarted
     | OverloadEnded
     | AllowanceUsed

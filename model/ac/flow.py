@@ -8,7 +8,7 @@ import numpy as np
 
 from calim.model.ac import equations, newton
 from calim.model.ac.circuit import Circuit
-from calim.model.arrays import Complexes, Floats, Mask, indices, some
+from calim.model.arrays import Complexes, Floats, Ints, Mask, indices, some
 from calim.model.grid import AcData, Grid
 from calim.model.network import Network
 
@@ -69,6 +69,7 @@ class AcProblem:
     size_mw: Floats
     generation_mw: Floats
     served_mw: Floats
+    forming_buses: Ints  # Links hold 1 pu there.
 
     @property
     def data(self) -> AcData:
@@ -80,15 +81,15 @@ class AcProblem:
         if slack is None and (known := self.network.memory.get(self._key)):
             return known  # type: ignore[no-any-return]
         island_of_bus, solutions = self.network.island_of_bus, {}
-        for island in np.unique(island_of_bus[self.grid.units.bus[self.running]]).tolist():
+        for island in np.unique(
+            island_of_bus[np.append(self.grid.units.bus[self.running], self.forming_buses)]
+        ).tolist():
             circuit = self._circuit(island)
             given = self.injections(circuit, slack)
             # An island with no MW anywhere is dark, if it has no solution or nothing to cover its losses.
             has_mw = some(given.power_pu.real) or some(given.shunt_pu)
-            if not (
-                has_mw
-                or some(self.size_mw[self.running & (island_of_bus[self.grid.units.bus] == island)] > 0)
-            ):
+            own = self.running & (island_of_bus[self.grid.units.bus] == island)
+            if not (has_mw or some(self.size_mw[own] > 0) or island in island_of_bus[self.forming_buses]):
                 continue
             if found := newton.solve(circuit, given, _start(circuit, near) if near else None):
                 solutions[island] = found
@@ -110,7 +111,7 @@ class AcProblem:
         )
         holding = own & np.isnan(data.unit_mvar)
         largest = int(np.where(holding if some(holding) else own, self.size_mw, -np.inf).argmax())
-        holding[largest] = True  # An island needs one unit that holds its voltage.
+        holding[largest] = own[largest]  # An island needs one unit that holds its voltage.
 
         def by_bus(bus: np.ndarray, values: np.ndarray) -> Complexes:
             count = len(self.grid.bus_ids)
@@ -121,7 +122,8 @@ class AcProblem:
         drawn_mva = self.served_mw * per_mw + 1j * data.steady_mvar
         given_mva = self.generation_mw + 1j * np.where(own & ~holding, data.unit_mvar, 0.0)
         power_pu = (by_bus(units.bus, given_mva) - by_bus(loads.bus, drawn_mva * ~data.shunt)) / base_mva
-        reference = int(np.searchsorted(circuit.buses, units.bus[largest]))
+        formed = indices(np.isin(circuit.buses, self.forming_buses))
+        reference = int(formed[0] if len(formed) else np.searchsorted(circuit.buses, units.bus[largest]))
         slack_pu = by_bus(units.bus, slack.units) if slack else np.zeros(len(power_pu), dtype=np.complex128)
         if slack and slack.loads is not None:
             slack_pu += by_bus(loads.bus, slack.loads * per_mw)
@@ -133,7 +135,7 @@ class AcProblem:
         at = np.searchsorted(circuit.buses, units.bus[chosen])
         of_node, v_pu = np.full((2, len(power_pu)), np.nan)
         of_node[circuit.node[at]] = data.v_pu[chosen]
-        v_pu[at] = of_node[circuit.node[at]]
+        v_pu[at], v_pu[formed] = of_node[circuit.node[at]], 1.0
         min_q_pu, max_q_pu = np.full(len(v_pu), -np.inf), np.full(len(v_pu), np.inf)
         min_q_pu[at] = np.bincount(at, data.min_mvar[chosen])[at] / base_mva
         max_q_pu[at] = np.bincount(at, data.max_mvar[chosen])[at] / base_mva
@@ -144,7 +146,7 @@ class AcProblem:
 
     @cached_property
     def _key(self) -> tuple[str, bytes]:
-        arrays = self.generation_mw, self.served_mw, self.running, self.shift_rad
+        arrays = self.generation_mw, self.served_mw, self.running, self.shift_rad, self.forming_buses
         return "flow", b"".join(each.tobytes() for each in arrays)
 
     def _circuit(self, island: int) -> Circuit:

@@ -5,48 +5,53 @@ enter the balance as a constant: their slopes make the rounds cycle.
 """
 
 from collections.abc import Callable
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
 
-from calim.model.ac.flow import AcFlow, NoSolutionError, Slack
-from calim.model.arrays import Floats, Ints, Mask, clip, indices, some
+from calim.model.ac.flow import AcFlow
+from calim.model.arrays import Floats, Ints, clip, indices, some
 from calim.model.condition import Condition, Point
-from calim.model.grid import NOISE_MW, TOLERANCE_MW
-from calim.model.ladder import ac_limits
+from calim.model.grid import TOLERANCE_MW
+from calim.model.ladder import ac_limits, ac_losses
+from calim.model.ladder.ac_losses import Reached
 from calim.model.ladder.flows import Flows
 from calim.model.ladder.headroom import Headroom
-from calim.model.ladder.island import FREE, SIDE_ROWS, Findings, Island, Outcome
-from calim.model.ladder.program import Problem
+from calim.model.ladder.island import FREE, Findings, Island, Outcome, side_rows
+from calim.model.ladder.program import Eased, Objective, Problem
 from calim.model.ladder.rungs import Statement
+from calim.model.ladder.settings import OverloadCost
 from calim.model.ladder.tangents import Tangents, levels_mw
-from calim.model.solvers.interface import Bounds
+from calim.model.solvers.interface import Bounds, SolverError
 
 _ROUNDS = 14  # In search of the optimum; then as many more, at most, in search of any safe plan.
-_HALVINGS = 6
 _GIVING_UP = 10
 _NO_WORSE = 1.05  # A level that is given up may rise this far, so that it blocks nothing else.
-_LOSS_ERROR = 0.02  # Of the MW that a plan moves, where its marginal units can take that up.
+_FRICTION = 0.005  # No more than 200 MW are moved to save one of shed, or of overload.
+_LEAST_STEP_MW = 0.01
 _WORTH_A_MOVE = 0.002
 
 
 class AcIsland(Island):
     _situation: tuple[object, ...] = ()
+    _near: Floats | None = None  # The last round's answer, while the next must stay within `_step` of it.
+    _step: float | None = None
     _limits: ac_limits.Limits | None = None  # Of the problem being solved.
 
-    def _linear_flows(self, condition: Condition) -> tuple[Flows, Ints]:
-        self._tangents = Tangents(condition, [self.number])
+    def _linear_flows(self, condition: Condition) -> Flows:
+        self._tangents = Tangents(condition, self.zone)
         self._given_up: dict[int, float] = {}  # Levels that no MW can bring within their limits.
         self._hopeless: dict[int, float] | None = None  # Those of the climb under way, if it may give any up.
-        return self._tangents, self._tangents.port_of_load
+        return self._tangents
 
     def climb(
         self, condition: Condition, horizon_s: float, cap_mw: Callable[[], Floats] | None, found: Findings
     ) -> Point:
         """Nothing is shed for a level that no shedding can cure: the climb starts again without it."""
         assert condition.ac is not None
-        if self.number not in condition.ac.solutions:
+        if not condition.ac.solutions.keys() >= set(self.zone.islands.tolist()):
             return condition.point
         if cap_mw is None:
             return super().climb(condition, horizon_s, None, found)
@@ -78,7 +83,7 @@ class AcIsland(Island):
         flow = condition.ac_problem(condition.point).solve(condition.ac)
         if situation != self._situation:
             self._situation, self._given_up = situation, {}
-            self._program.forget_lines()
+            self.program.forget_lines()
             self._tangents.start(condition, flow)
         self._now_mw = levels_mw(condition, flow)
         return super()._enter(condition, horizon_s, starts_within_s)
@@ -92,19 +97,20 @@ class AcIsland(Island):
         may_stay = not some(limits.broken(self._now_mw, self._now_mw))
         safe: Outcome | None = None
         least, least_mw = now.point, self._excess_mw(self._now_mw)
+        statement, self._step = self._eased(statement), None
         for number in range(2 * _ROUNDS):
-            linear = super()._solve(statement, insist=insist, roughly=roughly)
+            linear = self._solve_near(statement, number, insist=insist, roughly=roughly)
             if linear.point is None:
                 if safe or may_stay:
                     break
                 return self._in_real_terms(linear, None)
-            planned_mw = tangents.highest_mw(self._program.flow_mw)
-            point, flow, whole = self._reached(wanted := linear.point)
-            true_mw, excused = (
-                levels_mw(now, flow),
-                tangents.origin(np.array(list(linear.over_mw), dtype=np.intp)),
+            planned_mw, reached = (
+                tangents.highest_mw(self.program.flow_mw),
+                Reached(self._room, linear.point, tangents.flow),
             )
-            broken = limits.broken(true_mw, planned_mw if whole else true_mw)
+            point, flow, true_mw = reached.point, reached.flow, levels_mw(now, reached.flow)
+            excused = tangents.origin(np.array(list(linear.over_mw), dtype=np.intp))
+            broken = limits.broken(true_mw, planned_mw if reached.is_whole else true_mw)
             if self._hopeless is not None and len(incurable := excused[broken[excused]]):
                 self._give_up(incurable, true_mw, flow)
                 return Outcome(now.point)
@@ -113,25 +119,20 @@ class AcIsland(Island):
                 over_mw={at: mw for at, mw in linear.over_mw.items() if broken[tangents.stands_for[at]]},
             )
             broken[excused] = False
-            if self._is_allowed(point):
+            if reached.is_allowed:
                 if not some(broken):
                     safe = self._in_real_terms(linear, point)
-                    if (
-                        whole
-                        and not limits.is_wasteful(true_mw, planned_mw)
-                        and self._balances(wanted, point)
-                    ):
-                        return (
-                            replace(safe, point=now.point) if may_stay and not self._is_worth(point) else safe
-                        )
+                    if reached.is_as_planned and not limits.is_wasteful(true_mw, planned_mw):
+                        stays = may_stay and not self._is_worth(point)
+                        return replace(safe, point=now.point) if stays else safe
                 if (excess_mw := self._excess_mw(true_mw)) < least_mw:
                     least, least_mw = point, excess_mw
             if number >= _ROUNDS - 1:
                 if safe or may_stay:
                     break
                 limits = self._limits = limits.tightened(true_mw, planned_mw)
-            held = self._program.held
-            held.lines = tangents.move_to(now, point, flow, held.lines)
+            held = self.program.held
+            held.lines = tangents.move_to(now, point, flow, reached.slack, held.lines)
         if safe or may_stay:
             return replace(
                 safe or Outcome(now.point, forced_mw=float(self._room.forced_mw.sum())), converged=False
@@ -145,137 +146,97 @@ class AcIsland(Island):
         )
         return self._in_real_terms(left, least if insist else None)
 
+    def _eased(self, statement: Statement) -> Statement:
+        """A tangent's smallest slopes are under its error, and strict priority would move all for them."""
+        v, shed = self.variables, self.variables.terms["weighted_shed"]
+        friction = for_overload = _FRICTION * (v.terms["moved"] + v.terms["travel"] / 10)
+        if v.storage:
+            recharge = v.vector([(v.storage, v.storage.recharge(self._room))])
+            for_overload = friction + _FRICTION * (10 * v.terms["discharge"] + 5 * recharge)
+
+        def eased(objective: Objective) -> Objective:
+            if isinstance(objective, OverloadCost):
+                return Eased(objective, for_overload)
+            return Eased(shed, friction, len(v.balance)) if objective is shed else objective
+
+        return replace(statement, minimise=list(map(eased, statement.minimise)))
+
+    def _solve_near(self, statement: Statement, number: int, *, insist: bool, roughly: bool) -> Outcome:
+        """From the third round on, each step is at most half the last, unless that is too little."""
+        last = self.program.x if number else None
+        if self._step is not None and last is not None:
+            for step in (self._step / 2, self._step, 4 * self._step):
+                self._near, self._step = last, step
+                with suppress(SolverError):
+                    if not (
+                        linear := super()._solve_linear(statement, insist=insist, roughly=roughly)
+                    ).over_mw:
+                        self._near, self._step = None, self._size(self.program.x - last)
+                        return linear
+        self._near = None
+        linear = self._solve_linear(statement, insist=insist, roughly=roughly)
+        self._step = None if last is None else self._size(self.program.x - last)
+        return linear
+
+    def _size(self, step: Floats) -> float:
+        return max(float(np.abs(step).max()), _LEAST_STEP_MW)
+
+    def _solve_linear(self, statement: Statement, *, insist: bool, roughly: bool) -> Outcome:
+        self._counts_losses = True
+        try:
+            return super()._solve_linear(statement, insist=insist, roughly=roughly)
+        except SolverError:  # Linked islands may each be able to cover their losses, but not all at once.
+            self._counts_losses = False
+            return super()._solve_linear(statement, insist=insist, roughly=roughly)
+
     def _posed(self, statement: Statement) -> Problem:
-        v, room, tangents = self.variables, self._room, self._tangents
+        v, room, tangents, between = self.variables, self._room, self._tangents, dict(statement.between)
         limits = self._limits or self._limits_of(statement.cap_mw, self._given_up)
-        columns = v.bounds(room, statement.change, self._resting)
-        more_mw = (
-            tangents.flow.losses_mw[self.number]
-            - room.condition.surplus_mw(room.condition.point)[self.number]
-        )
-        # Losses that the problem could not cover would leave it with no solution at all.
-        shed = v.terms["weighted_shed"] > 0
-        may_shed = statement.between.get("weighted_shed", FREE)[1] == np.inf
-        lowest_mw = np.where(shed, self._resting, columns.lower) @ v.terms["balance"]
-        highest_mw = np.where(shed & (not may_shed), self._resting, columns.upper) @ v.terms["balance"]
-        needed_mw = min(max(room.needed_mw + more_mw, lowest_mw), highest_mw)
-        between = {"balance": (needed_mw, needed_mw), **statement.between}
+        columns, needed_mw = v.bounds(room, statement.change, self._resting), room.needed_mw
+        if self._counts_losses:
+            may_shed = between.get("weighted_shed", FREE)[1] == np.inf
+            needed_mw = ac_losses.needed_mw(v, room, tangents.flow, columns, self._resting, may_shed=may_shed)
+        more_mw = needed_mw - room.needed_mw
+        if self._near is not None and self._step is not None:
+            lower, upper = (
+                clip(self._near + sign * self._step, columns.lower, columns.upper) for sign in (-1, 1)
+            )
+            columns = Bounds(lower, upper)
         if "run_back" in between:  # Governors run back for the losses that shedding saves, too.
-            between["run_back"] = between["run_back"][0] + min(needed_mw - room.needed_mw, 0.0), np.inf
-        lower, upper = np.array([between.get(term, FREE) for term in SIDE_ROWS]).T
+            between["run_back"] = between["run_back"][0] + np.minimum(more_mw, 0.0).sum(), np.inf
         calim_mw = limits.calim_aim_mw[tangents.stands_for]
         return Problem(
             base_flow_mw=tangents.flow_mw(room.condition, room.base),
             calim_mw=calim_mw,
             cap_mw=calim_mw if statement.cap_mw is None else limits.cap_aim_mw[tangents.stands_for],
             columns=columns,
-            side_rows=Bounds(lower, upper),
-            seed=(self._resting != 0) | self._for_losses(columns, needed_mw - room.needed_mw),
+            side_rows=side_rows(needed_mw, between),
+            seed=ac_losses.seed(v, columns, self._resting, more_mw),
         )
-
-    def _for_losses(self, columns: Bounds, more_mw: float) -> Mask:
-        """Enough further columns to take up `more_mw`: units' before loads'."""
-        v, room_mw = self.variables, (columns.upper if more_mw > 0 else columns.lower) - self._resting
-        room_mw = (
-            np.abs(room_mw) * (v.terms["balance"] > 0) * ((more_mw > 0) | (v.terms["weighted_shed"] == 0))
-        )
-        enough: Mask = (room_mw > 0) & (room_mw.cumsum() - room_mw < abs(more_mw))
-        return enough
 
     def _limits_of(self, cap_mw: Floats | None, given_up: dict[int, float]) -> ac_limits.Limits:
-        now, floor_pu = self._room.condition, self._settings.min_voltage_pu
+        now, floor_pu = self._room.condition, self.settings.min_voltage_pu
         return ac_limits.limits(now, self._tangents.own, self._now_mw, cap_mw, floor_pu, given_up)
-
-    def _reached(self, wanted: Point) -> tuple[Point, AcFlow, bool]:
-        """The point in balance, its flow, and whether it is the whole way. A step that fails is halved."""
-        now, near = self._room.condition, self._tangents.flow
-        assert now.grid.ac is not None
-        # With reactive limits, the answer can depend on where the solve starts; a replay starts from now.
-        start = (
-            now.ac if some(np.isfinite(now.grid.ac.max_mvar) | np.isfinite(now.grid.ac.min_mvar)) else near
-        )
-        for halvings in range(_HALVINGS):
-            point = now.point.towards(wanted, 0.5**halvings) if halvings else wanted
-            slack = self._marginal(point)
-            try:
-                flow = now.ac_problem(point).solve(start, slack)
-            except NoSolutionError:
-                continue
-            missing_mw = flow.slack_mw[self.number]
-            shed_mw = point.shed_mw if slack.loads is None else point.shed_mw + missing_mw * slack.loads
-            if abs(missing_mw) > 10 * NOISE_MW:
-                point = replace(
-                    point, generation_mw=point.generation_mw + missing_mw * slack.units, shed_mw=shed_mw
-                )
-            if self._is_allowed(point) and (
-                start is now.ac or flow.voltage_pu[flow.voltage_pu > 0].min() > 0.8
-            ):
-                now.ac_problem(now.tidy(point)).remember(replace(flow, slack_mw=0 * flow.slack_mw))
-            return point, flow, not halvings
-        return now.point, now.ac_problem(now.point).solve(now.ac), False
-
-    def _marginal(self, point: Point) -> Slack:
-        """Those who would give the next MW: units that the plan moves part way, else loads, else any unit."""
-        room, units, loads = self._room, np.zeros(len(point.generation_mw)), np.zeros(len(point.shed_mw))
-        output_mw, shed_mw = point.generation_mw[room.units], point.shed_mw[room.loads]
-        low_mw = np.where(output_mw < room.low_mw - NOISE_MW, room.min_mw, room.low_mw)
-        free_mw = clip(np.minimum(output_mw - low_mw, room.high_mw - output_mw), 0.0, 1e4)
-        moving_mw = np.minimum(free_mw, np.abs(output_mw - room.anchor_mw))
-        part_mw = np.maximum(np.minimum(shed_mw, room.sheddable_mw + room.forced_mw - shed_mw), 0.0)
-        size_mw = room.condition.fleet.running[room.units] * np.maximum(
-            room.condition.fleet.max_mw[room.units], NOISE_MW
-        )
-        self._has_margin = max(moving_mw.sum(), part_mw.sum()) > TOLERANCE_MW
-        if moving_mw.sum() <= TOLERANCE_MW < part_mw.sum():
-            loads[room.loads] = part_mw / part_mw.sum()
-            return Slack(units, loads)
-        share = next((mw for mw in (moving_mw, free_mw) if mw.sum() > TOLERANCE_MW), size_mw)
-        units[room.units] = share / share.sum()
-        return Slack(units)
-
-    def _is_allowed(self, point: Point) -> bool:
-        room, output_mw, shed_mw = (
-            self._room,
-            point.generation_mw[self._room.units],
-            point.shed_mw[self._room.loads],
-        )
-        max_mw = np.maximum(room.condition.fleet.max_mw[room.units], room.now_mw)
-        outside_mw = (
-            np.minimum(room.min_mw, room.now_mw) - output_mw,
-            output_mw - max_mw,
-            -shed_mw,
-            shed_mw - np.maximum(room.sheddable_mw, room.shed_now_mw),
-        )
-        return float(sum(np.maximum(mw, 0.0).sum() for mw in outside_mw)) <= TOLERANCE_MW / 10
-
-    def _balances(self, linear: Point, point: Point) -> bool:
-        """Whether the losses were near enough to those assumed, and what they added keeps to the ramps."""
-        room, output_mw = self._room, point.generation_mw[self._room.units]
-        error_mw = _distance_mw(linear, point)
-        too_far_mw = np.maximum(
-            output_mw - room.high_mw, np.minimum(linear.generation_mw[room.units], room.low_mw) - output_mw
-        )
-        allowed_mw = _LOSS_ERROR * _distance_mw(room.condition.point, point) if self._has_margin else 0.0
-        return error_mw <= 5 * TOLERANCE_MW or (error_mw <= allowed_mw and too_far_mw.max() <= TOLERANCE_MW)
 
     def _is_worth(self, point: Point) -> bool:
         """Rounds end near an optimum, not at it, so each new plan could find a trifle to move for."""
         room, now, v = self._room, self._room.condition, self.variables
-        if _distance_mw(now.point, point) <= 20 * TOLERANCE_MW:
+        if ac_losses.distance_mw(now.point, point) <= 20 * TOLERANCE_MW:
             return False
         if not now.undisturbed:
             return True
 
         def figures(at: Point) -> Floats:
-            overload = self._settings.overload_cost.of(
+            overload = self.settings.overload_cost.of(
                 np.abs(now.flow_at(now.tidy(at)))[rated], now.grid.lines.calim_mw[rated]
             )
             moved_mw = np.abs(at.generation_mw[room.units] - room.schedule_mw).sum()
-            return np.array([v.weight @ at.shed_mw[room.loads], overload, moved_mw])
+            charging_mw = at.generation_mw[room.units] @ room.recharging
+            return np.array([v.weight @ at.shed_mw[room.loads], overload, charging_mw, moved_mw])
 
         rated = np.isfinite(now.grid.lines.calim_mw)
         for was, will_be in zip(figures(now.point), figures(point), strict=True):
-            if abs(was - will_be) > _WORTH_A_MOVE * was + 50 * TOLERANCE_MW:
+            if abs(was - will_be) > _WORTH_A_MOVE * abs(was) + 50 * TOLERANCE_MW:
                 return bool(will_be < was)
         return False
 
@@ -329,9 +290,3 @@ class AcIsland(Island):
             binding=[at for at in binding if at < lines],
             floor_binds=[at - lines for at in binding if at >= lines],
         )
-
-
-def _distance_mw(one: Point, other: Point) -> float:
-    return float(
-        np.abs(one.generation_mw - other.generation_mw).sum() + np.abs(one.shed_mw - other.shed_mw).sum()
-    )

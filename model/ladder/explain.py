@@ -9,6 +9,7 @@ from calim.model.allowance import NO_TIME_S
 from calim.model.arrays import Floats, indices
 from calim.model.condition import Condition, Status
 from calim.model.grid import TOLERANCE_MW
+from calim.model.ladder import device_sentences
 from calim.model.ladder.island import Findings
 from calim.model.ladder.settings import Settings
 from calim.model.policy import RUNGS, Rung, Tried
@@ -23,6 +24,7 @@ class Outlook:
     lasts_s: float  # Until the first allowance runs out.
     start: tuple[int, ...]
     then_shed_mw: float | None = None  # Infinite if no shedding will be enough; None if not worked out.
+    switch: tuple[int, ...] = ()
 
 
 def explain(
@@ -38,6 +40,7 @@ def explain(
         *shedding(plan),
         *_units(plan, outlook, say_if_still=not tried),
         *_lines(plan, outlook),
+        *device_sentences.left_radial(plan.before, outlook.switch),
     ]
     if rung == "exhausted":
         sentences.insert(0, "No rung is enough")
@@ -98,6 +101,7 @@ def _why_not(rung: Rung, plan: Transition, found: Findings) -> Tried:
     if found.binding:
         names = [ids[line] for line in found.binding]
         causes.append(f"{listed(names)} {'has' if len(names) == 1 else 'have'} no room within CALIM")
+    causes += device_sentences.at_their_limits(plan)
     if found.floor_binds:
         causes.append(f"the voltage at {_buses(before, found.floor_binds)} is at its floor")
     return Tried(
@@ -160,12 +164,16 @@ def _units(plan: Transition, outlook: Outlook, *, say_if_still: bool) -> Iterato
         yield "Starting " + listed(
             [f"{units.ids[u]} ({duration(units.start_time_s[u])})" for u in outlook.start]
         )
-    if say_if_still and not moved and not outlook.start:
+    yield from (devices := list(device_sentences.settings(plan)))
+    if say_if_still and not (moved or outlook.start or devices or outlook.switch):
         yield "No unit needs to move" if plan.off_schedule else "The schedule holds"
 
 
 def _lines(plan: Transition, outlook: Outlook) -> Iterator[str]:
     lines, overloaded = plan.before.grid.lines, plan.overloaded
+    switching, acts_s = device_sentences.switching(plan.before, outlook.switch)
+    if switching and not (overloaded and acts_s <= outlook.lasts_s):
+        yield switching
     if not overloaded:
         if plan.before.in_emergency:
             yield f"Every line {'will be' if plan.begun.move else 'is'} within CALIM"
@@ -173,7 +181,9 @@ def _lines(plan: Transition, outlook: Outlook) -> Iterator[str]:
     held = listed(
         [f"{lines.ids[at]} at {percent(abs(plan.flow_mw[at]) / lines.calim_mw[at])}" for at in overloaded]
     )
-    if outlook.lasts_s <= NO_TIME_S:
+    if switching and acts_s <= outlook.lasts_s:
+        yield f"{switching}; holding {held} until then"
+    elif outlook.lasts_s <= NO_TIME_S:
         yield f"That leaves {held}, with no time left"
     else:
         yield f"Holding {held} for up to {duration(outlook.lasts_s)}{_then(plan.before, outlook)}"

@@ -1,16 +1,20 @@
 """All that the ladder asks of a network: flows that are linear in what it changes."""
 
+from functools import cached_property
 from typing import Protocol
+
+import numpy as np
 
 from calim.model.arrays import Floats, Ints
 from calim.model.condition import Condition, Point
-from calim.model.network import Network
 
 
 class Flows(Protocol):
     """A port is a place and a way to inject. The first ports are the buses, for active power alone."""
 
     ports: int
+    port_of_load: Ints
+    port_of_shifter: Ints  # In degrees, not MW.
     is_exact: bool  # If not, a line may need several rows: see `origin`.
 
     def flow_mw(self, condition: Condition, point: Point) -> Floats:
@@ -31,17 +35,59 @@ class DcFlows:
 
     is_exact = True
 
-    def __init__(self, network: Network) -> None:
-        self._network, self.ports = network, len(network.island_of_bus)
+    def __init__(self, condition: Condition, shifter_lines: Ints) -> None:
+        self._network, self._buses = condition.network, len(condition.grid.bus_ids)
+        self._shifter_lines, self.ports = shifter_lines, self._buses + len(shifter_lines)
+        self.port_of_load, self.port_of_shifter = condition.grid.loads.bus, np.arange(self._buses, self.ports)
 
     def flow_mw(self, condition: Condition, point: Point) -> Floats:
         return condition.flow_at(point)
 
     def response_mw(self, injection_mw: Floats) -> Floats:
-        return self._network.response_mw(injection_mw)
+        response_mw = self._network.response_mw(injection_mw[: self._buses])
+        return (
+            response_mw + self._per_deg @ injection_mw[self._buses :]
+            if len(self._shifter_lines)
+            else response_mw
+        )
 
     def sensitivity(self, lines: Ints) -> Floats:
-        return self._network.sensitivity(lines)
+        rows = self._network.sensitivity(lines)
+        return np.hstack([rows, self._per_deg[lines]]) if len(self._shifter_lines) else rows
 
     def origin(self, lines: Ints) -> Ints:
         return lines
+
+    @cached_property
+    def _per_deg(self) -> Floats:
+        every = np.arange(len(self._network.in_service))
+        return np.column_stack(
+            [
+                self._network.shift_response_mw(np.radians(1.0 * (every == line)))
+                for line in self._shifter_lines
+            ]
+        )
+
+
+class WithLinks:
+    """Further ports, each of which injects `injected` at two `ends` among those of `inner`."""
+
+    def __init__(self, inner: Flows, ends: Ints, injected: Floats) -> None:
+        self._inner, self._ends, self._injected = inner, ends, injected
+        self.ports, self.is_exact = inner.ports + ends.shape[1], inner.is_exact
+        self.port_of_load, self.port_of_shifter = inner.port_of_load, inner.port_of_shifter
+
+    def flow_mw(self, condition: Condition, point: Point) -> Floats:
+        return self._inner.flow_mw(condition, point)
+
+    def response_mw(self, injection_mw: Floats) -> Floats:
+        at_port_mw = injection_mw[: self._inner.ports].copy()
+        np.add.at(at_port_mw, self._ends, self._injected * injection_mw[self._inner.ports :])
+        return self._inner.response_mw(at_port_mw)
+
+    def sensitivity(self, lines: Ints) -> Floats:
+        rows = self._inner.sensitivity(lines)
+        return np.hstack([rows, (rows[:, self._ends] * self._injected).sum(axis=1)])
+
+    def origin(self, lines: Ints) -> Ints:
+        return self._inner.origin(lines)

@@ -1,12 +1,44 @@
-"""How far an island's units can move in the time allowed, and how much its loads can shed."""
+"""How far a zone's units and devices can move in the time allowed, and how much its loads can shed."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints, clip, some
+from calim.model import zones
+from calim.model.arrays import Floats, Mask, clip, some
 from calim.model.condition import Condition, Point
 from calim.model.grid import NOISE_MW
+from calim.model.ladder.zone import Zone
+
+
+@dataclass(frozen=True)
+class Pins:
+    """Narrower ranges for some of a zone's devices, by their place in it."""
+
+    links: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    shifters: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Span:
+    """Devices' settings, in MW or degrees: where they are, how far they can go, and where they belong."""
+
+    now: Floats
+    low: Floats
+    high: Floats
+    schedule: Floats
+
+    @cached_property
+    def anchor(self) -> Floats:
+        return clip(self.schedule, self.low, self.high)
+
+    def within(self, pins: Mapping[int, tuple[float, float]]) -> "Span":
+        low, high = self.low.copy(), self.high.copy()
+        for at, ends in pins.items():
+            low[at], high[at] = np.clip(ends, low[at], high[at])
+        return Span(self.now, low, high, self.schedule)
 
 
 class Headroom:
@@ -17,9 +49,15 @@ class Headroom:
     """
 
     def __init__(
-        self, condition: Condition, units: Ints, loads: Ints, horizon_s: float, starts_within_s: float = 0.0
+        self,
+        condition: Condition,
+        zone: Zone,
+        horizon_s: float,
+        starts_within_s: float = 0.0,
+        pins: Pins | None = None,
     ) -> None:
-        self.condition, self.units, self.loads = condition, units, loads
+        units, loads = zone.units, zone.loads
+        self.condition, self.zone, self.units, self.loads = condition, zone, units, loads
         self.horizon_s, self.starts_within_s = horizon_s, starts_within_s
         self.now_mw, self.schedule_mw = condition.generation_mw[units], condition.schedule_mw[units]
         self.shed_now_mw = condition.shed_mw[loads]
@@ -36,13 +74,31 @@ class Headroom:
         self.below_mw = np.where(below_mw > NOISE_MW, below_mw, 0.0)
         self.anchor_mw = clip(self.schedule_mw, self.low_mw, np.maximum(self.high_mw, self.low_mw))
         self.base_mw = self.anchor_mw - self.below_mw
-        # What the variables must add up to.
-        self.needed_mw = float((self.now_mw - self.base_mw).sum() + self.shed_now_mw.sum())
+        self.links = _of_links(condition, zone, horizon_s, pins) if len(zone.links) else None
+        self.shifters = _of_shifters(condition, zone, pins) if len(zone.shifters) else None
+
+    @cached_property
+    def needed_mw(self) -> Floats:
+        """What the variables must add up to, in each island."""
+        zone, now = self.zone, self.condition
+        if len(zone.islands) == 1 and self.links is None:
+            return np.array([(self.now_mw - self.base_mw).sum() + self.shed_now_mw.sum()])
+        return (now.surplus_mw(now.point) - now.surplus_mw(self.base))[zone.islands]
 
     @property
     def short_mw(self) -> float:
         """Demand that the running units cannot reach in time."""
-        return float(max(self.needed_mw + self.base_mw.sum() - self.high_mw.sum(), 0.0))
+        return float(max(self.needed_mw.sum() + self.base_mw.sum() - self.high_mw.sum(), 0.0))
+
+    @cached_property
+    def recharging(self) -> Mask:
+        """Storage under its starting charge, unless its schedule is to discharge."""
+        now, wanted = self.condition, np.zeros(len(self.condition.generation_mw), dtype=bool)
+        if (storage := now.grid.storage) and now.stored_mwh is not None:
+            wanted[storage.units] = ~storage.has_reached(
+                storage.start_mwh, now.stored_mwh, now.generation_mw[storage.units]
+            )
+        return wanted[self.units] & (self.schedule_mw <= NOISE_MW)
 
     @property
     def start_time_s(self) -> Floats:
@@ -61,10 +117,30 @@ class Headroom:
 
     @cached_property
     def base(self) -> Point:
-        return self.point(self.base_mw, np.zeros(len(self.loads)))
+        link_mw, shift_deg = (span.anchor if span else None for span in (self.links, self.shifters))
+        return self.zone.placed(
+            self.condition.point, self.base_mw, np.zeros(len(self.loads)), link_mw, shift_deg
+        )
 
-    def point(self, generation_mw: Floats, shed_mw: Floats) -> Point:
-        """The whole grid's point, with these values in the island."""
-        point = Point(self.condition.generation_mw.copy(), self.condition.shed_mw.copy())
-        point.generation_mw[self.units], point.shed_mw[self.loads] = generation_mw, shed_mw
-        return point
+
+def _of_links(condition: Condition, zone: Zone, horizon_s: float, pins: Pins | None) -> Span:
+    links, orders, own = condition.grid.links, condition.link_orders, zone.links
+    assert links is not None and orders is not None
+    now_mw, ramp = condition.demand_mw[links.from_load[own]], links.ramp_mw_per_s[own]
+    reach_mw = ramp * horizon_s if horizon_s else np.where(np.isinf(ramp), np.inf, 0.0)
+    low_mw, high_mw = (mw[own] for mw in zones.link_range_mw(condition))
+    span = Span(
+        now_mw,
+        np.maximum(low_mw, now_mw - reach_mw),
+        np.minimum(high_mw, now_mw + reach_mw),
+        orders.schedule_mw[own],
+    )
+    return span.within(pins.links) if pins else span
+
+
+def _of_shifters(condition: Condition, zone: Zone, pins: Pins | None) -> Span:
+    shifters, own = condition.grid.shifters, zone.shifters
+    assert shifters is not None and condition.shift_deg is not None
+    now_deg = condition.shift_deg[zone.shifter_lines]
+    span = Span(now_deg, shifters.min_deg[own], shifters.max_deg[own], shifters.schedule_deg[own])
+    return span.within(pins.shifters) if pins else span

@@ -1,6 +1,6 @@
 """One island's climb: it poses each rung's problem in turn, and takes the first that works."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -12,17 +12,18 @@ from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder import rungs
 from calim.model.ladder.families.family import Term
 from calim.model.ladder.flows import DcFlows, Flows
-from calim.model.ladder.headroom import Headroom
+from calim.model.ladder.headroom import Headroom, Pins
 from calim.model.ladder.program import Problem, Program
 from calim.model.ladder.rungs import Statement
 from calim.model.ladder.settings import Settings
 from calim.model.ladder.variables import Variables
 from calim.model.ladder.working_set import WorkingSet
+from calim.model.ladder.zone import Zone
 from calim.model.policy import Rung
 from calim.model.solvers.interface import Bounds, Solver
 
 _WITHIN_MW = 0.9 * TOLERANCE_MW  # Leaves room for the solver's own tolerance.
-SIDE_ROWS: tuple[Term, ...] = ("balance", "weighted_shed", "run_back")
+_BOUNDED: tuple[Term, ...] = ("weighted_shed", "run_back")
 FREE = (-np.inf, np.inf)
 
 
@@ -40,6 +41,14 @@ class Findings:
     low_buses: dict[Rung, list[int]] = field(default_factory=dict)  # Those that it leaves under their floor.
     floor_binds: list[int] = field(default_factory=list)  # Buses whose voltage keeps load from coming back.
     converged: bool = True
+
+    def add(self, other: "Findings") -> None:
+        """Take in those of another zone."""
+        for rung, over_mw in other.over_mw.items():
+            self.note(rung, Outcome(None, over_mw, low_buses=other.low_buses.get(rung, [])))
+        self.short_mw, self.forced_mw = self.short_mw + other.short_mw, self.forced_mw + other.forced_mw
+        self.binding, self.floor_binds = self.binding + other.binding, self.floor_binds + other.floor_binds
+        self.converged &= other.converged
 
     def note(self, rung: Rung, failed: "Outcome") -> None:
         self.over_mw.setdefault(rung, {}).update(failed.over_mw)
@@ -61,27 +70,24 @@ class Outcome:
 
 
 class Island:
-    """It lasts as long as the topology, and keeps its program warm."""
+    """Or the islands of one zone. It lasts as long as the topology, and keeps its program warm."""
 
     def __init__(
-        self, condition: Condition, island: int, settings: Settings, solver: Callable[[], Solver]
+        self, condition: Condition, zone: Zone, settings: Settings, solver: Callable[[], Solver]
     ) -> None:
-        grid, network = condition.grid, condition.network
-        self.number, self._settings, self._solver = island, settings, solver
-        self._flows, port_of_load = self._linear_flows(condition)
-        units, loads = condition.island_of_unit == island, condition.island_of_load == island
-        self.variables = Variables(grid, indices(units), indices(loads), port_of_load)
-        self._lines = network.in_service & (network.island_of_bus[grid.lines.from_bus] == island)
+        self.zone, self.settings, self._solver = zone, settings, solver
+        self.variables = Variables(condition.grid, zone, self._linear_flows(condition))
+        self.pins: Pins | None = None  # They hold for every problem until they are taken away.
+        self.wasted_mw = np.zeros(len(zone.links))  # By each link, in the last answer: see `LinkMoves`.
 
-    def _linear_flows(self, condition: Condition) -> tuple[Flows, Ints]:
-        """And the port of each load."""
-        return DcFlows(condition.network), condition.grid.loads.bus
+    def _linear_flows(self, condition: Condition) -> Flows:
+        return DcFlows(condition, self.zone.shifter_lines)
 
     @cached_property
-    def _program(self) -> Program:
-        v, cost = self.variables, self._settings.overload_cost
-        side_rows = np.array([v.terms[term] for term in SIDE_ROWS])
-        return Program(WorkingSet(self._solver(), self._flows, v.port, side_rows, len(cost.per_mw) + 1), cost)
+    def program(self) -> Program:
+        v, cost = self.variables, self.settings.overload_cost
+        side_rows = np.vstack([v.balance, *(v.terms[term] for term in _BOUNDED)])
+        return Program(WorkingSet(self._solver(), v.flows, v.port, side_rows, len(cost.per_mw) + 1), cost)
 
     def climb(
         self, condition: Condition, horizon_s: float, cap_mw: Callable[[], Floats] | None, found: Findings
@@ -107,37 +113,53 @@ class Island:
         self, room: Headroom, cap_mw: Callable[[], Floats] | None
     ) -> Iterator[tuple[Rung, Statement]]:
         """The ladder itself."""
-        v, cost = self.variables, self._settings.overload_cost
+        v, cost = self.variables, self.settings.overload_cost
         if room.is_shedding:
             yield "redispatch", rungs.restoration(v, room, any_shed=self._can_lessen_forced(room))
         else:
             yield "redispatch", rungs.redispatch(v, room)
         if cap_mw is not None:
             caps_mw = cap_mw()
-            if self._settings.overload_rung:
+            if self.settings.overload_rung:
                 yield "overload", rungs.overload(v, room, caps_mw, cost)
             yield "shed", rungs.shed(v, room, caps_mw, cost)
 
     def more_shed_mw(self, condition: Condition, cap_mw: Floats) -> float | None:
         """How much more must be shed at once to meet the caps; None if no shedding can."""
-        shed = rungs.shed(self.variables, self._enter(condition, 0.0), cap_mw, self._settings.overload_cost)
+        shed = rungs.shed(self.variables, self._enter(condition, 0.0), cap_mw, self.settings.overload_cost)
         point = self._solve(replace(shed, minimise=shed.minimise[:1]), roughly=True).point
         return float(point.shed_mw.sum() - condition.shed_mw.sum()) if point else None
 
     def units_to_start(self, condition: Condition, horizon_s: float, within_s: float) -> Ints:
         """The units ready within `within_s` that would lessen the shed needed to come within CALIM."""
         v = self.variables
-        start_s = condition.grid.units.start_time_s[v.units]
-        idle = (condition.fleet.status[v.units] == Status.STOPPED) & (start_s < within_s)
+        start_s = condition.grid.units.start_time_s[self.zone.units]
+        idle = (condition.fleet.status[self.zone.units] == Status.STOPPED) & (start_s < within_s)
         if not some(idle):
-            return v.units[:0]
+            return self.zone.units[:0]
         # A start is of no help if the running units would get there before it.
         room = self._enter(condition, max(horizon_s, start_s[idle].min()), within_s)
-        Island._solve(
-            self, rungs.quick_starts(v, room), insist=True, roughly=True
-        )  # One linear answer will do.
-        chosen: Ints = v.units[idle & (self._program.x[v.starts.columns] > TOLERANCE_MW)]
+        self._solve_linear(rungs.quick_starts(v, room), insist=True, roughly=True)
+        chosen: Ints = self.zone.units[idle & (self.program.x[v.starts.columns] > TOLERANCE_MW)]
         return chosen
+
+    def shed_needed(self, condition: Condition, horizon_s: float) -> Outcome:
+        """The least weighted shed with every line within CALIM; or, first, the least excess over it."""
+        statement = rungs.shed_within_calim(self.variables, self._enter(condition, horizon_s))
+        return self._solve(statement, insist=True, roughly=True)
+
+    def bottlenecks(self) -> tuple[Ints, Floats, Floats]:
+        """After a solve: the lines that bind, what each MW along one costs, and every line's flow."""
+        saving, now = self.program.binding_lines(), self._room.condition
+        lines = self.variables.flows.origin(np.array(list(saving), dtype=np.intp))
+        flow_mw, real = self.program.flow_mw[: len(now.flow_mw)], lines < len(now.flow_mw)
+        flow_mw = flow_mw * np.sign(now.flow_mw) if now.ac else flow_mw
+        return lines[real], np.array(list(saving.values()))[real] * np.sign(flow_mw[lines[real]]), flow_mw
+
+    def start_from(self, other: "Island") -> None:
+        """Hold from the first what a zone much like this one has found to matter."""
+        if self.variables.flows.is_exact and len(self.variables.port) == len(other.variables.port):
+            self.program.start_from(other.program)
 
     def least_cost(self, condition: Condition) -> Point:
         """The cheapest dispatch with the least overload, ramps aside."""
@@ -146,20 +168,23 @@ class Island:
 
     def _enter(self, condition: Condition, horizon_s: float, starts_within_s: float = 0.0) -> Headroom:
         """Take up the situation that the next problems are about."""
-        v = self.variables
-        self._room = Headroom(condition, v.units, v.loads, horizon_s, starts_within_s)
-        self._resting = v.resting(self._room)
+        self._room = Headroom(condition, self.zone, horizon_s, starts_within_s, self.pins)
+        self._resting = self.variables.resting(self._room)
         self._calim_mw = self._own(condition.grid.lines.calim_mw)
         self._base_flow_mw: Floats | None = None
         return self._room
 
     def _by_merit_order(self, room: Headroom) -> Point | None:
         """The optimum with no solve, if nothing is amiss and no line is in its way."""
-        if room.is_shedding or some(room.below_mw):
+        if (
+            room.is_shedding
+            or some(room.below_mw)
+            or not all(each.is_at_best(room) for each in self.variables.first_rung)
+        ):
             return None
         now, point = room.condition, self.variables.point(room, self._resting)
-        unmoved = np.array_equal(point.generation_mw, now.generation_mw)
-        flow_mw = now.flow_mw if unmoved else self._flows.flow_mw(now, point)
+        unmoved = np.array_equal(point.generation_mw, now.generation_mw) and not room.shifters
+        flow_mw = now.flow_mw if unmoved else self.variables.flows.flow_mw(now, point)
         return None if some(np.abs(flow_mw) > self._calim_mw + NOISE_MW) else point
 
     def _can_lessen_forced(self, room: Headroom) -> bool:
@@ -174,7 +199,10 @@ class Island:
 
         Unless `roughly`, go on to the cheapest of those points, and the nearest.
         """
-        v, room, program, over_mw = self.variables, self._room, self._program, {}
+        return self._solve_linear(statement, insist=insist, roughly=roughly)
+
+    def _solve_linear(self, statement: Statement, *, insist: bool, roughly: bool) -> Outcome:
+        v, room, program, over_mw = self.variables, self._room, self.program, {}
         met = program.meet(self._posed(statement), statement.minimise[0])
         if not met:
             over = indices((excess_mw := program.excess_mw) > _WITHIN_MW)
@@ -184,24 +212,29 @@ class Island:
         program.minimise(*statement.minimise[met:])
         binding = list(program.binding_lines()) if statement.then else []
         if not roughly:
-            program.minimise(*statement.then, v.terms["price"])
+            program.minimise(*statement.then, v.terms["price"], v.terms["travel"])
             v.stay_near(room, program)
+        if v.links:
+            self.wasted_mw = v.links.wasted_mw(room, program.x[v.links.columns])
         return Outcome(v.point(room, program.x), over_mw, binding, float(program.x[v.forced.columns].sum()))
 
     def _posed(self, statement: Statement) -> Problem:
         room = self._room
         if self._base_flow_mw is None:
-            self._base_flow_mw = self._flows.flow_mw(room.condition, room.base)
-        between = {"balance": (room.needed_mw, room.needed_mw), **statement.between}
-        lower, upper = np.array([between.get(term, FREE) for term in SIDE_ROWS]).T
+            self._base_flow_mw = self.variables.flows.flow_mw(room.condition, room.base)
         return Problem(
             base_flow_mw=self._base_flow_mw,
             calim_mw=self._calim_mw,
             cap_mw=self._calim_mw if statement.cap_mw is None else self._own(statement.cap_mw),
             columns=self.variables.bounds(room, statement.change, self._resting),
-            side_rows=Bounds(lower, upper),
+            side_rows=side_rows(room.needed_mw, statement.between),
             seed=self._resting != 0,
         )
 
     def _own(self, limit_mw: Floats) -> Floats:
-        return np.where(self._lines, limit_mw, np.inf)
+        return np.where(self.zone.lines, limit_mw, np.inf)
+
+
+def side_rows(needed_mw: Floats, between: Mapping[Term, tuple[float, float]]) -> Bounds:
+    lower, upper = zip(*(between.get(term, FREE) for term in _BOUNDED), strict=True)
+    return Bounds(np.concatenate([needed_mw, lower]), np.concatenate([needed_mw, upper]))

@@ -42,7 +42,7 @@ class Expansion:
         self._programs: dict[int, tuple[Ints, Program]] = {}
         for island in np.unique(network.island_of_bus[buses]).tolist():
             own = buses[network.island_of_bus[buses] == island]
-            held = WorkingSet(solver(), DcFlows(network), own, np.ones((1, len(own))), pieces=2)
+            held = WorkingSet(solver(), DcFlows(condition, own[:0]), own, np.ones((1, len(own))), pieces=2)
             self._programs[island] = own, Program(held, _EVERY_MW_ALIKE)
 
     def place(self, growth: float, calim_mw: Floats | None = None) -> Placement:

@@ -5,16 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from calim.model import allowance, moves
+from calim.model import allowance, moves, zones
 from calim.model.allowance import NO_TIME_S
 from calim.model.arrays import Floats, Mask, indices, some
 from calim.model.condition import Condition, Point
 from calim.model.grid import TOLERANCE_MW
+from calim.model.ladder import discrete
 from calim.model.ladder.ac_island import AcIsland
 from calim.model.ladder.explain import Outlook, explain
+from calim.model.ladder.headroom import Pins
 from calim.model.ladder.island import Findings, Island
+from calim.model.ladder.openings import Search
 from calim.model.ladder.settings import Settings
 from calim.model.ladder.timed_moves import SAME_INSTANT_S, TimedMove, has_no_time, sooner
+from calim.model.ladder.zone import Zone
 from calim.model.network import Network
 from calim.model.policy import SOONEST_REVIEW_S, Plan
 from calim.model.solvers.interface import Solver
@@ -31,6 +35,7 @@ class Ladder:
         """Unless `explained`, the same plans come sooner, with no reasons."""
         self._settings, self._solver, self._explained = settings, solver, explained
         self._network: Network | None = None
+        self._steered, self._zone_of_island = b"", np.zeros(0, dtype=np.intp)
         self._islands: dict[int, Island] = {}
         self._last: TimedMove | None = None
 
@@ -54,18 +59,28 @@ class Ladder:
                 condition, transition.begun.point, moves.instant_part(stages[0].begun, last.begun.point)
             )
         start = self._starts(last, redispatch_failed=bool(found.over_mw))
+        switch = self._switch(last, found)
         exhausted = "shed" in found.over_mw or found.forced_mw > TOLERANCE_MW
-        rung = "exhausted" if exhausted else transition.rung(starts=bool(start))
+        rung = "exhausted" if exhausted else transition.rung(starts=bool(start or switch))
         reason, tried = (
-            explain(transition, rung, found, self._outlook(last, start), self._settings)
+            explain(
+                transition, rung, found, replace(self._outlook(last, start), switch=switch), self._settings
+            )
             if self._explained
             else ("", ())
         )
         at_once = transition.first.point if has_ramps else None
         # Where load was shed and brought back within this instant, the move towards the schedule follows.
         review_s = SOONEST_REVIEW_S if len(stages) > 1 and last.is_instant_redispatch else None
-        return Plan(
-            transition.generation_mw, transition.end_shed_mw, reason, start, at_once, rung, tried, review_s
+        return Plan.to(
+            transition.target,
+            reason,
+            start=start,
+            at_once=at_once,
+            rung=rung,
+            tried=tried,
+            review_s=review_s,
+            switch=switch,
         )
 
     def least_cost(self, condition: Condition) -> Point:
@@ -108,29 +123,53 @@ class Ladder:
         self, condition: Condition, horizon_s: float, cap_mw: Callable[[], Floats] | None
     ) -> TimedMove:
         """With no caps, only redispatch is tried."""
+        timed = self._climb_within(condition, horizon_s, cap_mw, None)
+        # Shifters move at once. Where that would overload a line until the units catch up, they wait.
+        begun = timed.begun
+        if (
+            condition.shift_deg is not None
+            and begun.move
+            and some(begun.above_calim & ~condition.above_calim)
+        ):
+            waiting = self._climb_within(condition, horizon_s, cap_mw, condition.shift_deg)
+            more_mw = waiting.transition.end_shed_mw.sum() - timed.transition.end_shed_mw.sum()
+            if (
+                waiting.begun.move
+                and len(waiting.found.over_mw) <= len(timed.found.over_mw)
+                and more_mw <= TOLERANCE_MW
+            ):
+                return waiting
+        return timed
+
+    def _climb_within(
+        self,
+        condition: Condition,
+        horizon_s: float,
+        cap_mw: Callable[[], Floats] | None,
+        shift_deg: Floats | None,
+    ) -> TimedMove:
         found, target = Findings(horizon_s), condition.point
         stays = None if condition.untouched is None or moves.has_ramps(condition) else condition.untouched
         for island in self._each_island(condition, condition.live_islands):
-            best, v = island.climb(condition, horizon_s, cap_mw, found), island.variables
-            if stays is not None and stays[island.number]:
-                continue  # Its climb only explains why it stands as it does.
-            if condition.network.islands == 1:
-                target = best
-                break
-            target = Point(target.generation_mw.copy(), target.shed_mw.copy())
-            target.generation_mw[v.units], target.shed_mw[v.loads] = (
-                best.generation_mw[v.units],
-                best.shed_mw[v.loads],
-            )
+            zone = island.zone
+            if len(zone.links) or len(zone.shifters):
+                held = () if shift_deg is None else enumerate(shift_deg[zone.shifter_lines].tolist())
+                pins = Pins(shifters={at: (deg, deg) for at, deg in held})
+                best, met = discrete.climb(island, condition, horizon_s, cap_mw, pins)
+                found.add(met)
+            else:
+                best = island.climb(condition, horizon_s, cap_mw, found)
+            # The climb of an untouched zone only explains why it stands as it does.
+            if stays is None or not stays[zone.islands].all():
+                target = best if len(zone.islands) == condition.network.islands else zone.merged(target, best)
         return TimedMove(moves.begin(condition, target, None if horizon_s else target), found)
 
     def _cap_mw(self, condition: Condition, *, hold: bool = False) -> Floats:
         """A line with time left may keep the flow that it had until now; with `hold`, its present one too."""
         lines, settings = condition.grid.lines, self._settings
-        cap_mw, kept_mw = lines.calim_mw, [condition.flow_mw] if hold else []
-        if settings.overload_rung:
-            cap_mw = allowance.cap_mw(lines, condition.wear, settings.overload_limit, settings.min_hold_s)
-            kept_mw += [] if condition.earlier_flow_mw is None else [condition.earlier_flow_mw]
+        cap_mw, kept_mw = settings.cap_mw(condition), [condition.flow_mw] if hold else []
+        if settings.overload_rung and condition.earlier_flow_mw is not None:
+            kept_mw.append(condition.earlier_flow_mw)
         for flow_mw in kept_mw:
             if some(above := allowance.above_calim(lines, flow_mw)):
                 left_s = allowance.time_left_s(lines, allowance.for_planning(lines, condition.wear), flow_mw)
@@ -175,16 +214,44 @@ class Ladder:
         more_mw = [island.more_shed_mw(then, cap_mw) for island in self._each_island(then, places)]
         return replace(outlook, then_shed_mw=sum(np.inf if mw is None else mw for mw in more_mw))
 
+    def _switch(self, timed: TimedMove, found: Findings) -> tuple[int, ...]:
+        """A line to close again; or else, where redispatch is not enough, one to open."""
+        now, breakers = timed.begun, timed.begun.breakers
+        fails = bool(found.over_mw) or timed.transition.end_shed_mw.sum() > TOLERANCE_MW
+        if breakers is None or breakers.pending or not (fails or some(breakers.may_close(now.t_s))):
+            return ()
+        then = now.later(now.t_s + breakers.switching_time_s)
+        cap_mw = self._settings.cap_mw(then)
+        # The flows and heat of then, but the cool-downs of now.
+        search = Search(
+            replace(then, t_s=now.t_s, move=None), self._settings.window_s, cap_mw, self._island_at
+        )
+        untouched = timed.transition.before.untouched
+        islands = self._each_island(
+            now, now.live_islands if untouched is None else now.live_islands & ~untouched
+        )
+        steps = (search.closing, search.opening) if fails else (search.closing,)
+        return next((lines for step in steps for island in islands if (lines := step(island))), ())
+
     def _each_island(self, condition: Condition, chosen: Mask) -> list[Island]:
-        if condition.network is not self._network:
-            self._network, self._islands = condition.network, {}
-        numbers = indices(chosen).tolist()
+        """One for each zone that holds a chosen island."""
+        steered = zones.steered_links(condition).tobytes()
+        if condition.network is not self._network or steered != self._steered:
+            self._network, self._steered, self._islands = condition.network, steered, {}
+            self._zone_of_island = zones.zone_of_island(condition)
+        numbers = list(dict.fromkeys(self._zone_of_island[chosen].tolist()))
         for number in numbers:
             if number not in self._islands:
-                self._islands[number] = (AcIsland if condition.ac else Island)(
-                    condition, number, self._settings, self._solver
-                )
+                self._islands[number] = self._new_island(condition, self._zone_of_island == number)
         return [self._islands[number] for number in numbers]
+
+    def _island_at(self, condition: Condition, bus: int) -> Island:
+        zone = zones.zone_of_island(condition)
+        return self._new_island(condition, zone == zone[condition.network.island_of_bus[bus]])
+
+    def _new_island(self, condition: Condition, islands: Mask) -> Island:
+        kind = AcIsland if condition.ac else Island
+        return kind(condition, Zone.of(condition, indices(islands)), self._settings, self._solver)
 
 
 def _as_before(condition: Condition) -> Plan:
@@ -196,11 +263,11 @@ def _as_before(condition: Condition) -> Plan:
     exhausted = some(forced) or some(has_no_time(condition))
     rung = "exhausted" if exhausted else moves.begin(condition, target, condition.point).rung(starts=False)
     reason = "Nothing has changed, so the last plan stands."
-    return Plan(target.generation_mw, target.shed_mw, reason, at_once=condition.point, rung=rung)
+    return Plan.to(target, reason, at_once=condition.point, rung=rung)
 
 
 def _most_telling(stages: list[TimedMove]) -> Findings:
-    """The findings of the timed that climbed highest, the first of equals."""
+    """The findings of the stage that climbed highest, the first of equals."""
     if len(stages) == 1:
         return stages[0].found
     highest = max(stages, key=lambda timed: ("shed" in timed.found.over_mw, len(timed.found.over_mw)))

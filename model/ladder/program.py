@@ -28,6 +28,7 @@ _LINES_AT_ONCE = 20
 _COLUMNS_AT_ONCE = 60
 _FEW_COLUMNS = 150  # Up to here, holding every column is faster than finding those that matter.
 _IDLE_PROBLEMS = 16
+_TIGHT = 0.98  # Of CALIM: the line's row is in use.
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,19 @@ class Problem:
     seed: Mask  # Columns that are enough to satisfy the side rows.
 
 
-Objective = Floats | OverloadCost  # A cost on each injection, or that of the flows above CALIM.
+@dataclass(frozen=True)
+class Eased:
+    """An objective with a little `friction` on the injections, so that no gain is pursued at any price.
+
+    If it is also a side row, that row alone is held afterwards, and the friction settles nothing.
+    """
+
+    objective: Floats | OverloadCost
+    friction: Floats
+    row: int | None = None
+
+
+Objective = Floats | OverloadCost | Eased  # A cost on each injection, or that of the flows above CALIM.
 
 
 class Phase(Enum):
@@ -85,19 +98,19 @@ class Program:
         else:
             only_excess = np.append(np.zeros(self.held.pieces - 1), 1.0)
             optimum = self._optimum(np.zeros(len(cost)), only_excess, problem.cap_mw)
-        self.phase = Phase.SETTLED if met and isinstance(first, OverloadCost) else Phase.OVERLOAD
-        self._keep_optimal(optimum)
+        self.phase = Phase.SETTLED if met and _is_overload(first) else Phase.OVERLOAD
+        self._keep_optimal(optimum, first if met else None)
         return met
 
     def minimise(self, *objectives: Objective) -> None:
         """Go on to further objectives, in order."""
         for objective in objectives:
             cost, piece_cost, limit_mw = self._costs(objective)
-            if isinstance(objective, OverloadCost):
+            if _is_overload(objective):
                 self._keep_optimal(self._optimum(cost, piece_cost, limit_mw))
                 self.phase = Phase.SETTLED
             elif self._can_change(cost):
-                self._keep_optimal(self._optimum(cost, piece_cost, limit_mw))
+                self._keep_optimal(self._optimum(cost, piece_cost, limit_mw), objective)
 
     @property
     def excess_mw(self) -> Floats:
@@ -122,6 +135,15 @@ class Program:
         """The lines that held the last objective back, each with what one more MW on it would save."""
         saving = -self._row_dual[self.held.sides :]
         return {int(self.held.lines[at]): float(saving[at]) for at in indices(saving > _NO_GAIN)}
+
+    def start_from(self, other: "Program") -> None:
+        """Take the rows and columns that the other's last answer used."""
+        held, its = self.held, other.held
+        held.hold(indices((other.x != 0) & held.absent))
+        tight = np.abs(other.flow_mw[its.lines]) > _TIGHT * other._problem.calim_mw[its.lines]
+        if some(tight):
+            held.watch(its.lines[tight], its.direction[tight])
+            self._line_used = np.zeros(len(held.lines), dtype=int)
 
     def forget_lines(self) -> None:
         """Drop every line's row, for when the flows that gave them no longer hold."""
@@ -153,6 +175,9 @@ class Program:
     def _costs(self, objective: Objective) -> tuple[Floats, Floats, Floats]:
         """The costs of injections and of a line's pieces, and the flows past which a line needs its row."""
         problem = self._problem
+        if isinstance(objective, Eased):
+            cost, piece_cost, limit_mw = self._costs(objective.objective)
+            return cost + objective.friction, piece_cost, limit_mw
         if isinstance(objective, OverloadCost):
             per_mw = np.array([*objective.per_mw, objective.per_mw[-1]])
             return np.zeros(self.held.injections), per_mw / per_mw[0], problem.calim_mw
@@ -237,8 +262,12 @@ class Program:
         self.columns = _extend(self.columns, 0.0, room_mw.ravel())
         self._rows = _extend(self._rows, -np.inf, calim_mw - direction * problem.base_flow_mw[lines])
 
-    def _keep_optimal(self, optimum: Solution) -> None:
+    def _keep_optimal(self, optimum: Solution, objective: Objective | None = None) -> None:
         columns, rows, held = self.columns, self._rows, self.held
+        if isinstance(objective, Eased) and objective.row is not None:
+            rows.lower[objective.row] = rows.upper[objective.row] = np.asarray(objective.objective) @ self.x
+            self._row_dual, self._unique = optimum.row_dual, None
+            return
         free = indices(columns.lower < columns.upper)
         fixed = free[np.abs(optimum.reduced_cost[free]) > _NO_GAIN]
         value = np.minimum(np.maximum(optimum.x[fixed], columns.lower[fixed]), columns.upper[fixed])
@@ -248,7 +277,7 @@ class Program:
         rows.upper[at_lower], rows.lower[at_upper] = rows.lower[at_lower], rows.upper[at_upper]
         self._row_dual, self._unique = optimum.row_dual, None
         self._column_used[self.x != 0] = self._problems
-        tight = np.abs(self.flow_mw[held.lines]) > 0.98 * self._problem.calim_mw[held.lines]
+        tight = np.abs(self.flow_mw[held.lines]) > _TIGHT * self._problem.calim_mw[held.lines]
         self._line_used[tight] = self._problems
 
     def _can_change(self, cost: Floats) -> bool:
@@ -261,6 +290,10 @@ class Program:
             lines = self._line_used >= since
             self.held.keep(lines, self._column_used >= since)
             self._line_used = self._line_used[lines]
+
+
+def _is_overload(objective: Objective) -> bool:
+    return isinstance(objective.objective if isinstance(objective, Eased) else objective, OverloadCost)
 
 
 def _has_full_rank(matrix: Floats) -> bool:

@@ -1,6 +1,6 @@
-"""The thesis's three problems, and two more on the same variables. Each is only stated here.
+"""The thesis's three problems, and three more on the same variables. Each is only stated here.
 
-All keep the island in balance, and minimise their objectives in strict order.
+All keep each island in balance, and minimise their objectives in strict order.
 """
 
 from collections.abc import Mapping, Sequence
@@ -29,13 +29,13 @@ class Statement:
 
 def redispatch(v: Variables, room: Headroom) -> Statement:
     """Thesis 1.6: every line within CALIM, with the fewest MW moved."""
-    return Statement(change=[v.moves], minimise=least_moved(v, room))
+    return Statement(change=v.first_rung, minimise=least_moved(v, room))
 
 
 def restoration(v: Variables, room: Headroom, *, any_shed: bool = False) -> Statement:
     """Redispatch while load is shed, to leave the least. Only here does load come back."""
     return Statement(
-        change=[v.moves, v.shedding, v.forced],
+        change=[*v.first_rung, v.shedding, v.forced],
         minimise=_least_shed(v, room),
         then=least_moved(v, room),
         between={} if any_shed else {"weighted_shed": (-np.inf, _weighted_shed(v, room))},
@@ -46,7 +46,7 @@ def overload(v: Variables, room: Headroom, cap_mw: Floats, cost: OverloadCost) -
     """Thesis 1.7: lines up to their caps at the least cost, with the weighted shed as it is."""
     now = _weighted_shed(v, room)
     return Statement(
-        change=[v.moves, v.shedding] if room.is_shedding else [v.moves],
+        change=[*v.first_rung, v.shedding] if room.is_shedding else v.first_rung,
         minimise=[cost, *least_moved(v, room)],
         between={"weighted_shed": (now, now)},
         cap_mw=cap_mw,
@@ -59,7 +59,7 @@ def shed(v: Variables, room: Headroom, cap_mw: Floats, cost: OverloadCost) -> St
     if some(room.low_mw != room.min_mw):
         between["run_back"] = room.shed_now_mw.sum(), np.inf  # No more of it than of new shedding.
     return Statement(
-        change=[v.moves, v.run_back, v.shedding],
+        change=[*v.first_rung, v.run_back, v.shedding],
         minimise=[v.terms["weighted_shed"], cost, *least_moved(v, room)],
         between=between,
         cap_mw=cap_mw,
@@ -72,13 +72,25 @@ def quick_starts(v: Variables, room: Headroom) -> Statement:
     return Statement(change=v.families, minimise=[*_least_shed(v, room), *preferences])
 
 
+def shed_within_calim(v: Variables, room: Headroom) -> Statement:
+    """What a topology is judged by."""
+    return Statement(
+        change=[*v.first_rung, v.run_back, v.shedding, v.forced], minimise=[v.terms["weighted_shed"]]
+    )
+
+
 def economic_dispatch(v: Variables) -> Statement:
-    return Statement(change=[v.moves], minimise=[v.terms["price"]])
+    """Devices stay on their schedules, storage as far as it can."""
+    held = [v.vector([(v.storage, v.storage.off_schedule())])] if v.storage else []
+    return Statement(change=[v.moves], minimise=[*held, v.terms["price"]])
 
 
 def least_moved(v: Variables, room: Headroom) -> list[Floats]:
-    """From the schedule. Units below their minimum first come back up to it."""
-    return [v.terms["shortfall"], v.terms["moved"]] if some(room.below_mw) else [v.terms["moved"]]
+    """From the schedule. Before that, units regain their minimum, and storage is spared and recharged."""
+    first = [v.terms["shortfall"]] if some(room.below_mw) else []
+    if v.storage:
+        first += [v.terms["discharge"], v.vector([(v.storage, v.storage.recharge(room))])]
+    return [*first, v.terms["moved"]]
 
 
 def _least_shed(v: Variables, room: Headroom) -> list[Floats]:

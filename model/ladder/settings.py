@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calim.model import allowance
 from calim.model.arrays import Floats
+from calim.model.condition import Condition
 
 
 @dataclass(frozen=True)
@@ -32,3 +34,12 @@ class Settings:
     window_s: float
     overload_rung: bool = True
     min_voltage_pu: float | None = None
+
+    def cap_mw(self, condition: Condition) -> Floats:
+        """The highest flow that a plan may newly put on each line."""
+        lines = condition.grid.lines
+        return (
+            allowance.cap_mw(lines, condition.wear, self.overload_limit, self.min_hold_s)
+            if self.overload_rung
+            else lines.calim_mw
+        )

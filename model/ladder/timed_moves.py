@@ -75,6 +75,8 @@ class TimedMove:
         then = self.begun
         if then.move is None or self.found.over_mw or self.takes_all_its_time or some(then.shed_mw):
             return False
+        if now.stored_mwh is not None:
+            return False
         parts = ("grid", "network", "fleet", "demand_mw", "curtailed_mw")
         unchanged = all(getattr(now, part) is getattr(then, part) for part in parts)
         return unchanged and not now.point.differs_from(then.move.target)

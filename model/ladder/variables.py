@@ -1,4 +1,4 @@
-"""One island's families of variables, side by side as the columns of its program."""
+"""One zone's families of variables, side by side as the columns of its program."""
 
 from collections.abc import Collection, Iterable
 from typing import get_args
@@ -8,28 +8,66 @@ import numpy as np
 from calim.model.arrays import Floats, Ints
 from calim.model.condition import Point
 from calim.model.grid import NOISE_MW, Grid
-from calim.model.ladder.families.family import Answer, Family, Term, tie_break
+from calim.model.ladder.families.family import Answer, Family, Members, Term, tie_break
+from calim.model.ladder.families.links import LinkMoves
 from calim.model.ladder.families.run_back import RunBack
 from calim.model.ladder.families.shedding import ForcedShedding, Shedding, solvable_weights
+from calim.model.ladder.families.shifters import ShifterMoves
 from calim.model.ladder.families.starts import Starts
+from calim.model.ladder.families.storage import StorageMoves
 from calim.model.ladder.families.unit_moves import UnitMoves
+from calim.model.ladder.flows import Flows, WithLinks
 from calim.model.ladder.headroom import Headroom
 from calim.model.ladder.program import Program
+from calim.model.ladder.zone import Zone
 from calim.model.solvers.interface import Bounds
 
 
 class Variables:
-    def __init__(self, grid: Grid, units: Ints, loads: Ints, port_of_load: Ints) -> None:
-        self.units, self.loads = units, loads
-        self.weight = solvable_weights(grid.loads.weight[loads])
+    """`flows` are those given, with a port for each link too."""
+
+    def __init__(self, grid: Grid, zone: Zone, flows: Flows) -> None:
+        units, loads, islands = zone.units, zone.loads, np.arange(len(zone.islands))[:, None]
+        self.weight, self.flows = solvable_weights(grid.loads.weight[loads]), flows
         nearness = tie_break(max(len(units), len(loads)))
-        of_units = grid.units.bus[units], grid.units.cost_per_mwh[units], nearness[: len(units)]
-        of_loads = port_of_load[loads], self.weight, nearness[: len(loads)]
+        of_units = Members(
+            grid.units.bus[units],
+            1.0 * (zone.island_of_unit == islands),
+            grid.units.cost_per_mwh[units],
+            nearness[: len(units)],
+        )
+        of_loads = Members(
+            flows.port_of_load[loads],
+            1.0 * (zone.island_of_load == islands),
+            self.weight,
+            nearness[: len(loads)],
+        )
 
-        self.moves, self.run_back, self.starts = UnitMoves(*of_units), RunBack(*of_units), Starts(*of_units)
-        self.shedding, self.forced = Shedding(*of_loads), ForcedShedding(*of_loads)
-        self.families: list[Family] = [self.moves, self.run_back, self.starts, self.shedding, self.forced]
+        stores = np.isin(units, grid.storage.units) if grid.storage else np.zeros(0, dtype=bool)
+        self.storage = StorageMoves(of_units, stores) if stores.any() else None
+        self.moves, self.run_back, self.starts = (
+            self.storage or UnitMoves(of_units),
+            RunBack(of_units),
+            Starts(of_units),
+        )
+        self.shedding, self.forced = Shedding(of_loads), ForcedShedding(of_loads)
+        self.first_rung: list[Family] = [self.moves]  # What any plan may change.
+        self.links = LinkMoves(grid.links, zone, flows.ports) if grid.links and len(zone.links) else None
+        if self.links:
+            self.first_rung.append(self.links)
+            self.flows = WithLinks(flows, flows.port_of_load[self.links.ends], self.links.injected)
+        if len(zone.shifters):
+            self.first_rung.append(ShifterMoves(flows.port_of_shifter, len(islands)))
+        self.families = [
+            self.moves,
+            self.run_back,
+            self.starts,
+            self.shedding,
+            self.forced,
+            *self.first_rung[1:],
+        ]
 
+        self.balance: Floats = np.hstack([family.balance for family in self.families])
         self.port: Ints = np.concatenate([family.port for family in self.families])
         first = 0
         for family in self.families:
@@ -62,14 +100,17 @@ class Variables:
             program.minimise(self.vector((each, each.change_cost(room, program)) for each in self.families))
 
     def point(self, room: Headroom, x: Floats) -> Point:
-        """The whole grid's point, with this island at `x`."""
-        answer = Answer(np.zeros(len(self.units)), np.zeros(len(self.loads)))
+        """The whole grid's point, with this zone at `x`."""
+        answer = Answer(np.zeros(len(room.units)), np.zeros(len(room.loads)))
         for family in self.families:
-            family.read(x[family.columns], answer)
+            family.read(room, x[family.columns], answer)
         shed_mw = _unless_noise(answer.shed_mw, room.shed_now_mw)
-        return room.point(
+        return room.zone.placed(
+            room.condition.point,
             _unless_noise(room.base_mw + answer.above_base_mw, room.now_mw),
             np.where(shed_mw < NOISE_MW, 0.0, shed_mw),
+            answer.link_mw,
+            answer.shift_deg,
         )
 
 

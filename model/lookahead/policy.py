@@ -15,7 +15,8 @@ from calim.model.lookahead.forecast import Forecast, Prospect
 from calim.model.lookahead.next_step import LAST_MOMENT_S, Guard
 from calim.model.lookahead.periods import PERIOD_S, SHORTEST_S, URGENT_S, Periods, cut, drift, next_multiple_s
 from calim.model.lookahead.program import Program, Schedule
-from calim.model.policy import Plan, PlanError, Policy, check_plan
+from calim.model.plan_checks import check_plan
+from calim.model.policy import Plan, PlanError, Policy
 from calim.model.solvers.interface import SolverError
 from calim.model.transition import Transition
 

@@ -129,3 +129,51 @@ def _event(rng, at, grid, full):
         weather = {"air_c": round(rng.uniform(15, 44)), "wind_m_per_s": round(rng.uniform(0.1, 1.2), 2)}
         events += [{"type": "weather", **weather}] * 2
     return {"at": at, **events[rng.integers(len(events))]}
+
+
+def with_devices(document, seed, *, full=False, continuous=False):
+    """Adds all four kinds, and an island behind a link. `continuous` leaves out steps and links' losses."""
+    rng, grid = np.random.default_rng([seed, 7]), document["grid"]
+    buses = sorted({line[end] for line in grid["lines"] for end in ("from", "to")})
+    size_mw = round(sum(load["mw"] for load in grid["loads"]) / 6, 1)
+    for number in range(2):
+        storage = {"capacity_mwh": size_mw / 8, "stored_mwh": size_mw / rng.choice([8, 16])}
+        storage |= {"charge_efficiency": 0.9, "discharge_efficiency": 0.85}
+        unit = {"id": f"S{number}", "bus": str(rng.choice(buses)), "min_mw": -size_mw, "max_mw": size_mw}
+        grid["generators"].append(
+            unit | {"storage": storage} | ({"ramp_mw_per_min": 20} if full and number else {})
+        )
+    grid["loads"].append({"id": "DX", "bus": "X", "mw": size_mw / 2})
+    if seed % 2:
+        grid["generators"].append(
+            {"id": "GX", "bus": "X", "mw": size_mw / 4, "max_mw": size_mw, "cost_per_mwh": 30}
+        )
+    grid["links"] = []
+    for number, ends in enumerate([rng.choice(buses, 2, replace=False).tolist(), [buses[0], "X"]]):
+        link = {
+            "id": f"K{number}",
+            "from": ends[0],
+            "to": ends[1],
+            "mw": size_mw / 4,
+            "min_mw": -size_mw,
+            "max_mw": size_mw,
+        }
+        link |= {"controllable": continuous or bool(rng.random() < 0.8), "grid_forming": True}
+        if not continuous and rng.random() < 0.5:
+            link |= {"loss_fraction": 0.03, "loss_mw": float(rng.choice([0, 0.2]))}
+        grid["links"].append(link | ({"ramp_mw_per_min": 15} if full and rng.random() < 0.4 else {}))
+    for line in grid["lines"]:
+        line["switchable"] = bool(rng.random() < 0.7)
+    for line in grid["lines"][-2:]:
+        line.update(shift_range_deg=[-3, 3], controllable=True)
+        if not continuous and rng.random() < 0.5:
+            line["shift_step_deg"] = 0.5
+    if full:
+        at = int(rng.integers(20, 120)) * 30
+        document["events"] += [
+            {"at": at, "type": "link_trip", "link": f"K{seed % 2}"},
+            {"at": at + 600, "type": "link_restore", "link": "*"},
+        ]
+        document["events"].sort(key=lambda event: event["at"])
+    document["policy"] |= {"cool_down": 300, "switching_time": float(rng.choice([0, 60, 120]))}
+    return document

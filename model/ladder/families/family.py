@@ -11,21 +11,26 @@ from calim.model.ladder.headroom import Headroom
 from calim.model.ladder.program import Program
 
 # The sums that problems bound or minimise. A family has no part in those that it does not name.
-Term = Literal["balance", "weighted_shed", "run_back", "forced_shed", "shortfall", "moved", "price"]
+Term = Literal[
+    "weighted_shed", "run_back", "forced_shed", "shortfall", "discharge", "moved", "price", "travel"
+]
 
 
 @dataclass
 class Answer:
-    """A solution in the island's own units and loads. Each family adds its part."""
+    """A solution in the zone's own units, loads and devices. Each family adds its part."""
 
     above_base_mw: Floats
     shed_mw: Floats
+    link_mw: Floats | None = None
+    shift_deg: Floats | None = None
 
 
 class Family(ABC):
-    """Columns in MW injected. `port` says where each injects, and `terms` how much it counts in each sum."""
+    """Columns in MW or degrees. `port` says where each acts, and `terms` what it counts in each sum."""
 
     port: Ints
+    balance: Floats  # Islands by columns: the MW that each puts into each.
     terms: dict[Term, Floats | float]
     columns: slice  # Its place in the program, set by `Variables`.
 
@@ -37,13 +42,27 @@ class Family(ABC):
         """Its values in a problem that may not; else a first guess. Together these keep the balance."""
         return 0.0
 
+    def is_at_best(self, room: Headroom) -> bool:
+        """Whether its resting values are its best, if no line is in the way."""
+        return True
+
     @abstractmethod
     def change_cost(self, room: Headroom, program: Program) -> Floats | float:
         """Its costs in the last objective: the least change from the present."""
 
     @abstractmethod
-    def read(self, x: Floats, answer: Answer) -> None:
+    def read(self, room: Headroom, x: Floats, answer: Answer) -> None:
         """Add the values of its columns to the answer."""
+
+
+@dataclass(frozen=True)
+class Members:
+    """A zone's units, or its loads, as a family of them needs them."""
+
+    port: Ints
+    balance: Floats
+    cost: Floats  # A unit's per MWh, or a load's weight.
+    nearness: Floats
 
 
 def tie_break(count: int) -> Floats:

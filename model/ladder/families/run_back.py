@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints, clip
-from calim.model.ladder.families.family import Answer, Family
+from calim.model.arrays import Floats, clip
+from calim.model.ladder.families.family import Answer, Family, Members
 from calim.model.ladder.headroom import Headroom
 from calim.model.ladder.program import Program
 
 
 class RunBack(Family):
-    def __init__(self, port: Ints, cost_per_mwh: Floats, nearness: Floats) -> None:
-        self.port, self._nearness = np.tile(port, 2), np.tile(nearness, 2)
+    def __init__(self, units: Members) -> None:
+        self.port, self.balance = np.tile(units.port, 2), np.tile(units.balance, 2)
+        self._nearness = np.tile(units.nearness, 2)
         self.terms = {
-            "balance": 1.0,
             "run_back": 1.0,
-            "moved": np.repeat([1.0, -1.0], len(port)),
-            "price": np.tile(cost_per_mwh, 2),
+            "moved": np.repeat([1.0, -1.0], len(units.port)),
+            "price": np.tile(units.cost, 2),
         }
 
     def bounds(self, room: Headroom) -> tuple[Floats, float]:
@@ -25,7 +25,7 @@ class RunBack(Family):
     def change_cost(self, room: Headroom, program: Program) -> Floats:
         return -self._nearness
 
-    def read(self, x: Floats, answer: Answer) -> None:
+    def read(self, room: Headroom, x: Floats, answer: Answer) -> None:
         near_mw, far_mw = x.reshape(2, -1)
         answer.above_base_mw += near_mw
         answer.above_base_mw += far_mw

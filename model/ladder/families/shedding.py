@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints
+from calim.model.arrays import Floats
 from calim.model.grid import WEIGHT_SPAN
-from calim.model.ladder.families.family import Answer, Family
+from calim.model.ladder.families.family import Answer, Family, Members
 from calim.model.ladder.headroom import Headroom
 from calim.model.ladder.program import Program
 
 
 class Shedding(Family):
-    def __init__(self, port: Ints, weight: Floats, nearness: Floats) -> None:
-        self.port, self._nearness = port, nearness
-        self.terms = {"balance": 1.0, "weighted_shed": weight, "run_back": 1.0}
+    def __init__(self, loads: Members) -> None:
+        self.port, self.balance, self._nearness = loads.port, loads.balance, loads.nearness
+        self.terms = {"weighted_shed": loads.cost, "run_back": 1.0}
 
     def bounds(self, room: Headroom) -> tuple[float, Floats]:
         return 0.0, room.sheddable_mw
@@ -23,15 +23,15 @@ class Shedding(Family):
     def change_cost(self, room: Headroom, program: Program) -> Floats:
         return self._nearness - (room.shed_now_mw > 0)
 
-    def read(self, x: Floats, answer: Answer) -> None:
+    def read(self, room: Headroom, x: Floats, answer: Answer) -> None:
         answer.shed_mw += x
 
 
 class ForcedShedding(Shedding):
     """Past `max_shed_mw`. A plan can only lessen it."""
 
-    def __init__(self, port: Ints, weight: Floats, nearness: Floats) -> None:
-        super().__init__(port, weight, nearness)
+    def __init__(self, loads: Members) -> None:
+        super().__init__(loads)
         self.terms["forced_shed"] = 1.0
 
     def bounds(self, room: Headroom) -> tuple[float, Floats]:

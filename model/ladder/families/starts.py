@@ -2,17 +2,22 @@
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints, Mask
+from calim.model.arrays import Floats, Mask
 from calim.model.condition import Status
-from calim.model.ladder.families.family import Answer, Family
+from calim.model.ladder.families.family import Answer, Family, Members
 from calim.model.ladder.headroom import Headroom
 from calim.model.ladder.program import Program
 
 
 class Starts(Family):
-    def __init__(self, port: Ints, cost_per_mwh: Floats, nearness: Floats) -> None:
-        self.port, self._cost_per_mwh, self._nearness = port, cost_per_mwh, nearness
-        self.terms = {"balance": 1.0, "price": cost_per_mwh}
+    def __init__(self, units: Members) -> None:
+        self.port, self.balance, self._cost_per_mwh, self._nearness = (
+            units.port,
+            units.balance,
+            units.cost,
+            units.nearness,
+        )
+        self.terms = {"price": units.cost}
 
     def bounds(self, room: Headroom) -> tuple[float, Floats]:
         fleet = room.condition.fleet
@@ -36,5 +41,5 @@ class Starts(Family):
     def change_cost(self, room: Headroom, program: Program) -> float:
         return 0.0
 
-    def read(self, x: Floats, answer: Answer) -> None:
+    def read(self, room: Headroom, x: Floats, answer: Answer) -> None:
         """A unit gives nothing until it has arrived."""

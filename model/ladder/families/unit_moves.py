@@ -2,18 +2,17 @@
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints, clip
-from calim.model.ladder.families.family import Answer, Family, distance_cost
+from calim.model.arrays import Floats, clip
+from calim.model.ladder.families.family import Answer, Family, Members, distance_cost
 from calim.model.ladder.headroom import Headroom
 from calim.model.ladder.program import Program
 
 
 class UnitMoves(Family):
-    def __init__(self, port: Ints, cost_per_mwh: Floats, nearness: Floats) -> None:
-        count = len(port)
-        self.port, self._nearness = np.tile(port, 3), nearness
+    def __init__(self, units: Members) -> None:
+        count, cost_per_mwh, nearness = len(units.port), units.cost, units.nearness
+        self.port, self.balance, self._nearness = np.tile(units.port, 3), np.tile(units.balance, 3), nearness
         self.terms = {
-            "balance": 1.0,
             "shortfall": np.repeat([0.0, 0.0, -1.0], count),
             "moved": np.repeat([1.0, -1.0, 0.0], count),
             "price": np.tile(cost_per_mwh, 3),
@@ -34,7 +33,10 @@ class UnitMoves(Family):
 
     def resting(self, room: Headroom) -> Floats:
         """The merit order, which is best if no line matters: cheapest first, then least change."""
-        needed_mw = room.needed_mw - room.shed_now_mw.sum()
+        if room.links:  # Each island has its own balance then, so every unit stays.
+            here_mw = room.now_mw - room.base_mw
+            return np.concatenate([np.maximum(here_mw, 0.0), np.minimum(here_mw, 0.0), 0 * here_mw])
+        needed_mw = room.needed_mw[0] - room.shed_now_mw.sum()
         sign = 1.0 if needed_mw > 0 else -1.0
         room_mw = np.maximum(sign * ((room.high_mw if sign > 0 else room.low_mw) - room.anchor_mw), 0.0)
         there_mw = clip(sign * (room.now_mw - room.base_mw), 0.0, room_mw)
@@ -49,5 +51,5 @@ class UnitMoves(Family):
         cost = distance_cost(program, self.columns.start, room.now_mw - room.base_mw, self._nearness)
         return np.append(cost, self._nearness)
 
-    def read(self, x: Floats, answer: Answer) -> None:
+    def read(self, room: Headroom, x: Floats, answer: Answer) -> None:
         answer.above_base_mw += x.reshape(3, -1).sum(axis=0)

@@ -164,7 +164,7 @@ def test_advice_is_the_same_however_often_it_is_asked_for_and_whatever_is_coming
     once.at(70)
     once.do("request_advice")
     assert once.trainee.advice | {"seq": 0} == often.trainee.advice | {"seq": 0}
-    assert once.trainee.advice["flows_mw"] == {"L1": pytest.approx(127)}
+    assert once.trainee.advice["flows_mw"] == {"L1": pytest.approx(140)}  # It has time left, so it may stay.
 
 
 def test_advice_sheds_while_a_person_still_has_time_to_accept_it():

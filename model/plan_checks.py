@@ -1,0 +1,119 @@
+"""Whether the grid can carry out a plan."""
+
+import numpy as np
+
+from calim.model import switching, zones
+from calim.model.ac.flow import AcFlow, NoSolutionError
+from calim.model.arrays import Floats, Ints, clip, indices, some
+from calim.model.condition import Condition, Point, Status
+from calim.model.grid import TOLERANCE_MW
+from calim.model.policy import RUNGS, SOONEST_REVIEW_S, Plan, PlanError
+
+
+def check_plan(condition: Condition, plan: Plan) -> None:
+    """Raise `PlanError`, with the reason, unless the plan keeps every limit and every island's balance."""
+    _check_point(condition, plan.point)
+    if plan.at_once is not None:
+        _check_point(condition, plan.at_once)
+        _check_instant(condition, plan.at_once, plan.point)
+    if plan.review_s is not None and not SOONEST_REVIEW_S <= plan.review_s < np.inf:
+        raise PlanError(f"review_s must be finite and at least {SOONEST_REVIEW_S:g}, not {plan.review_s:g}")
+    if plan.rung not in (None, *RUNGS):
+        raise PlanError(f"there is no rung {plan.rung!r}")
+    if plan.switch and (why := switching.why_not_ordered(condition, plan.switch)):
+        raise PlanError(why)
+    units = condition.grid.units
+    for unit in plan.start:
+        if not 0 <= unit < len(units.ids):
+            raise PlanError(f"there is no unit with the index {unit}")
+        if condition.fleet.status[unit] != Status.STOPPED or plan.start.count(unit) > 1:
+            raise PlanError(f"{units.ids[unit]} cannot be ordered on: it is not stopped")
+        if not np.isfinite(units.start_time_s[unit]):
+            raise PlanError(f"{units.ids[unit]} cannot be ordered on: it has no start_time")
+
+
+def _check_point(condition: Condition, point: Point) -> None:
+    grid, fleet, now_mw = condition.grid, condition.fleet, condition.generation_mw
+    # Where governors have left a unit or load past its limit, a plan may leave it there.
+    low_mw = np.where(fleet.running, np.minimum(fleet.min_mw, now_mw), 0.0)
+    high_mw = np.where(fleet.running, np.maximum(fleet.max_mw, now_mw), 0.0)
+    _check_range("output", grid.units.ids, point.generation_mw, low_mw, high_mw)
+    most_mw = np.maximum(np.minimum(grid.loads.max_shed_mw, condition.customer_demand_mw), condition.shed_mw)
+    _check_range("shed", grid.loads.ids, point.shed_mw, np.zeros(len(most_mw)), most_mw)
+    _check_devices(condition, point)
+    surplus_mw = condition.surplus_mw(point)
+    if condition.ac:
+        surplus_mw = _beyond_losses_mw(condition, condition.ac, point, surplus_mw)
+    island = int(np.abs(surplus_mw).argmax())
+    if abs(surplus_mw[island]) > TOLERANCE_MW:
+        bus = grid.bus_ids[int(np.argmax(condition.network.island_of_bus == island))]
+        raise PlanError(f"generation less load is {surplus_mw[island]:+.3f} MW in the island of bus {bus}")
+
+
+def _check_devices(condition: Condition, point: Point) -> None:
+    grid, shifters, now_deg = condition.grid, condition.grid.shifters, condition.shift_deg
+    if point.link_mw is not None:
+        if grid.links is None:
+            raise PlanError("the grid has no links")
+        _check_range("flow", grid.links.ids, point.link_mw, *zones.link_range_mw(condition))
+    if point.shift_deg is not None:
+        if shifters is None or now_deg is None:
+            raise PlanError("the grid has no controllable phase shifter")
+        low_deg, high_deg = now_deg.copy(), now_deg.copy()
+        low_deg[shifters.lines], high_deg[shifters.lines] = shifters.min_deg, shifters.max_deg
+        _check_range("shift", grid.lines.ids, point.shift_deg, low_deg, high_deg, "degrees")
+        angle_deg = point.shift_deg[shifters.lines]
+        for at in indices(
+            np.abs(np.array(shifters.neighbours_deg(angle_deg)) - angle_deg).min(axis=0) > 1e-3
+        ):
+            name = grid.lines.ids[shifters.lines[at]]
+            raise PlanError(
+                f"{name} has steps of {shifters.step_deg[at]:g} degrees, and {angle_deg[at]:g} is on none"
+            )
+
+
+def _beyond_losses_mw(condition: Condition, now: AcFlow, point: Point, surplus_mw: Floats) -> Floats:
+    """A plan may allow for its own losses, for the present ones, or for none. Governors give the rest."""
+    try:
+        own_mw = condition.ac_problem(condition.tidy(point)).solve(now).losses_mw
+    except NoSolutionError as error:
+        raise PlanError(str(error)) from None
+    choices_mw = np.array([own_mw, now.losses_mw, np.zeros(len(own_mw))])
+    return surplus_mw - clip(surplus_mw, choices_mw.min(axis=0), choices_mw.max(axis=0))
+
+
+def _check_range(
+    what: str, ids: tuple[str, ...], mw: Floats, low_mw: Floats, high_mw: Floats, unit: str = "MW"
+) -> None:
+    if np.shape(mw) != (len(ids),):
+        raise PlanError(f"the {what} must be an array of {len(ids)} values, not of shape {np.shape(mw)}")
+    wrong: Ints = indices(~((mw >= low_mw - TOLERANCE_MW) & (mw <= high_mw + TOLERANCE_MW)))
+    if len(wrong):
+        at = wrong[0]
+        raise PlanError(
+            f"the {what} of {ids[at]} is {mw[at]:g} {unit}, outside {low_mw[at]:g} to {high_mw[at]:g} {unit}"
+        )
+
+
+def _check_instant(condition: Condition, first: Point, target: Point) -> None:
+    """Islands that links join count together."""
+    zone = zones.zone_of_island(condition)
+    of_unit, of_load, count = zone[condition.island_of_unit], zone[condition.island_of_load], len(zone)
+    slow = np.isfinite(condition.grid.units.ramp_mw_per_s)
+    change_mw = np.where(slow, first.generation_mw - condition.generation_mw, 0.0)
+    shed_mw = np.bincount(of_load, np.maximum(first.shed_mw - condition.shed_mw, 0.0), count)
+    room_mw = np.full(count, TOLERANCE_MW)
+    if condition.ac:  # Governors follow the losses at once.
+        room_mw += np.bincount(zone, np.abs(condition.surplus_mw(first) - condition.ac.losses_mw), count)
+    if (links := condition.grid.links) and first.link_mw is not None:
+        drawn_mw = condition.demand_at(first.link_mw) - condition.demand_mw
+        room_mw += np.abs(np.bincount(of_load, drawn_mw, count))
+        moved_mw = np.abs(drawn_mw[links.from_load]) * np.isfinite(links.ramp_mw_per_s)
+        if some(moved_mw > (shed_mw + room_mw)[of_load[links.from_load]]):
+            raise PlanError("at once, a link with a ramp can move only to match shedding")
+    if some(change_mw > room_mw[of_unit]) or some(
+        np.bincount(of_unit, -change_mw, count) > shed_mw + room_mw
+    ):
+        raise PlanError("at once, a unit with a ramp can only run back, and only to match shedding")
+    if some(np.bincount(of_load, target.shed_mw - first.shed_mw, count) > room_mw):
+        raise PlanError("all of a plan's shedding must be in its instant part")
