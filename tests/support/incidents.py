@@ -13,7 +13,7 @@ def table(header, *rows, day=DAY):
     return "\n".join([header, *(day + row for row in rows), ""])
 
 
-def written(folder, flows, breakers=None, *, source=None, **keys):
+def written(folder, flows, breakers=None, /, *, source=None, **keys):
     """An incident file beside its tables. With no `lines` or `grid`, L1 has a CALIM of 100 MW."""
     (folder / "flows.csv").write_text(flows, encoding="utf-8")
     keys = keys if keys.keys() & {"lines", "grid"} else {"lines": {"L1": {"calim_mw": 100}}, **keys}
@@ -26,7 +26,7 @@ def written(folder, flows, breakers=None, *, source=None, **keys):
     return path
 
 
-def imported(folder, flows, breakers=None, **keys):
+def imported(folder, flows, breakers=None, /, **keys):
     """The result, with its log in `folder`. Warnings are among the notes of its first record."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

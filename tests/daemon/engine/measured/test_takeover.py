@@ -143,3 +143,14 @@ def test_a_meter_that_has_not_seen_its_line_close_yet_is_no_difference(tmp_path)
         tmp_path, table(HEADER, START, *rows), FIRST_TRIP + table("", "16:10:00,L2,CLOSED"), grid=two_ties()
     )
     assert of_kind(whatif(tmp_path, "610s", "--policy", "none")[1], "measurements_ended", offset_mw={})
+
+
+def test_under_ac_flow_the_meter_is_believed_too(tmp_path):
+    grid = two_ties(r_pu=0.01)
+    imported(tmp_path, steady(), FIRST_TRIP, grid=grid, flows="ac")
+    assert whatif(tmp_path, "6min", "--policy", "none")[0]["peak_heat"] == pytest.approx(
+        1.26**2 - (1.26**2 - 0.36) * math.exp(-3300 / 600)
+    )
+    alternative, records = whatif(tmp_path, "6min", "--policy", "ladder")
+    assert (alternative["seconds_above_calim"], alternative["energy_not_served_mwh"]) == ({"L1": 60}, 0)
+    assert records[0]["scenario"]["flows"] == "ac"
