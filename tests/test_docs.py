@@ -24,6 +24,7 @@ def squeezed(text):
     ("name", "flags"),
     [
         ("README.md", []),
+        ("docs/ac.md", []),
         ("docs/commands.md", []),
         ("docs/incidents.md", []),
         ("docs/thesis.md", []),

@@ -87,7 +87,7 @@ def setting(started: Record) -> str:
     """The grid, the policy and the starting point of a run."""
     grid = started["scenario"]["grid"]
     what = grid_phrase(grid.get("name"), *(grid.get(key) or () for key in ("lines", "generators", "loads")))
-    ac = started["scenario"].get("flows") == "ac"
+    ac: bool = started["scenario"].get("flows") == "ac"
     if measured := started.get("measured"):
         what = what if measured["grid"] else counted(len(grid["lines"]), "line")
         return f"{what}, as measured." + " The model's flow is AC." * ac

@@ -26,6 +26,7 @@ OUTCOME: dict[str, type] = {
     "ordered_mwh": float,
     "underfrequency_mwh": float,
     "cut_off_mwh": float,
+    "undervoltage_mwh": float,
     "final_state": str,
     "highest_rung": str,
     "within_allowances": bool,
@@ -45,6 +46,7 @@ def outcome(summary: Summary, *, overran: bool) -> dict[str, Value]:
         "peak_heat": summary["peak_heat"],
         "lines_tripped": len(summary["lines_tripped"]),
         "moved_mw": summary["moved_mw"],
+        "undervoltage_mwh": 0.0,  # A run on DC flow states none.
         **{f"{cause}_mwh": mwh for cause, mwh in summary["energy_not_served_by_cause_mwh"].items()},
         "final_state": summary["final_state"],
         "highest_rung": summary["highest_rung"],
@@ -129,10 +131,12 @@ GENERATION_COST = Figure("generation_cost", "Cost of generation", "", _dearest_g
 LOST_LOAD_COST = Figure("lost_load_cost", "Cost of lost load", "", _blackout_cost)
 TOTAL_COST = Figure("total_cost", "Total cost", "", _blackout_cost, terms=(GENERATION_COST, LOST_LOAD_COST))
 COSTS = (GENERATION_COST, LOST_LOAD_COST, TOTAL_COST)
+UNDERVOLTAGE = Figure("undervoltage_mwh", "Lost to voltage collapse", "MWh", _blackout_mwh)
 FIGURES = (
     ENERGY,
     WEIGHTED_ENERGY,
     SHEDDING,
+    UNDERVOLTAGE,
     *COSTS,
     Figure("seconds_normal", "Time normal", "min", _duration_s, capped=True),
     Figure("seconds_emergency", "Time in emergency", "min", _duration_s, capped=True),

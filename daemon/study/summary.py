@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from calim.daemon.study.estimates import Estimate, Sample, estimate, paired
-from calim.daemon.study.figures import ENERGY, FIGURES, TOTAL_COST, WEIGHTED_ENERGY, Figure
+from calim.daemon.study.figures import ENERGY, FIGURES, TOTAL_COST, UNDERVOLTAGE, WEIGHTED_ENERGY, Figure
 from calim.daemon.study.intervals import CONFIDENCE, Part, Runs
 from calim.daemon.study.manifest import FORMAT
 from calim.daemon.study.store import Store
@@ -50,10 +50,12 @@ def summarise(job: Job, store: Store, samples: Samples) -> StudySummary:
     study = job.study
     labels = [candidate.label for candidate in study.compared_policies]
     slots = {label: slot for slot, label in enumerate(labels)}
+    ac = any(candidate.scenario.flows == "ac" for candidate in study.compared_policies)
+    figures = [figure for figure in FIGURES if ac or figure is not UNDERVOLTAGE]
 
     @cache
     def difference(label: str, baseline: str) -> dict[str, Estimate]:
-        return {f.name: paired(samples.of(f, slots[label]), samples.of(f, slots[baseline])) for f in FIGURES}
+        return {f.name: paired(samples.of(f, slots[label]), samples.of(f, slots[baseline])) for f in figures}
 
     summary = {
         "version": FORMAT,
@@ -62,7 +64,7 @@ def summarise(job: Job, store: Store, samples: Samples) -> StudySummary:
         "seed": study.seed,
         "confidence": CONFIDENCE,
         "policies": {
-            label: {figure.name: estimate(samples.of(figure, slot)) for figure in FIGURES}
+            label: {figure.name: estimate(samples.of(figure, slot)) for figure in figures}
             for label, slot in slots.items()
         },
         "baseline": study.baseline,

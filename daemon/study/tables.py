@@ -77,7 +77,7 @@ def shown_figures(summary: StudySummary) -> list[Figure]:
     hidden = [WEIGHTED_ENERGY] * all(each[WEIGHTED_ENERGY.name] == each[ENERGY.name] for each in policies)
     if not any(each[GENERATION_COST.name]["mean"] for each in policies):
         hidden += COSTS
-    return [figure for figure in FIGURES if figure not in hidden]
+    return [figure for figure in FIGURES if figure not in hidden and all(figure.name in p for p in policies)]
 
 
 def headline_figures(summary: StudySummary) -> list[Figure]:

@@ -183,7 +183,10 @@ def test_one_second_is_one_row_and_no_trip_is_folded_away(tmp_path):
 
 def test_the_guides_examples_run(tmp_path, monkeypatch):
     guide = (Path(__file__).parents[3] / "docs" / "analysis.md").read_text(encoding="utf-8")
-    shell, python = (re.search(rf"```{kind}\n(.*?)```", guide, re.DOTALL)[1] for kind in ("sh", "python"))
+    shell, python = (
+        re.search(rf"```{kind}\n({start}.*?)```", guide, re.DOTALL)[1]
+        for kind, start in (("sh", "calim run"), ("python", ""))
+    )
     monkeypatch.chdir(tmp_path)
     assert [calim_command(*line.split()[1:]).status for line in shell.splitlines()] == [0] * 5
     exec(python, {})

@@ -231,6 +231,16 @@ def test_a_policy_cannot_write_into_the_voltages():
         calim.run(rising(), policy=Meddler)
 
 
+def test_a_study_counts_the_loss_to_collapse():
+    study = {"scenario": radial(60, demand(1800, 120)), "policies": ["ladder", "none"], "runs": 2}
+    assert "Lost to voltage collapse" in said("study", saved(study), "--out", "out", "--workers", 1)
+    found = json.loads(Path("out/summary.json").read_text())["policies"]["none"]["undervoltage_mwh"]
+    assert found["mean"] == pytest.approx((120 - mw_at(0.85)) / 2, abs=0.01)
+    assert pd.read_parquet("out/results.parquet")["undervoltage_mwh"].min() > 0
+    study["scenario"]["flows"] = "dc"
+    assert "collapse" not in said("study", saved(study), "--out", "dc", "--workers", 1)
+
+
 def imported(column, *values, flows="ac"):
     """The model has 50 MW throughout, whatever the meter reads."""
     rows = (f"2026-07-14 16:{10 * row:02}:00,{value}" for row, value in enumerate(values))
