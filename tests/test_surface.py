@@ -66,7 +66,10 @@ COMMANDS = """
     pause resume next_event finish advance speed allow_advice take_over set_output start_unit shed_load
     restore_load open_line close_line request_advice accept_advice acknowledge
 """
-EVENTS = "generator_trip generator_restore generator_limits demand line_trip line_restore weather"
+EVENTS = """
+    generator_trip generator_restore generator_limits demand line_trip line_restore weather
+    link_trip link_restore
+"""
 RECORDS = """
     run_started disturbance command operating_point decision overload_started overload_ended allowance_used
     line_tripped state_changed start_ordered generator_started islands_changed limits_changed
