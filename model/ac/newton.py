@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calim.model.ac.circuit import Circuit, Factors
-from calim.model.arrays import Complexes, Floats, Ints, some
+from calim.model.arrays import Complexes, Floats, Ints, indices, some
 
 _TOLERANCE_PU = 1e-9
 _ROUGH_PU = 1e-5  # Near enough to tell which units are at a reactive limit.
@@ -15,8 +15,8 @@ _FACTORISATIONS = 15
 _HALVINGS = 4
 _LONGEST_STEP = 0.2  # Of a magnitude; five times that of the angle across a line.
 _LOWEST_PU = 0.3  # Below this lies only the other, unstable, branch of solutions.
-_LIMIT_ROUNDS = 40
-_RETURNS = 3  # How often a bus may leave a limit again, so that the rounds end.
+_LIMIT_ROUNDS = 60
+_RETURNS = 2  # From a limit to holding its voltage.
 
 
 @dataclass(frozen=True)
@@ -48,6 +48,7 @@ def solve(circuit: Circuit, given: Injections, near: Solution | None) -> Solutio
             factors = near.factors if near.circuit is circuit else None
             limited = np.where(near.limit > 0, given.max_q_pu, given.min_q_pu)
             limit = np.where(np.isnan(given.v_pu) | np.isinf(limited), 0, near.limit)
+            limit *= some(~np.isnan(given.v_pu) & (limit == 0))
             if found := _within_limits(given, Solution(circuit, near.voltage, limit, 0.0, factors)):
                 return found
         surplus_pu = (given.power_pu - given.shunt_pu).real
@@ -64,12 +65,18 @@ def _within_limits(given: Injections, start: Solution) -> Solution | None:
     if not (some(given.max_q_pu < np.inf) or some(given.min_q_pu > -np.inf)):
         return _converged(given, start, _TOLERANCE_PU)
     now: Solution | None = start
+    holding = ~np.isnan(given.v_pu)
     returns, tolerance_pu = np.zeros(len(start.limit), dtype=np.intp), _ROUGH_PU
     for _ in range(_LIMIT_ROUNDS):
         if now is None or (now := _converged(given, now, tolerance_pu)) is None:
             return None
-        limit = _limits_met(given, now)
-        limit = np.where((limit == 0) & (returns >= _RETURNS), now.limit, limit)
+        limit, past_pu = _limits_met(given, now)
+        # Buses that have been to and fro change one at a time.
+        if some(restless := (limit != now.limit) & (returns >= _RETURNS)):
+            restless[np.where(restless, past_pu, -1.0).argmax()] = False
+            limit = np.where(restless, now.limit, limit)
+        if not some(holding & (limit == 0)) and not _keep_one_holding(limit, now.limit, past_pu):
+            return None
         if not some(limit != now.limit):
             if tolerance_pu == _TOLERANCE_PU:
                 return now
@@ -79,18 +86,29 @@ def _within_limits(given: Injections, start: Solution) -> Solution | None:
     return None
 
 
-def _limits_met(given: Injections, now: Solution) -> Ints:
+def _limits_met(given: Injections, now: Solution) -> tuple[Ints, Floats]:
+    """The limit that each bus should be at, and how far past it the units that hold their voltage are."""
     needed = (
         now.circuit.taken_pu(now.voltage, given.shunt_pu) - given.power_pu - now.slack_pu * given.slack_pu
     )
-    holding, room_pu = ~np.isnan(given.v_pu), 10 * (_TOLERANCE_PU + now.circuit.rounding_pu)
-    past = (needed.imag > given.max_q_pu + room_pu).astype(np.intp) - (needed.imag < given.min_q_pu - room_pu)
-    limit = np.where(holding & (now.limit == 0), past, now.limit)
+    above_pu, below_pu = needed.imag - given.max_q_pu, given.min_q_pu - needed.imag
+    room_pu = 10 * (_TOLERANCE_PU + now.circuit.rounding_pu)
+    limit = np.where(now.limit == 0, (above_pu > room_pu).astype(np.intp) - (below_pu > room_pu), now.limit)
     limit[now.limit * (np.abs(now.voltage) - given.v_pu) > _TOLERANCE_PU] = 0
-    # With nothing left to absorb reactive power, the voltage would rise without end: one unit goes on.
-    if (limit[holding] < 0).all():
-        limit[given.reference] = 0
-    return limit
+    return limit, np.maximum(np.maximum(above_pu, below_pu), 0.0)
+
+
+def _keep_one_holding(limit: Ints, before: Ints, past_pu: Floats) -> bool:
+    """Amend `limit` so that some unit holds a voltage. False if there are too few Mvar for any to."""
+    going = indices(limit != before)
+    last = going[past_pu[going].argmin()]
+    if len(going) == 1 and some(opposed := limit == -limit[last]):
+        limit[opposed] = 0
+    elif len(going) == 1 and limit[last] > 0:
+        return False
+    else:  # Alone at its lower limit, it absorbs more all the same: the voltage would rise without end.
+        limit[last] = 0
+    return True
 
 
 def _converged(given: Injections, start: Solution, tolerance_pu: float) -> Solution | None:

@@ -30,6 +30,7 @@ _ROUNDS = 14  # In search of the optimum; then as many more, at most, in search 
 _GIVING_UP = 10
 _NO_WORSE = 1.05  # A level that is given up may rise this far, so that it blocks nothing else.
 _FRICTION = 0.005  # No more than 200 MW are moved to save one of shed, or of overload.
+_TIGHT = 0.998
 _LEAST_STEP_MW = 0.01
 _WORTH_A_MOVE = 0.002
 
@@ -44,6 +45,7 @@ class AcIsland(Island):
         self._tangents = Tangents(condition, self.zone)
         self._given_up: dict[int, float] = {}  # Levels that no MW can bring within their limits.
         self._hopeless: dict[int, float] | None = None  # Those of the climb under way, if it may give any up.
+        self._tight: Ints = np.zeros(0, dtype=np.intp)  # The levels at their limits in the last round.
         return self._tangents
 
     def climb(
@@ -85,8 +87,13 @@ class AcIsland(Island):
             self._situation, self._given_up = situation, {}
             self.program.forget_lines()
             self._tangents.start(condition, flow)
+            self._watch(self._tight)
         self._now_mw = levels_mw(condition, flow)
         return super()._enter(condition, horizon_s, starts_within_s)
+
+    def _watch(self, levels: Ints) -> None:
+        """Rows that the next answer would ask for anyway."""
+        self.program.watch(levels, np.ones(len(levels)))
 
     def _by_merit_order(self, room: Headroom) -> None:
         return None
@@ -109,6 +116,7 @@ class AcIsland(Island):
                 Reached(self._room, linear.point, tangents.flow),
             )
             point, flow, true_mw = reached.point, reached.flow, levels_mw(now, reached.flow)
+            self._tight = indices(np.maximum(true_mw, planned_mw) > _TIGHT * limits.calim_mw)
             excused = tangents.origin(np.array(list(linear.over_mw), dtype=np.intp))
             broken = limits.broken(true_mw, planned_mw if reached.is_whole else true_mw)
             if self._hopeless is not None and len(incurable := excused[broken[excused]]):
@@ -133,6 +141,7 @@ class AcIsland(Island):
                 limits = self._limits = limits.tightened(true_mw, planned_mw)
             held = self.program.held
             held.lines = tangents.move_to(now, point, flow, reached.slack, held.lines)
+            self._watch(self._tight)
         if safe or may_stay:
             return replace(
                 safe or Outcome(now.point, forced_mw=float(self._room.forced_mw.sum())), converged=False

@@ -138,12 +138,24 @@ class Program:
 
     def start_from(self, other: "Program") -> None:
         """Take the rows and columns that the other's last answer used."""
-        held, its = self.held, other.held
-        held.hold(indices((other.x != 0) & held.absent))
-        tight = np.abs(other.flow_mw[its.lines]) > _TIGHT * other._problem.calim_mw[its.lines]
-        if some(tight):
-            held.watch(its.lines[tight], its.direction[tight])
-            self._line_used = np.zeros(len(held.lines), dtype=int)
+        self.held.hold(indices((other.x != 0) & self.held.absent))
+        lines = np.unique(other.tight_lines())
+        self.watch(lines, np.sign(other.flow_mw[lines]))
+
+    def tight_lines(self) -> Ints:
+        """The watched lines that the last answer brought near CALIM."""
+        lines = self.held.lines
+        return (
+            lines[np.abs(self.flow_mw[lines]) > _TIGHT * self._problem.calim_mw[lines]]
+            if len(lines)
+            else lines
+        )
+
+    def watch(self, lines: Ints, direction: Floats) -> None:
+        """Hold these lines' rows from the next problem on."""
+        if len(lines):
+            self.held.watch(lines, direction)
+            self._line_used = np.append(self._line_used, np.full(len(lines), self._problems))
 
     def forget_lines(self) -> None:
         """Drop every line's row, for when the flows that gave them no longer hold."""
@@ -243,8 +255,7 @@ class Program:
         most = max(_LINES_AT_ONCE, len(held.lines) // 4)
         lines = lines[np.argsort(-over_mw[lines] / limit_mw[lines], kind="stable")[:most]]
         direction = np.sign(self.flow_mw[lines])
-        held.watch(lines, direction)
-        self._line_used = np.append(self._line_used, np.full(len(lines), self._problems))
+        self.watch(lines, direction)
         self._bound_lines(lines, direction)
         return True
 
@@ -254,7 +265,8 @@ class Program:
         calim_mw = problem.calim_mw[lines]
         room_mw = np.zeros((len(lines), self.held.pieces))
         if self.phase is not Phase.SETTLED and problem.cap_mw is not problem.calim_mw:
-            room_mw[:, :-1] = self._overload_cost.pieces_mw(problem.cap_mw[lines], calim_mw)
+            rated = calim_mw < np.inf  # A bus's floor goes with its demand.
+            room_mw[rated, :-1] = self._overload_cost.pieces_mw(problem.cap_mw[lines[rated]], calim_mw[rated])
         room_mw[:, -1] = np.inf if self.phase is Phase.EXCESS else 0.0
         if not self.held.flows.is_exact:
             own = np.arange(len(self.held.lines)) == self.held.owner

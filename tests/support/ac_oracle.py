@@ -1,8 +1,12 @@
-"""A dense AC solve in rectangular form, by scipy's root finder. It shares no code with the product."""
+"""A dense AC flow and an AC optimum, by scipy's general solvers. Neither shares code with the product."""
+
+from itertools import product
 
 import numpy as np
-from scipy.optimize import root
+from scipy.optimize import minimize, root
 
+import calim
+from calim.daemon.engine.policies import choose
 from support.oracle import DenseGrid
 from support.scenarios import random_scenario
 
@@ -78,15 +82,22 @@ class DenseAc:
                 ]
             )
 
-        for method in ("hybr", "lm"):
+        for method, tries in product(("hybr", "lm"), range(6)):
             found = root(
                 residual,
-                np.concatenate([live * np.where(holds, set_pu, 1.0), np.zeros(count + len(firsts))]),
+                np.concatenate(
+                    [
+                        live
+                        * np.where(holds, set_pu, 1.0)
+                        * (1 + 0.003 * tries * np.sin(np.arange(count) * tries)),
+                        np.zeros(count + len(firsts)),
+                    ]
+                ),
                 method=method,
                 tol=1e-13,
             )
-            if np.abs(residual(found.x)).max() < 1e-8:
-                voltage = found.x[:count] + 1j * found.x[count : 2 * count]
+            voltage = found.x[:count] + 1j * found.x[count : 2 * count]
+            if np.abs(residual(found.x)).max() < 1e-8 and (np.abs(abs(voltage[live]) - 0.9) < 0.3).all():
                 current_mw = 100 * np.abs(self.currents(voltage, closed)).max(axis=0)
                 return (
                     current_mw,
@@ -94,3 +105,74 @@ class DenseAc:
                     100 * found.x[2 * count :],
                 )
         return None
+
+
+def shedding_turns(seed):
+    """The MW that `shed-first` sheds on a small grid with equal weights, each time with its problem."""
+    document = random_ac_scenario(seed) | {"policy": "shed-first"}
+    for load in document["grid"]["loads"]:
+        load["weight"] = 1
+    scenario, found = calim.load(document), []
+    ladder, oracle = choose(scenario)[1].policy, DenseAc(scenario.document()["grid"])
+
+    class Spy:
+        def decide(self, now):
+            plan = ladder.decide(now)
+            if (
+                plan.rung == "shed"
+                and now.network.islands == 1
+                and now.ac.solutions
+                and not now.curtailed_mw.any()
+            ):
+                found.append((plan.shed_mw.sum(), (oracle, now)))
+            return plan
+
+    calim.run(scenario, policy=Spy())
+    return found
+
+
+def least_shed_mw(oracle, now):
+    """An optimal power flow by SLSQP, within CALIM and with no reactive limits; None if it fails."""
+    dense, count, running = oracle.dense, len(oracle.dense.buses), now.fleet.running
+    holds, set_pu = (
+        dense.unit_at @ running > 0,
+        (dense.unit_at * dense.column(dense.units, "v_pu")).max(axis=1),
+    )
+    rated = np.isfinite(now.grid.lines.calim_mw)
+
+    def parts(x):
+        angle, size, output, shed = np.split(x, np.cumsum([count, count, len(running)]))
+        voltage = size * np.exp(1j * angle)
+        return voltage, oracle.currents(voltage, now.network.in_service), output, shed
+
+    def balance(x):
+        voltage, currents, output, shed = parts(x)
+        out = np.zeros(count, dtype=complex)
+        for bus, current in zip((oracle.start, oracle.end), currents, strict=True):
+            np.add.at(out, bus, current)
+        needed = (
+            voltage * out.conj()
+            - dense.unit_at @ output
+            + dense.load_at @ ((now.demand_mw / 100 - shed) * oracle.per_mw)
+        )
+        return np.concatenate([needed.real, needed.imag[~holds], x[:1]])
+
+    def room(x):
+        return ((now.grid.lines.calim_mw[rated] / 100) ** 2 - np.abs(parts(x)[1])[:, rated] ** 2).ravel()
+
+    has_load = dense.load_at @ (now.customer_demand_mw > 0) > 0
+    bounds = [
+        *[(-1, 1)] * count,
+        *[
+            (v, v) if held else (0.9 if load else 0.5, 1.5)
+            for held, v, load in zip(holds, set_pu, has_load, strict=True)
+        ],
+        *zip(now.fleet.min_mw * running / 100, now.fleet.max_mw * running / 100, strict=True),
+        *[(0, mw / 100) for mw in np.minimum(now.customer_demand_mw, now.grid.loads.max_shed_mw)],
+    ]
+    start = np.concatenate([np.zeros(count), np.ones(count), now.generation_mw / 100, now.shed_mw / 100])
+    constraints = [{"type": "eq", "fun": balance}, {"type": "ineq", "fun": room}]
+    found = minimize(
+        lambda x: parts(x)[3].sum(), start, method="SLSQP", bounds=bounds, constraints=constraints, tol=1e-10
+    )
+    return 100 * found.fun if found.success else None

@@ -13,7 +13,7 @@ from calim.daemon.engine.policies import choose
 from calim.daemon.engine.simulation import Simulation
 from calim.daemon.journal.reader import Log
 from calim.daemon.journal.writer import Journal
-from support.ac_oracle import DenseAc, random_ac_scenario
+from support.ac_oracle import DenseAc, least_shed_mw, random_ac_scenario, shedding_turns
 from support.scenarios import of_kind
 
 SEEDS = range(int(os.environ.get("CALIM_SEEDS", "16")))
@@ -115,3 +115,14 @@ def test_every_run_ends_and_verifies(seed):
     most = 8 * len(of_kind(run.records, "disturbance")) + 4 * len(run.scenario.grid.lines)
     assert len(of_kind(run.records, "decision")) <= most
     assert verify(Log(run.records))["first_wrong"] is None
+
+
+def test_the_shed_is_an_optimal_power_flow_s():
+    """Lines that bind stand up to 0.1 % under their limits, which costs as much of the load."""
+    compared = 0
+    for seed in range(0, 12, 2):
+        for ours_mw, (oracle, now) in shedding_turns(seed)[:3]:
+            if (best_mw := least_shed_mw(oracle, now)) is not None:
+                assert best_mw - 0.01 <= ours_mw <= best_mw + 0.002 * now.customer_demand_mw.sum()
+                compared += 1
+    assert compared >= 5
