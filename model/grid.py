@@ -97,6 +97,7 @@ class AcData:
     from_shunt_pu: Complexes
     to_shunt_pu: Complexes
     shunt_mvar: Floats  # By bus, given at 1 pu.
+    shunt_loss_mw: Floats
     v_pu: Floats  # By unit.
     min_mvar: Floats
     max_mvar: Floats

@@ -20,6 +20,7 @@ def imbalance(condition: Condition) -> str | None:
     if condition.ac and (data := grid.ac):
         from_mw, to_mw = _at_both_ends_mw(condition, data, condition.ac)
         served_mw = served_mw * np.where(data.shunt, condition.ac.voltage_pu[grid.loads.bus] ** 2, 1.0)
+        left_mw -= data.shunt_loss_mw * condition.ac.voltage_pu**2
     np.add.at(left_mw, grid.units.bus, condition.generation_mw)
     np.add.at(left_mw, grid.loads.bus, -served_mw)
     np.add.at(left_mw, grid.lines.from_bus, -from_mw)

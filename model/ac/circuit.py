@@ -62,7 +62,8 @@ class Circuit:
 
         start, end, own = self.start, self.end, np.arange(count)
         places = np.concatenate([start, start, end, end, own]), np.concatenate([start, end, start, end, own])
-        values = np.concatenate([*self.branch, 1j * data.shunt_mvar[buses] / grid.base_mva])
+        shunt_pu = (data.shunt_loss_mw[buses] + 1j * data.shunt_mvar[buses]) / grid.base_mva
+        values = np.concatenate([*self.branch, shunt_pu])
         self.admittance: Any = sparse.csr_array((values, places), shape=(count, count))
         self._row = np.repeat(own, np.diff(self.admittance.indptr))
         self._diagonal = indices(self._row == self.admittance.indices)

@@ -23,6 +23,7 @@ Bound = Literal["min_mw", "max_mw"]
 _NO_LIMIT_MW = 1e10
 # A bad value of these does not keep a grid from running on DC flow, with no devices.
 _AC_KEYS = frozenset(("kv", "shunt_mvar", "r_pu", "b_pu", "g_pu", "tap_ratio", "from_g_pu", "from_b_pu")) | {
+    "shunt_loss_mw",
     "v_pu",
     "min_mvar",
     "max_mvar",
@@ -109,7 +110,7 @@ class GridDraft:
         self.note = self._notes.add
         self._placeholders: set[tuple[str, Bound]] = set()
         self._setpoints_mw: dict[str, float] = {}
-        self._shunts_mvar: dict[str, float] = defaultdict(float)
+        self._shunts_mva: dict[str, complex] = defaultdict(complex)
         self._reactive_loads: list[Element] = []
 
     def ac_note(self, text: str, *names: str, kind: NoteKind = "approximated") -> None:
@@ -165,9 +166,9 @@ class GridDraft:
             {"id": name, "bus": bus, "mw": 0.0, "fixed": True, "mvar": mvar, **fields}
         )
 
-    def shunt(self, bus: str, given_mvar: float) -> None:
+    def shunt(self, bus: str, given_mvar: float, loss_mw: float = 0.0) -> None:
         """Adds to a bus's shunt. A capacitor is positive."""
-        self._shunts_mvar[bus] += given_mvar
+        self._shunts_mva[bus] += complex(loss_mw, given_mvar)
 
     def link(
         self,
@@ -252,9 +253,12 @@ class GridDraft:
 
     def _settle_ac(self) -> None:
         self.elements["loads"] += self._reactive_loads
-        for bus in self.elements["buses"] if self._shunts_mvar else ():
-            if mvar := self._shunts_mvar.get(bus["id"]):
-                bus["shunt_mvar"] = bus.get("shunt_mvar", 0.0) + mvar
+        for bus in self.elements["buses"] if self._shunts_mva else ():
+            mva = self._shunts_mva.get(bus["id"], 0j)
+            if mva.imag:
+                bus["shunt_mvar"] = bus.get("shunt_mvar", 0.0) + mva.imag
+            if mva.real:
+                bus["shunt_loss_mw"] = mva.real
         for unit in self.elements["generators"]:
             low, high = unit.get("min_mvar"), unit.get("max_mvar")
             if low is not None and high is not None and low > high:

@@ -107,6 +107,7 @@ def build_ac(spec: GridSpec, grid: Grid, *, reactive_limits: bool) -> AcData:
     half_pu = (floats(line.g_pu for line in lines) + 1j * floats(line.b_pu for line in lines)) / 2
     extra_pu = floats(line.from_g_pu for line in lines) + 1j * floats(line.from_b_pu for line in lines)
     shunt_mvar = {bus.id: bus.shunt_mvar for bus in spec.buses}
+    shunt_loss_mw = {bus.id: bus.shunt_loss_mw for bus in spec.buses}
     load_mw, load_mvar = floats(load.mw for load in loads), floats((load.mvar for load in loads), 0.0)
     min_mvar = floats((unit.min_mvar if reactive_limits else None for unit in units), -math.inf)
     max_mvar = floats(unit.max_mvar if reactive_limits else None for unit in units)
@@ -116,6 +117,7 @@ def build_ac(spec: GridSpec, grid: Grid, *, reactive_limits: bool) -> AcData:
         from_shunt_pu=(half_pu + extra_pu).astype(np.complex128),
         to_shunt_pu=half_pu.astype(np.complex128),
         shunt_mvar=floats(shunt_mvar.get(bus, 0.0) for bus in grid.bus_ids),
+        shunt_loss_mw=floats(shunt_loss_mw.get(bus, 0.0) for bus in grid.bus_ids),
         v_pu=floats((unit.v_pu for unit in units), 1.0),
         min_mvar=min_mvar,
         max_mvar=max_mvar,

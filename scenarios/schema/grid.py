@@ -43,6 +43,7 @@ class BusSpec(Spec):
     area: Id | None = None
     kv: Positive | None = None
     shunt_mvar: Megawatts = 0.0  # Given at 1 pu: a capacitor is positive, and a reactor negative.
+    shunt_loss_mw: Megawatts = 0.0  # At 1 pu. DC flow leaves it out, as it does every loss.
 
 
 class LineSettings(Spec):

@@ -14,7 +14,7 @@ def plain_ac_flow(grid):
     """Voltages by bus, and the greater end's current by line, in per unit. No reactive limits."""
     at = {bus.id: index for index, bus in enumerate(grid.buses)}
     size, base = len(at), grid.base_mva
-    admittance = np.diag([1j * bus.shunt_mvar / base for bus in grid.buses])
+    admittance = np.diag([complex(bus.shunt_loss_mw, bus.shunt_mvar) / base for bus in grid.buses])
     ends = {}
     for line in (line for line in grid.lines if line.in_service):
         series = 1 / complex(line.r_pu, line.x_pu / line.tap_ratio)

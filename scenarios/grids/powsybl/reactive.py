@@ -43,9 +43,13 @@ class Reactive:
         return v_pu
 
     def add_shunt(self, name: str, row: Row) -> None:
-        self._draft.shunt(row["bus_id"], given(row["b"], 0) * self._kv[row["bus_id"]] ** 2)
+        self._add_admittance(row)
         if row["voltage_regulation_on"]:
             self._draft.ac_note("switched shunts stay as they are", name)
+
+    def _add_admittance(self, row: Row) -> None:
+        square_kv = self._kv[row["bus_id"]] ** 2
+        self._draft.shunt(row["bus_id"], given(row["b"], 0) * square_kv, given(row["g"], 0) * square_kv)
 
     def add_svc(self, name: str, row: Row) -> None:
         bus = row["bus_id"]
@@ -72,12 +76,24 @@ class Reactive:
         return given(row["q"], 0)
 
     def boundary_mvar(self, name: str, row: Row, generation: Row, mw: float) -> float:
-        """What a line that leaves the model takes, at the file's voltage. Its charging is a shunt."""
+        """What a line that leaves the model takes at the file's voltage. The rest is the bus's shunt."""
         bus = row["bus_id"]
-        self._draft.shunt(bus, row["b"] * self._kv[bus] ** 2)
-        self._draft.ac_note("lines that leave the model lose no MW, and hold no voltage", name)
+        self._add_admittance(row)
+        self._draft.ac_note(
+            "lines that leave the model are reckoned at the file's voltage, and hold none", name
+        )
         mvar: float = row["q0"] - given(generation.get("target_q"), 0)
         if generation.get("voltage_regulator_on"):
             mvar = -given(row["boundary_q"], -mvar)
-        kv: float = self._kv[bus] * self._solved_pu.get(bus, 1.0)
-        return mvar + given(row["x"], 0) * (mw**2 + mvar**2) / kv**2
+        v_pu = self._solved_pu.get(bus, 1.0)
+        lost_mva = _series_loss_mva(complex(mw, mvar), complex(row["r"], row["x"]), self._kv[bus] * v_pu)
+        self._draft.shunt(bus, 0.0, lost_mva.real / v_pu**2)
+        return mvar + lost_mva.imag
+
+
+def _series_loss_mva(delivered_mva: complex, ohm: complex, sending_kv: float) -> complex:
+    """The far end's squared voltage u solves u^2 - (V^2 - 2 Re(Z S*)) u + |Z S|^2 = 0, or else is V^2."""
+    half = sending_kv**2 / 2 - (ohm * delivered_mva.conjugate()).real
+    room = half**2 - abs(ohm * delivered_mva) ** 2
+    square_kv = half + math.sqrt(room) if room >= 0 and half > 0 else sending_kv**2
+    return ohm * abs(delivered_mva) ** 2 / square_kv

@@ -253,7 +253,7 @@ class _Reader:
             if row["bus_id"]:
                 self.reactive.add_shunt(name.strip(), row)
                 if given(row["g"], 0):
-                    self.draft.note("left out", "The losses of shunts, as in PowSyBl's DC flow", name)
+                    self.draft.note("left out", "The losses of shunts under DC flow, as in PowSyBl's", name)
         for name, row in self._table("static_var_compensators").items():
             if row["bus_id"] and row["regulating"]:
                 self.reactive.add_svc(name.strip(), row)

@@ -85,7 +85,7 @@ class RawRecords:
             shunt.cells |= {"binit": repr(mvar), "n1": "1", "b1": repr(mvar or 1.0)}
         for shunt in self.case.sections["shunt"]:
             if not shunt.whole("stat", 1):
-                shunt.cells["bl"] = "0"
+                shunt.cells |= {"gl": "0", "bl": "0"}
 
     def _checked(self, kind: str) -> list[Record]:
         """A section's sound records. As in PSS/E, a later one replaces an earlier one with its key."""

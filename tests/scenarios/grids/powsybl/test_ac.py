@@ -5,6 +5,7 @@ import math
 import pytest
 
 from calim.scenarios.grids.powsybl.reader import read_powsybl
+from support.command import calim_command
 from support.inputs import write
 from support.powsybl import pypowsybl, sample, saved, ucte_node
 from support.read_ac import ac_flow
@@ -70,17 +71,12 @@ def test_flow_matches_its_own_within_reactive_limits(tmp_path, name, form):
     assert_same_flow(saved(sample(name), tmp_path, form), reactive_limits=True)
 
 
-def merged_micro_grids():
-    """With uneven ends, tie lines, three windings and a shifter; without the losses of a shunt."""
-    network = sample("micro_grid_be_network")
-    network.merge([sample("micro_grid_nl_network")])
-    shunts = network.get_shunt_compensators()
-    network.remove_elements(list(shunts.index[shunts.g > 0]))
-    return network
-
-
-def test_remote_control_holds_the_voltage_of_the_files_solution(tmp_path):
-    network = merged_micro_grids()
+@pytest.mark.parametrize("names", [["be"], ["nl"], ["be", "nl"]])
+def test_remote_control_and_boundary_lines_are_exact_at_the_files_solution(tmp_path, names):
+    """These have uneven ends, three windings, a shifter and a lossy shunt too."""
+    network, *others = (sample(f"micro_grid_{name}_network") for name in names)
+    if others:
+        network.merge(others)
     exact = pypowsybl.loadflow.Parameters(
         provider_parameters={"newtonRaphsonConvEpsPerEq": "1e-10", "slackBusPMaxMismatch": "1e-5"}
     )
@@ -89,7 +85,7 @@ def test_remote_control_holds_the_voltage_of_the_files_solution(tmp_path):
     units = network.get_generators()
     network.update_generators(id=list(units.index), target_p=list(-units.p))
     read = assert_same_flow(saved(network, tmp_path))
-    assert "remote voltage control hold their own bus at its voltage in the file: 3a3b27be" in notes(read)
+    assert ("hold their own bus at its voltage in the file: 3a3b27be" in notes(read)) == ("be" in names)
 
 
 def test_uneven_ends_and_a_line_between_two_nominal_voltages(tmp_path):
@@ -110,13 +106,11 @@ def test_an_svc_that_sets_its_mvar(tmp_path):
     assert_same_flow(saved(network, tmp_path))
 
 
-def test_a_line_that_leaves_the_model_takes_its_mvar_and_gives_its_charging(tmp_path):
-    network = sample("ieee14")
-    line = {"r": 0, "x": 20, "g": 0, "b": 2e-4, "p0": 30, "q0": 10}
-    network.create_boundary_lines(id="out", voltage_level_id="VL2", bus_id="B2", **line)
-    path = saved(network, tmp_path)
-    read = read_powsybl(path)
-    assert ac_flow(read.grid)[1] == pytest.approx(own_flow(path, read.grid, False)[1], abs=1e-4)
+def test_a_run_with_lossy_shunts_verifies(tmp_path):
+    grid = saved(sample("micro_grid_nl_network"), tmp_path)
+    scenario = write(tmp_path / "s.yaml", f"grid: {grid.name}\nduration: 1min\nflows: ac\n")
+    assert calim_command("run", scenario, "--log", tmp_path / "run.jsonl").status == 0
+    assert calim_command("verify", tmp_path / "run.jsonl").status == 0
 
 
 def test_ucte(tmp_path):
