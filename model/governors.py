@@ -51,20 +51,37 @@ def _in_islands(condition: Condition) -> Condition:
 
 def with_losses(condition: Condition, point: Point) -> Condition:
     """`point` in AC, with what it lacks for its losses shared as any imbalance. Raises `NoSolutionError`."""
-    fleet, flow, surplus_mw = condition.fleet, condition.ac, condition.surplus_mw(point)
+    flow, surplus_mw = condition.ac, condition.surplus_mw(point)
     fits = flow is not None and len(flow.losses_mw) == len(surplus_mw)
     losses_mw = flow.losses_mw * condition.live_islands if flow and fits else np.zeros(len(surplus_mw))
     for _ in range(_LOSS_ROUNDS):
         trial, shared = _shared(condition, point, surplus_mw - losses_mw)
-        free = fleet.running & (shared.generation_mw > fleet.min_mw) & (shared.generation_mw < fleet.max_mw)
         problem = trial.ac_problem(shared := trial.tidy(shared))
-        flow = problem.solve(flow, Slack.by_size(free, fleet.max_mw))
+        flow = problem.solve(flow, _slack(condition, shared))
         if np.abs(flow.losses_mw - losses_mw).max() <= 10 * NOISE_MW:
             break
         losses_mw = flow.losses_mw
     assert flow is not None
     problem.remember(flow)
     return trial.at(shared)
+
+
+def found_at(condition: Condition, point: Point) -> Condition:
+    """At a point that governors are known to have reached.
+
+    Near collapse, a single slack can lead from the same outputs to another solution than theirs.
+    """
+    if condition.grid.ac is not None:
+        problem = condition.ac_problem(point := condition.tidy(point))
+        problem.remember(problem.solve(condition.ac, _slack(condition, point)))
+    return condition.at(point)
+
+
+def _slack(condition: Condition, point: Point) -> Slack:
+    fleet, output_mw = condition.fleet, point.generation_mw
+    return Slack.by_size(
+        fleet.running & (output_mw > fleet.min_mw) & (output_mw < fleet.max_mw), fleet.max_mw
+    )
 
 
 def _balanced(condition: Condition, point: Point) -> Condition:

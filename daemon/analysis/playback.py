@@ -17,6 +17,7 @@ from calim.daemon.engine.to_ac import to_ac
 from calim.daemon.journal.phrases import phrase
 from calim.daemon.journal.reader import Entry, Log, WrongRecord
 from calim.daemon.journal.records import Record
+from calim.model import governors
 from calim.model.ac.flow import NoSolutionError
 from calim.model.arrays import Floats
 from calim.model.condition import Condition, State, Status
@@ -184,7 +185,9 @@ class Playback:
             return (before.at(before.point) if before.ac else before).moving_to(point, record["ramp_s"])
         # Governors work curtailment out anew, and the log lists what that changed.
         after = replace(before, curtailed_mw=self.decoder.updated("load", before.curtailed_mw, curtailed))
-        after = after.at(point)
+        if record["cause"] == "undervoltage":  # After a collapse the engine solves from nothing.
+            after = replace(after, ac=None)
+        after = after.at(point) if planned else governors.found_at(after, point)
         if relays_mw := record.get("undervoltage_mw"):
             after = replace(after, undervoltage_mw=self.decoder.updated("load", 0 * after.shed_mw, relays_mw))
         if record["cause"] == "start":

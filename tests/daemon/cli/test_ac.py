@@ -213,6 +213,14 @@ def test_the_report_tells_of_a_collapse():
     assert calim.tables("log")["shedding"]["cause"].tolist() == ["undervoltage"]
 
 
+def test_a_report_finds_the_run_s_own_solution_on_the_verge_of_collapse():
+    said("run", "cascade", "--ac", "--policy", "none", "--log", "log")
+    collapse = next(r for r in of_kind(records("log"), "operating_point") if r["cause"] == "undervoltage")
+    losses = calim.tables("log")["losses"].groupby("t_s").last()
+    assert losses.loc[collapse["t"], "losses_mw"] == pytest.approx(collapse["losses_mw"], abs=1e-4)
+    assert calim_command("report", "log").stderr == ""
+
+
 def test_the_manual_s_policy_works_with_no_thought_of_ac():
     manual = (Path(__file__).parents[3] / "docs" / "policies.md").read_text(encoding="utf-8")
     Path("dc_minded.py").write_text(re.search(r"```python\n(.*?)```", manual, re.DOTALL)[1])

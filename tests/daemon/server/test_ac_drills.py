@@ -72,7 +72,7 @@ def test_the_room_shows_voltages_and_losses(daemon, page, expect):
     drill = daemon.create(radial(60, demand(60, 70), r_pu=0.05, calim_mw=75))
     page.goto(f"{daemon.address}/#token={TOKEN}")
     page.get_by_role("radio", name=re.compile("^split")).check()
-    page.get_by_label("AC flow").check()
+    page.get_by_role("checkbox", name="AC flow").check()
     page.get_by_role("button", name="Create drill").click()
     expect(page.locator(".figure", has_text="Lowest voltage")).to_contain_text("pu at")
     drill.do("advance", seconds=61)
