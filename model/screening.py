@@ -10,10 +10,10 @@ from calim.model import governors, protection
 from calim.model.allowance import above_calim
 from calim.model.arrays import Floats, Ints
 from calim.model.condition import Condition, Status
+from calim.model.contingencies import Listed, listed, outage_factors
 from calim.model.grid import TOLERANCE_MW
 
 _BLOCK = 128  # Outages solved together: memory is this many flow vectors, whatever the grid.
-_RADIAL = 1e-6  # With less than this of a transfer going around a line, its factors cannot be trusted.
 
 Kind = Literal["line", "generator"]
 
@@ -43,38 +43,30 @@ def after_outage(condition: Condition, kind: Kind, index: int) -> Condition:
     return governors.respond(replace(condition, fleet=replace(condition.fleet, status=status)))
 
 
-def outages(condition: Condition) -> Iterator[Outage]:
-    """Each line in service, then each running unit."""
-    in_service = np.flatnonzero(condition.network.in_service)
+def outages(condition: Condition, among: Listed = None) -> Iterator[Outage]:
+    """Each listed line in service, then each listed unit that runs."""
+    in_service, running = listed(condition, among)
     if condition.ac:  # Outage factors hold on DC flow only.
         yield from (_solved(condition, "line", line) for line in in_service.tolist())
     else:
         for first in range(0, len(in_service), _BLOCK):
             yield from _line_outages(condition, in_service[first : first + _BLOCK])
-    for unit in np.flatnonzero(condition.fleet.running).tolist():
+    for unit in running.tolist():
         yield _solved(condition, "generator", unit)
 
 
-def is_secure(condition: Condition) -> bool:
+def is_secure(condition: Condition, among: Listed = None) -> bool:
     """The thesis's "secure": normal now, and still normal after any one outage."""
-    return condition.state == "normal" and all(outage.is_harmless for outage in outages(condition))
+    return condition.state == "normal" and all(outage.is_harmless for outage in outages(condition, among))
 
 
 def _line_outages(condition: Condition, block: Ints) -> Iterator[Outage]:
-    """An outage is the transfer between a line's ends that the line itself would carry in full."""
-    lines, columns = condition.grid.lines, np.arange(len(block))
-    transfer_mw = np.zeros((len(condition.grid.bus_ids), len(block)))
-    transfer_mw[lines.from_bus[block], columns] += 1.0
-    transfer_mw[lines.to_bus[block], columns] -= 1.0
-    responses = np.ascontiguousarray(condition.network.response_mw(transfer_mw).T)
-    for line, response in zip(block.tolist(), responses, strict=True):
-        around = 1.0 - response[line]
-        if abs(around) < _RADIAL:
-            yield _solved(condition, "line", line)
-        else:
-            flow_mw = condition.flow_mw + response * (condition.flow_mw[line] / around)
-            flow_mw[line] = 0.0
+    for line, factors, meshed in zip(block.tolist(), *outage_factors(condition, block), strict=True):
+        if meshed:
+            flow_mw = condition.flow_mw + factors * condition.flow_mw[line]
             yield _outage(condition, replace(condition, flow_mw=flow_mw), "line", line)
+        else:
+            yield _solved(condition, "line", line)
 
 
 def _solved(condition: Condition, kind: Kind, index: int) -> Outage:

@@ -32,7 +32,11 @@ from calim.model.policy import Plan, PlanError, Policy
 from calim.scenarios.input.faults import InputError
 from calim.scenarios.schema.scenario import Scenario
 
-_LADDERS = ("ladder", "shed-first")  # They answer at every turn, and name the rung that the plan amounts to.
+_LADDERS = (
+    "ladder",
+    "shed-first",
+    "no-inertia",
+)  # They answer at every turn, and name the rung that the plan amounts to.
 _REMARKS = ("acknowledge", "request_advice")  # They never order anything.
 
 
@@ -151,7 +155,7 @@ class Replay:
             self.records += 1
 
     def _start(self, scenario: Scenario, given: Condition) -> Start:
-        """A given dispatch is worked out again. An economic one is the solver's choice, so it is read."""
+        """A given dispatch is worked out again. Any other is the solver's choice, so it is read."""
         self._decoder = Decoder(scenario, given.grid)
         entries = filter(None, map(self._peek, (1, 2)))
         entry = next((entry for entry in entries if entry.record["event"] == "operating_point"), None)

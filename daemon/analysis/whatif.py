@@ -29,7 +29,13 @@ from calim.scenarios.schema.events import Event
 from calim.scenarios.schema.scenario import PolicyName, PolicySpec
 
 _DURATIONS = ("min_hold", "delay", "window", "horizon")
-_SELF_CONTAINED = ("ladder", "shed-first", "none", "manual")  # They need nothing that the log lacks.
+_SELF_CONTAINED = (
+    "ladder",
+    "shed-first",
+    "no-inertia",
+    "none",
+    "manual",
+)  # They need nothing that the log lacks.
 
 
 @dataclass(frozen=True)

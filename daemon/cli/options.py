@@ -28,7 +28,9 @@ LogOut = Annotated[
 PolicyFlag = Annotated[
     str | None,
     typer.Option(
-        "--policy", metavar="NAME", help="ladder, shed-first, none, lookahead, or your own as module:Class."
+        "--policy",
+        metavar="NAME",
+        help="ladder, shed-first, no-inertia, none, lookahead, or your own as module:Class.",
     ),
 ]
 SolverFlag = Annotated[

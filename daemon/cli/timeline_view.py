@@ -14,6 +14,8 @@ from calim.scenarios.schema.scenario import Scenario
 _RUNG, _STATE = 12, 11
 _MOST_ROWS = 10
 
+_OF_DISPATCH = ("approximated", "left out")
+
 
 class TimelineView:
     """A listener that prints each row once it is over. Routine steps are folded, unless `every`."""
@@ -41,7 +43,9 @@ class TimelineView:
         if self._caveat:
             say((self._caveat, "dim"))
         for note in started["notes"]:
-            if note.startswith("assumed"):
+            if note.startswith(
+                ("assumed", *(f"{kind}: The {started['dispatch']} dispatch" for kind in _OF_DISPATCH))
+            ):
                 say_wrapped(f"{note[0].upper()}{note[1:]}", style="dim")
 
     def print_header(self) -> None:

@@ -9,6 +9,7 @@ _SETTINGS = (
     "duration",
     "start",
     "dispatch",
+    "contingencies",
     "flows",
     "reactive_limits",
     "protection",

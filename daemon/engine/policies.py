@@ -59,7 +59,7 @@ def choose(
     if name in ("none", "manual"):
         return scenario, Chosen(NoAction() if name == "none" else Manual(), name, solver)
     settings = build_settings(spec)
-    ladder = partial(Ladder, settings, make_solver, explained=explained)
+    ladder = partial(ladder_for, scenario, make_solver, explained=explained)
     if name != "lookahead":
         return scenario, Chosen(ladder(), name, solver)
     from calim.daemon.engine.forecast import ScenarioForecast
@@ -67,6 +67,15 @@ def choose(
 
     lookahead = Lookahead(settings, ladder, ScenarioForecast(scenario), spec.horizon, spec.delay)
     return scenario, Chosen(lookahead, name, solver)
+
+
+def ladder_for(scenario: Scenario, solver: Callable[[], Solver], *, explained: bool = True) -> Ladder:
+    spec = scenario.policy
+    if not (spec.margin or spec.secure_by or spec.name == "no-inertia"):
+        return Ladder(build_settings(spec), solver, explained=explained)
+    from calim.daemon.engine.security import careful_ladder
+
+    return careful_ladder(scenario, solver, explained=explained)
 
 
 def _own(given: object, solver: SolverName) -> Chosen:

@@ -1,16 +1,15 @@
 """The records that a simulated run and a measured one write alike."""
 
-from typing import Literal
-
 from calim.daemon import VERSION
 from calim.daemon.engine.policies import Chosen
+from calim.daemon.engine.start import Start
 from calim.daemon.journal.records import SCHEMA, AllowanceUsed, RunStarted
 from calim.model.protection import Limit
 from calim.scenarios.schema.grid import LineSpec
 from calim.scenarios.schema.scenario import Scenario
 
 
-def run_started(scenario: Scenario, chosen: Chosen, dispatch: Literal["given", "economic"]) -> RunStarted:
+def run_started(scenario: Scenario, chosen: Chosen, start: Start | None = None) -> RunStarted:
     return {
         "event": "run_started",
         "schema": SCHEMA,
@@ -18,8 +17,11 @@ def run_started(scenario: Scenario, chosen: Chosen, dispatch: Literal["given", "
         "version": VERSION,
         "policy": chosen.name,
         "solver": chosen.solver,
-        "dispatch": dispatch,
-        "notes": [f"{note.kind}: {note.text}" for note in scenario.notes],
+        "dispatch": start.dispatch if start else "given",
+        "notes": [
+            f"{note.kind}: {note.text}"
+            for note in dict.fromkeys(scenario.notes + (start.notes if start else ()))
+        ],
         "assumed_lines": scenario.grid.assumed_lines(),
         "scenario": scenario.document(),
     }

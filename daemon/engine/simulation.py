@@ -47,7 +47,7 @@ class Simulation:
         start = dispatch(scenario, given)
         self._equip(start.condition, disturbances, chosen, Ledger(start.condition))
         if journal.is_read:
-            journal.write(0.0, run_started(scenario, chosen, start.dispatch))
+            journal.write(0.0, run_started(scenario, chosen, start))
         self._plant.open()
         self._plant.monitor.judge(start.condition, "start")
         self._agenda.follow(timeline.happenings(scenario))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -16,9 +16,14 @@ from calim.model.ladder.policy import Ladder
 from calim.model.network import Network
 from calim.model.solvers.highs import HighsSolver
 from calim.model.undervoltage import likely_cause
-from calim.scenarios.input.faults import InputError
+from calim.scenarios.input.faults import InputError, Note
 from calim.scenarios.loading.build import build_ac, build_fleet, build_grid, build_settings
 from calim.scenarios.schema.scenario import Scenario
+
+if TYPE_CHECKING:
+    from calim.daemon.engine.security import Unsecured
+
+Dispatch = Literal["given", "economic", "preventive", "curative"]
 
 _BALANCES_WITHIN = 0.05
 
@@ -26,7 +31,9 @@ _BALANCES_WITHIN = 0.05
 @dataclass(frozen=True)
 class Start:
     condition: Condition
-    dispatch: Literal["given", "economic"]
+    dispatch: Dispatch
+    notes: tuple[Note, ...] = ()  # What a secure dispatch has left out or approximated.
+    unsecured: "tuple[Unsecured, ...]" = ()
 
 
 def as_given(scenario: Scenario) -> tuple[Condition, Disturbances]:
@@ -58,7 +65,7 @@ def as_given(scenario: Scenario) -> tuple[Condition, Disturbances]:
 
 
 def dispatched(scenario: Scenario, given: Condition) -> Start:
-    """The starting dispatch that the scenario asks for. It does not depend on the policy or its solver."""
+    """The starting dispatch that the scenario asks for. It does not depend on who acts, or their solver."""
     shared = lossless(given)
     mismatch_mw = np.abs(given.surplus_mw(given.point))[given.live_islands].sum()
     balances = mismatch_mw <= _BALANCES_WITHIN * np.maximum(given.demand_mw, 0.0).sum()
@@ -69,12 +76,32 @@ def dispatched(scenario: Scenario, given: Condition) -> Start:
             if not (own := steady(shared) if given.grid.ac is None else as_shared(given)).in_emergency:
                 return Start(own, "given")
     settings, on_dc = build_settings(scenario.policy), replace(shared, grid=replace(shared.grid, ac=None))
+    if scenario.dispatch in ("preventive", "curative"):
+        return _secure_start(scenario, scenario.dispatch, shared, steady(on_dc))
     point = Ladder(settings, HighsSolver).least_cost(steady(on_dc))
     if given.grid.ac is not None:
         with _refusing_collapse(replace(shared, generation_mw=point.generation_mw)):
             solved = steady(governors.with_losses(shared, point))
         point = Ladder(settings, HighsSolver).least_cost(solved)
     return Start(at_start(shared, point), "economic")
+
+
+def _secure_start(
+    scenario: Scenario, rule: Literal["preventive", "curative"], shared: Condition, on_dc: Condition
+) -> Start:
+    """Planned on DC flow. Under AC flow, governors add the losses."""
+    from calim.daemon.engine import security
+    from calim.model.security.dispatch import cheapest
+
+    found = cheapest(on_dc, rule, security.terms(scenario))
+    point, left_out = (
+        replace(shared.point, generation_mw=found.generation_mw),
+        security.unsecured(found, on_dc),
+    )
+    if shared.grid.ac is not None:
+        with _refusing_collapse(replace(shared, generation_mw=point.generation_mw)):
+            point = governors.with_losses(shared, point).point
+    return Start(at_start(shared, point), rule, security.notes(scenario, rule, left_out), tuple(left_out))
 
 
 def lossless(given: Condition) -> Condition:

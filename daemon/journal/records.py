@@ -69,7 +69,7 @@ class RunStarted(TypedDict):
     version: str
     policy: str
     solver: str
-    dispatch: Literal["given", "economic"]
+    dispatch: Literal["given", "economic", "preventive", "curative"]
     notes: list[str]
     assumed_lines: list[str]
     scenario: dict[str, Any]

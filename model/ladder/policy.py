@@ -43,6 +43,7 @@ class Ladder:
         has_ramps = moves.has_ramps(condition)
         if has_ramps and condition.untouched is not None and condition.untouched.all():
             return _as_before(condition)
+        asked, condition = condition, self._shown(condition)
         if self._last and self._last.has_settled(condition):
             stages = [
                 TimedMove(Transition(condition, condition, condition), Findings(self._settings.window_s))
@@ -58,6 +59,8 @@ class Ladder:
             transition = moves.begin(
                 condition, transition.begun.point, moves.instant_part(stages[0].begun, last.begun.point)
             )
+        if asked is not condition:
+            transition = replace(transition, before=asked)
         start = self._starts(last, redispatch_failed=bool(found.over_mw))
         switch = self._switch(last, found)
         exhausted = "shed" in found.over_mw or found.forced_mw > TOLERANCE_MW
@@ -88,6 +91,10 @@ class Ladder:
         for island in self._each_island(condition, condition.live_islands):
             condition = condition.at(island.least_cost(condition))
         return condition.point
+
+    def _shown(self, condition: Condition) -> Condition:
+        """What it plans on. A variant may give it another schedule, or other limits."""
+        return condition
 
     def _stages(self, condition: Condition) -> list[TimedMove]:
         """First what cannot wait, then the longest move that no allowance cuts short."""

@@ -77,7 +77,7 @@ class TimedMove:
             return False
         if now.stored_mwh is not None:
             return False
-        parts = ("grid", "network", "fleet", "demand_mw", "curtailed_mw")
+        parts = ("grid", "network", "fleet", "schedule_mw", "demand_mw", "curtailed_mw")
         unchanged = all(getattr(now, part) is getattr(then, part) for part in parts)
         return unchanged and not now.point.differs_from(then.move.target)
 

@@ -60,7 +60,12 @@ def build_settings(spec: PolicySpec) -> Settings:
     from_loading, per_mw = zip(*spec.overload_cost, strict=True)
     cost = OverloadCost(from_loading, per_mw)
     return Settings(
-        spec.overload_limit, cost, spec.min_hold, spec.window, spec.name != "shed-first", spec.min_voltage_pu
+        spec.overload_limit,
+        cost,
+        spec.min_hold,
+        spec.window,
+        spec.name not in ("shed-first", "no-inertia"),
+        spec.min_voltage_pu,
     )
 
 

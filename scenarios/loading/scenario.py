@@ -16,6 +16,7 @@ from calim.scenarios.input.sources import Files
 from calim.scenarios.input.timestamps import is_timestamp, parse_timestamp
 from calim.scenarios.input.yaml_reader import read_document
 from calim.scenarios.library import Shelf, as_name, bundled, is_grid_name, may_be_name
+from calim.scenarios.loading.contingencies import listed_outages
 from calim.scenarios.loading.flows import under_ac
 from calim.scenarios.loading.grid_checks import GridChecks
 from calim.scenarios.loading.magnitudes import check_magnitudes
@@ -115,6 +116,7 @@ def resolve(document: Document, files: Files, *, stored: bool = False) -> Scenar
     scenario = Scenario.model_construct(
         **settings, grid=names.grid, events=tuple(events), profiles=profiles, notes=notes
     )
+    listed_outages(scenario, document.part("contingencies"))
     return under_ac(scenario, document.part("flows")) if scenario.flows == "ac" else scenario
 
 

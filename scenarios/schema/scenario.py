@@ -15,7 +15,7 @@ from calim.scenarios.schema.events import Event
 from calim.scenarios.schema.grid import GridSpec
 from calim.scenarios.schema.weather import WeatherSpec
 
-PolicyName = Literal["ladder", "shed-first", "none", "lookahead", "manual"]
+PolicyName = Literal["ladder", "shed-first", "no-inertia", "none", "lookahead", "manual"]
 
 RULES = 2  # The version of the engine's rules. docs/log.md says how the earlier ones differ.
 
@@ -52,6 +52,8 @@ class PolicySpec(Spec):
     switching_time: Seconds = 120.0
     cool_down: Seconds = 900.0
     max_open: Annotated[int, Field(ge=0)] = 3
+    secure_by: Literal["preventive", "curative"] | None = None
+    margin: Annotated[float, Field(ge=0, lt=1)] = 0.0
 
     @model_validator(mode="before")
     @classmethod
@@ -121,7 +123,8 @@ class RunSettings(Spec):
     description: Text | None = None
     duration: PositiveSeconds
     start: Timestamp | None = None
-    dispatch: Literal["given", "economic", "auto"] = "auto"
+    dispatch: Literal["given", "economic", "preventive", "curative", "auto"] = "auto"
+    contingencies: tuple[Id, ...] | None = None
     flows: Literal["dc", "ac"] = "dc"
     reactive_limits: bool = True
     protection: bool = True
@@ -129,6 +132,11 @@ class RunSettings(Spec):
     value_of_lost_load: Annotated[float, Field(ge=0, le=MAX_COST_PER_MWH)] = VALUE_OF_LOST_LOAD
     weather: WeatherSpec | None = None
     policy: PolicySpec = Field(default_factory=PolicySpec)
+
+    @field_validator("contingencies", mode="before")
+    @classmethod
+    def _one_or_many(cls, given: object) -> object:
+        return [given] if isinstance(given, str | int) else given
 
     @field_validator("duration")
     @classmethod

@@ -28,19 +28,23 @@ def command(
     from calim.daemon.cli.timeline_view import dc_caveat
     from calim.daemon.engine.contingencies import contingencies
     from calim.daemon.engine.start import starting
+    from calim.model.contingencies import listed as outages_listed
+    from calim.scenarios.loading.contingencies import listed_outages
 
     scenario = files.read_scenario(source, or_grid=True, ac=ac)
-    condition, found = starting(scenario).condition, []
-    with output.progress(
-        "Screening", condition.network.in_service.sum() + condition.fleet.running.sum()
-    ) as report:
-        for contingency in contingencies(condition, scenario.policy, rungs=not flows_only):
+    start, among, found = starting(scenario), listed_outages(scenario), []
+    condition = start.condition
+    with output.progress("Screening", sum(map(len, outages_listed(condition, among)))) as report:
+        for contingency in contingencies(condition, scenario.policy, rungs=not flows_only, among=among):
             found.append(contingency)
             report(len(found))
     harmful = [contingency for contingency in found if _is_harmful(contingency)]
     secure = condition.state == "normal" and not harmful
     if json:
-        output.print_json({"secure": secure, "contingencies": found})
+        output.print_json(
+            {"secure": secure, "contingencies": found}
+            | ({"left_out": start.unsecured} if start.unsecured else {})
+        )
     elif secure:
         output.say(
             ("Secure", "bold"), f": the grid stays normal after each of {counted(len(found), 'outage')}."
@@ -56,6 +60,8 @@ def command(
         if collapses := [c["id"] for c in harmful if c.get("collapses")]:
             output.say_wrapped(f"Voltage collapses after the loss of {listed(collapses, 6)}.")
         _print_worst(harmful, every)
+    for note in () if json else start.notes:
+        output.say_wrapped(note.text, style="dim")
     if not json and (caveat := dc_caveat(scenario)):
         output.say((caveat, "dim"))
 

@@ -34,7 +34,7 @@ class MeasuredSimulation(Simulation):
         self._batches = self._story.records.batches() if journal.is_read else iter(())
         self._due_s, self._due = list[float](), list[bytes]()
         if journal.is_read:
-            started = run_started(scenario, chosen, "given")
+            started = run_started(scenario, chosen)
             started["measured"] = measured.head(history.incident)
             journal.write(0.0, started)
             for record in measured.records(history.incident):

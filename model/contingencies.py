@@ -1,0 +1,34 @@
+"""Which outages are listed, and what the loss of a line in a mesh does to DC flows."""
+
+import numpy as np
+
+from calim.model.arrays import Floats, Ints, Mask, indices
+from calim.model.condition import Condition
+
+Listed = tuple[Mask, Mask] | None  # The lines and the units whose outages count; None for all.
+
+_RADIAL = 1e-6  # With less than this of a transfer going around a line, its factors cannot be trusted.
+
+
+def listed(condition: Condition, among: Listed) -> tuple[Ints, Ints]:
+    """The listed lines that are in service, and the listed units that run."""
+    lines, units = among or (True, True)
+    return indices(condition.network.in_service & lines), indices(condition.fleet.running & units)
+
+
+def outage_factors(condition: Condition, out: Ints) -> tuple[Floats, Mask]:
+    """For each line `out`, every line's change of flow per MW that it carried; and which have such factors.
+
+    An outage is the transfer between a line's ends that the line itself would carry in full.
+    """
+    lines, each = condition.grid.lines, np.arange(len(out))
+    transfer_mw = np.zeros((len(condition.grid.bus_ids), len(out)))
+    transfer_mw[lines.from_bus[out], each] += 1.0
+    transfer_mw[lines.to_bus[out], each] -= 1.0
+    factors = np.ascontiguousarray(condition.network.response_mw(transfer_mw).T)
+    around = 1.0 - factors[each, out]
+    meshed = np.abs(around) >= _RADIAL
+    factors /= np.where(meshed, around, 1.0)[:, None]
+    factors[:, ~condition.network.in_service] = 0.0
+    factors[each, out] = -1.0
+    return factors, meshed
