@@ -55,12 +55,14 @@ FLAGS = {
     "verify": "source --json",
     "whatif": "source --at --latest --policy --set --add --drop --ac --log --html --force --json",
 }
-DRILL = "/api/v1/drills/{id}"
+DRILL, CLASS = "/api/v1/drills/{id}", "/api/v1/classes/{id}"
 ROUTES = {
     "get": f"/healthz /metrics /api/v1/me /api/v1/scenarios /api/v1/drills {DRILL} {DRILL}/log "
-    f"{DRILL}/events {DRILL}/grid {DRILL}/script {DRILL}/debrief {DRILL}/report",
-    "post": f"/api/v1/drills {DRILL}/commands {DRILL}/preview {DRILL}/branches {DRILL}/token",
-    "delete": DRILL,
+    f"{DRILL}/events {DRILL}/grid {DRILL}/script {DRILL}/debrief {DRILL}/report "
+    f"/api/v1/classes {CLASS} {CLASS}/results",
+    "post": f"/api/v1/drills {DRILL}/commands {DRILL}/preview {DRILL}/branches {DRILL}/token "
+    f"/api/v1/classes {CLASS}/commands /api/v1/join",
+    "delete": f"{DRILL} {CLASS}",
 }
 COMMANDS = """
     pause resume next_event finish advance speed allow_advice take_over set_output start_unit shed_load

@@ -120,10 +120,15 @@ def write_tables(account: Account, folder: Path, kind: Format) -> None:
             continue
         texts = [column for column in frame.columns if frame[column].dtype == "string"]
         for column in texts:
-            shown = frame[column].map(plain, na_action="ignore").astype("string")
-            frame[column] = shown.str.replace(r"^(\s*[=+\-@])", r"'\1", regex=True)
+            frame[column] = frame[column].map(as_text, na_action="ignore").astype("string")
         ascii_only = all("".join(frame[column].dropna()).isascii() for column in texts)
         frame.to_csv(path, index=False, encoding="utf-8" if ascii_only else "utf-8-sig")
+
+
+def as_text(cell: str) -> str:
+    """A cell of a CSV file that no spreadsheet takes for a formula, and no terminal obeys."""
+    shown = plain(cell)
+    return f"'{shown}" if shown.lstrip().startswith(("=", "+", "-", "@")) else shown
 
 
 def _dtype(column: str) -> str:

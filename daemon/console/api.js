@@ -79,7 +79,7 @@ export async function follow(id, on, signal) {
 }
 
 // Ends early once this tab has given a command, or is looked at again.
-function rest(ms) {
+export function rest(ms) {
   const over = new AbortController();
   return new Promise((wake) => {
     setTimeout(wake, ms);

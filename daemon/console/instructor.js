@@ -1,58 +1,55 @@
 // The instructor's bar: the pace, the script, live events, rewinding and the trainee's link.
 import { drillPath, get, post, session } from "./api.js";
-import { alertLine, ask, attempt, button, choice, field, h, reconcile, setText } from "./dom.js";
+import { alertLine, ask, attempt, button, choice, field, h, setText } from "./dom.js";
 import { inject } from "./inject.js";
 import { enter } from "./lobby.js";
+import { paceControls } from "./pace.js";
 import { POLICIES, clock } from "./words.js";
 
-const SPEEDS = [0.1, 0.5, 1, 2, 5, 10, 20, 30, 60, 120, 300, 1000];
-
-export function instructorBar(drill) {
-  const alert = alertLine();
-  const send = (command) => () => attempt(alert, () => drill.command(command()))();
-  const run = button("", send(() => ({ type: drill.view.status === "running" ? "pause" : "resume" })), { class: "primary run", title: "Key: P" });
-  const speed = h("select", { "aria-label": "Speed", onchange: send(() => ({ type: "speed", speed: Number(speed.value) })) });
-  const minute = button("+1 min", send(() => ({ type: "advance", seconds: 60 })));
-  const next = button("Next event", send(() => ({ type: "next_event" })), { title: "Jump to the next instant at which anything happens. Key: N" });
+// The wall of a class has it too, with `own` tools in place of a drill's.
+export function instructorBar(drill, own = drillTools(drill)) {
+  const pace = paceControls(drill);
+  const { alert, send } = pace;
   const advice = h("input", { type: "checkbox", onchange: send(() => ({ type: "allow_advice", allowed: advice.checked })) });
   const coming = button("", () => showScript(drill), { class: "link script", title: "The scenario's coming events" });
   const [add, charge] = [button("Inject…", () => inject(drill)), button("", () => handOver(drill))];
-  const end = button("End…", () => ask("End the drill now?", h("p", null, "The debrief opens for both of you. You can still rewind."), "End the drill", () => drill.command({ type: "finish" })));
-  const tools = [h("label", null, advice, " Advice"), add, charge, button("Rewind…", () => rewind(drill)), button("Trainee link…", () => traineeLink(drill)), end];
-  const node = h("div", null, h("nav.instructor", { "aria-label": "Instructor" }, run, speed, minute, next, coming, h("span.spring"), tools), alert);
-  Object.assign(drill.keys, { p: () => run.click(), n: () => next.click() });
+  const end = button("End…", () => ask("End the drill now?", h("p", null, drill.ending ?? "The debrief opens for both of you. You can still rewind."), "End the drill", () => drill.command({ type: "finish" })));
+  const tools = [h("label", null, advice, " Advice"), add, charge, ...own, end];
+  const node = h("div", null, h("nav.instructor", { "aria-label": "Instructor" }, pace.nodes, coming, h("span.spring"), tools), alert);
 
   let [script, last] = [null, null];
   async function readScript() {
     script = null;
-    script = await get(drillPath(drill.id, "script")).catch(() => ({ events: [{ at: drill.view.t }] }));
+    script = await get(drill.path("script")).catch(() => ({ events: [{ at: drill.view.t }] }));
     if (drill.connected) showComing();
   }
   function showComing() {
     const [event] = script.events;
-    setText(coming, event?.text ? `Script: ${event.text} at ${clock(event.at)}` : "Script: no more events");
+    const next = event?.text ? `${event.text} at ${clock(event.at)}` : "no more events";
+    setText(coming, drill.projected ? "Script…" : `Script: ${next}`);
   }
   function update(view) {
     if (view === last) return;
     if (!last || script?.events[0]?.at <= view.t) readScript();
-    if (view.speed !== last?.speed) {
-      const speeds = [...new Set([...SPEEDS, view.speed])].sort((a, b) => a - b);
-      reconcile(speed, speeds, String, (value) => h("option", { value }, `${value}×`), () => {});
-      speed.value = view.speed;
-    }
+    pace.update(view);
     if (view.advice_allowed !== last?.advice_allowed) advice.checked = view.advice_allowed;
     last = view;
-    setText(run, view.status === "running" ? "Pause" : "Run");
     setText(charge, view.replaying ? "Take over…" : "Hand over…");
-    for (const control of [run, speed, minute, next, advice, add, charge, end]) control.disabled = view.status === "finished";
+    for (const control of [advice, add, charge, end]) control.disabled = view.status === "finished";
     add.disabled ||= view.replaying;
     coming.hidden = view.status === "finished";
   }
   return { node, update };
 }
 
+const drillTools = (drill) => [
+  button("Rewind…", () => rewind(drill)),
+  button("Trainee link…", () => traineeLink(drill)),
+  drill.view.class_id && h("a.button", { href: `#class=${drill.view.class_id}` }, "The class"),
+];
+
 async function showScript(drill) {
-  const script = await get(drillPath(drill.id, "script"));
+  const script = await get(drill.path("script"));
   const rows = script.events.map(({ at, text }) => h("tr", null, h("td", null, clock(at)), h("td", null, text)));
   const ending = h("tr", null, h("td", null, clock(drill.view.duration_s)), h("td", null, "The drill ends"));
   const content = [

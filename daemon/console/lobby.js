@@ -1,6 +1,8 @@
 // The instructor's first screen: the drills there are, and a new one.
 import { drillPath, get, post, request, session } from "./api.js";
+import { classList } from "./classes.js";
 import { alertLine, ask, attempt, button, choice, field, h, headRow, reconcile, setText, show } from "./dom.js";
+import { goOnPractising, practiceCard, startPractice } from "./practice.js";
 import { POLICIES, STATES, capital, clock } from "./words.js";
 
 const MOST_UPLOAD_BYTES = 23e6; // What fits the daemon's limit, in base64.
@@ -8,19 +10,19 @@ const REFRESH_MS = 2000;
 
 export async function lobby({ signal }) {
   document.title = "calim: drills";
-  const [{ scenarios }, list] = await Promise.all([get("scenarios"), drillList(signal)]);
+  const [{ scenarios }, list, classes] = await Promise.all([get("scenarios"), drillList(signal), classList(signal)]);
   const signOut = () => {
     session.token = null;
     location.reload();
   };
   const header = h("header.bar", null, h("b.brand", null, "calim"), h("h1", null, "Drills"), h("span.spring"));
   header.append(h("span.muted", null, "Instructor"), button("Sign out", signOut));
-  return h("div", null, header, h("main.lobby", null, newDrill(scenarios), list));
+  return h("div", null, header, h("main.lobby", null, newDrill(scenarios), h("div.lists", null, await practiceCard(inOrder(scenarios)), classes, list)));
 }
 
 export function enter(created) {
-  session.keepTraineeToken(created.id, created.trainee_token);
-  const open = () => void (location.hash = `drill=${created.id}`);
+  if (created.trainee_token) session.keepTraineeToken(created.id, created.trainee_token);
+  const open = () => void (location.hash = `${created.join_code ? "class" : "drill"}=${created.id}`);
   if (!created.warnings.length) return open();
   ask("The drill is ready, with warnings", created.warnings.map((text) => h("p", null, text)), "Open it", open, "Later");
 }
@@ -32,15 +34,17 @@ function newDrill(scenarios) {
   const pick = (name) => {
     source = sources[name];
     show(holder, source.node);
-    policy.hidden = flows.hidden = name === "Replay a log";
+    policy.hidden = flows.hidden = alone.hidden = name === "Replay a log";
     for (const tab of tabs.children) tab.setAttribute("aria-pressed", tab.textContent === name);
   };
   const tabs = h("div.tabs", null, Object.keys(sources).map((name) => button(name, () => pick(name))));
   const [holder, alert] = [h("div.source"), alertLine()];
-  const onsubmit = attempt(alert, async () => {
+  const onsubmit = attempt(alert, async ({ submitter }) => {
     const { title, speed, advice, ac, policy: chosen } = form.elements;
     const settings = { title: title.value || null, speed: Number(speed.value), advice: advice.checked, ac: ac.checked && !flows.hidden };
-    enter(await post("drills", { ...(await source.body()), ...settings, policy: policy.hidden ? null : chosen.value }));
+    const body = { ...(await source.body()), ...settings, policy: policy.hidden ? null : chosen.value };
+    if (submitter === alone) await startPractice(body);
+    else enter(await post(submitter === together ? "classes" : "drills", body));
   });
   const settings = h("div.row", null,
     field("Title, as the trainee sees it", h("input", { name: "title", maxlength: 120, placeholder: "Optional" })),
@@ -49,14 +53,18 @@ function newDrill(scenarios) {
   );
   const advice = h("label", null, h("input", { type: "checkbox", name: "advice", checked: true }), " The trainee may ask for advice");
   const flows = h("label", { title: "Loading by current, with voltages and losses. The grid needs AC data." }, h("input", { type: "checkbox", name: "ac" }), " AC flow");
-  const buttons = h("div.buttons", null, advice, flows, h("span.spring"), h("button.primary", null, "Create drill"));
+  const together = h("button", { title: "A seat for each trainee who has its code, all on your clock" }, "Create class");
+  const alone = h("button", { title: "You are the trainee, with a clock of your own and no script" }, "Practise it");
+  const buttons = h("div.buttons.making", null, advice, flows, h("span.spring"), h("div.buttons", null, h("button.primary", null, "Create drill"), together, alone));
   const form = h("form.card", { onsubmit }, h("h2", null, "New drill"), tabs, holder, settings, alert, buttons);
   pick("From the library");
   return form;
 }
 
+const inOrder = (scenarios) => Object.keys(scenarios).sort((a, b) => a.startsWith("thesis") - b.startsWith("thesis"));
+
 function library(scenarios) {
-  const names = Object.keys(scenarios).sort((a, b) => a.startsWith("thesis") - b.startsWith("thesis"));
+  const names = inOrder(scenarios);
   const option = (name, at) =>
     h("label", null, h("input", { type: "radio", name: "scenario", value: name, checked: !at }), h("b", null, name), h("span.muted", null, scenarios[name]));
   const node = h("div.library", { role: "radiogroup", "aria-label": "Scenario" }, names.map(option));
@@ -119,7 +127,7 @@ async function drillList(signal) {
   const make = (drill) => {
     const made = new Date(drill.created).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "short" });
     const about = h("div.muted", null, [drill.scenario, made].filter(Boolean).join(" · "));
-    const links = [h("a", { href: `#debrief=${drill.id}` }, "Debrief"), " ", button("Delete", () => remove(drill))];
+    const links = [h("a", { href: `#debrief=${drill.id}` }, "Debrief"), " ", drill.practice && goOnPractising(drill), " ", button("Delete", () => remove(drill))];
     const name = h("td", null, h("a", { href: `#drill=${drill.id}` }, drill.title), about);
     return h("tr", null, name, h("td"), h("td"), h("td.number"), h("td.number", null, links));
   };
@@ -129,7 +137,8 @@ async function drillList(signal) {
     cells[4].firstChild.hidden = drill.status !== "finished";
   };
   async function refresh() {
-    const { drills, damaged } = await get("drills");
+    const [{ drills: all, damaged }, { classes }] = await Promise.all([get("drills"), get("classes")]);
+    const drills = all.filter((drill) => !classes.some(({ id }) => id === drill.class_id)); // Seats are on their class's wall.
     reconcile(rows, drills.reverse(), (drill) => drill.id, make, update);
     [table.hidden, empty.hidden] = [!drills.length, drills.length > 0];
     show(damage, Object.entries(damaged).map(([id, why]) => h("p.problem", null, `Drill ${id} could not be brought back: ${why}`)));

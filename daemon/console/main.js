@@ -2,8 +2,10 @@
 import { get, session } from "./api.js";
 import { debrief } from "./debrief.js";
 import { alertLine, attempt, button, field, h, show } from "./dom.js";
+import { joinForm, joinPage } from "./join.js";
 import { lobby } from "./lobby.js";
 import { room } from "./room.js";
+import { wall } from "./wall.js";
 
 let leaving = new AbortController();
 
@@ -15,13 +17,14 @@ async function route() {
     session.token = asked.get("token");
     history.replaceState(null, "", location.pathname);
   }
+  if (asked.has("join")) return show(document.body, joinPage(asked.get("join")));
   if (!session.token) return signIn("");
   const fail = (error) => signal.aborted || (error.status === 401 ? signIn(error.message) : sorry(error, signal));
   try {
     const me = await get("me");
     const context = { instructor: me.role === "instructor", signal, fail };
     const id = me.drill ?? asked.get("debrief") ?? asked.get("drill");
-    const screen = await (asked.has("debrief") ? debrief : id ? room : lobby)(context, id);
+    const screen = await (asked.has("debrief") ? debrief : id ? room : asked.has("class") ? wall : lobby)(context, id ?? asked.get("class"));
     if (!signal.aborted) show(document.body, screen);
   } catch (error) {
     fail(error);
@@ -38,11 +41,11 @@ function signIn(problem) {
     return route();
   });
   alert.textContent = problem && "That token is not valid, or no longer.";
-  const hint = h("p.muted", null, "Trainees get a link from their instructor. The instructor's is printed by calim serve.");
-  const form = h("form.card.narrow", { onsubmit }, h("h1", null, "calim"), hint, field("Token or link", token));
+  const hint = h("p.muted", null, "The instructor's link is printed by calim serve. A trainee outside a class gets one from the instructor.");
+  const form = h("form.card.narrow", { onsubmit }, h("h2", null, "Or sign in"), hint, field("Token or link", token));
   form.append(alert, h("div.buttons", null, h("button.primary", null, "Sign in")));
-  show(document.body, form);
-  token.focus();
+  show(document.body, h("main.doors", null, joinForm(""), form));
+  document.querySelector("input").focus();
 }
 
 function sorry(error, signal) {

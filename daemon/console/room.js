@@ -8,6 +8,7 @@ import { equipmentPanel } from "./equipment.js";
 import { instructorBar } from "./instructor.js";
 import { mapPanel } from "./map.js";
 import { overloadPanel } from "./overloads.js";
+import { traineeBar } from "./trainee.js";
 import { STATES, capital, clock, isLow, mw, policyName, pu, timeOfDay } from "./words.js";
 
 export async function room({ instructor, signal, fail }, id) {
@@ -23,6 +24,7 @@ export async function room({ instructor, signal, fail }, id) {
     preview: null,
     drawn: null, // The ids on the diagram, by kind.
     keys: {},
+    path: (part) => drillPath(id, part),
     command: (body) => post(drillPath(id, "commands"), body),
     change(changes) {
       Object.assign(drill, changes);
@@ -30,7 +32,7 @@ export async function room({ instructor, signal, fail }, id) {
     },
   };
   const makers = [header, banner, mapPanel, trendPanel, alarmPanel, overloadPanel, equipmentPanel, actionPanel];
-  const panels = [...makers, ...(instructor ? [instructorBar] : [])].map((make) => make(drill));
+  const panels = [...makers, instructor ? instructorBar : traineeBar].map((make) => make(drill));
   const [top, notice, map, trends, alarms, overloads, equipment, actions, pace] = panels.map((panel) => panel.node);
   const main = h("main", null, h("div.left", null, map, h("div.lower", null, trends, alarms)), h("div.right", null, overloads, equipment, actions));
   const node = h("div.room", null, top, pace, notice, main);

@@ -31,6 +31,7 @@ class NewDrill(Spec):
     ac: bool = Field(default=False, description="Use AC flow, whatever the scenario says.")
     speed: Speed = 1.0
     advice: bool = True
+    practice: bool = Field(default=False, description="The trainee may run, pause and end the drill.")
     title: Title | None = None
 
     @model_validator(mode="after")
@@ -121,7 +122,8 @@ class Acknowledge(Spec):
 
 Action = SetOutput | StartUnit | ChangeLoad | SwitchLine | AcceptAdvice
 TraineeCommand = Action | RequestAdvice | Acknowledge
-Command = Pace | Advance | SetSpeed | AllowAdvice | TakeOver | TraineeCommand
+InstructorCommand = Pace | Advance | SetSpeed | AllowAdvice | TakeOver
+Command = InstructorCommand | TraineeCommand
 
 
 def _types(union: object) -> tuple[str, ...]:
@@ -129,6 +131,7 @@ def _types(union: object) -> tuple[str, ...]:
 
 
 ACTION_TYPES, TRAINEE_TYPES, COMMAND_TYPES = _types(Action), _types(TraineeCommand), _types(Command)
+PACE_TYPES = _types(Pace | Advance | SetSpeed)
 EVENT_TYPES = _types(get_args(Event)[0])
 _COMMANDS: TypeAdapter[Command] = TypeAdapter(Annotated[Command, Field(discriminator="type")])
 

@@ -36,8 +36,12 @@ class _Debrief:
         return _by_the_ladder(Log(self.drill))
 
     @cached_property
+    def trainee(self) -> Record:
+        return _outcome(Log(self.drill))
+
+    @cached_property
     def figures(self) -> Record:
-        return {"trainee": _outcome(Log(self.drill)), "ladder": _outcome(Log(self.ladder))}
+        return {"trainee": self.trainee, "ladder": _outcome(Log(self.ladder))}
 
 
 class Debriefs:
@@ -50,6 +54,11 @@ class Debriefs:
     async def figures(self, drill: Drill, role: Role) -> Record:
         _check_over(drill, role)
         return await asyncio.wrap_future(self._worker.submit(lambda: self._of(drill, role).figures))
+
+    async def trainee(self, drill: Drill) -> Record:
+        """The trainee's figures alone, as the instructor sees them. They need no run of the ladder."""
+        _check_over(drill, "instructor")
+        return await asyncio.wrap_future(self._worker.submit(lambda: self._of(drill, "instructor").trainee))
 
     async def report(self, drill: Drill, role: Role) -> str:
         _check_over(drill, role)

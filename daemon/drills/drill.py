@@ -1,5 +1,6 @@
 """One drill: a run, its pace and its files. Viewers see a change only once it is on disk."""
 
+import math
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -7,6 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from calim.daemon.drills import commands, tokens, views
+from calim.daemon.drills.class_step import ClassStep
 from calim.daemon.drills.clock import Clock
 from calim.daemon.drills.commands import Action, Advance, AllowAdvice, Command, Pace, SetSpeed, TakeOver
 from calim.daemon.drills.playthrough import Playthrough, following, resumed
@@ -64,15 +66,55 @@ class Drill:
         with self._changing(must_store=False):
             self._catch_up()
 
-    def obey(self, body: Mapping[str, Any]) -> Snapshot:
+    def obey(self, body: Mapping[str, Any], *, by: str | None = None, **marked: object) -> Snapshot:
+        """A trainee's command is logged as given `by` that name. `marked` is stored with the command."""
         command = commands.read_command(body, self.scenario)
         if self.snapshot.finished and command.type == "pause":
             return self.snapshot
         with self._changing():
             self._catch_up()
             self._check_not_over()
-            self._apply(command)
+            self._run.giver = by if isinstance(command, commands.TraineeCommand) else None
+            try:
+                self._apply(command)
+            finally:
+                self._run.giver = None
+            self._wanted.update(marked)
         return self.snapshot
+
+    def hold(self) -> float:
+        """Stop the clock, unseen, until `release` or `follow`. Gives the next instant of any note."""
+        self._settle()
+        self._clock = self._clock and self._clock.held_at(self._run.t_s)
+        return math.inf if self._run.summary else self._run.next_s
+
+    def release(self) -> Clock | None:
+        self._clock = self._clock and Clock(self._run.t_s, self._clock.speed)
+        return self._clock
+
+    def follow(self, step: ClassStep) -> list[str]:
+        """Catch up with the class, or if ahead, wait for it. Gives why any order does not apply here."""
+        refused: list[str] = []
+        if self.snapshot.finished:
+            return refused
+        with self._changing():
+            for order in step.orders[self.mark.class_orders :]:
+                try:
+                    if self._reach(order.t_s):
+                        self._apply(commands.read_command(order.body, self.scenario))
+                except Refusal as error:
+                    refused.append(str(error))
+            if self._reach(step.t_s) and step.finished:
+                self._finish()
+            self._clock = None if self._run.summary else step.clock
+            self._wanted.update(class_orders=len(step.orders), speed=step.speed)
+        return refused
+
+    def _reach(self, t_s: float) -> bool:
+        """Whether the drill goes on from there."""
+        while not (self._run.summary or self._advance(t_s)):
+            pass
+        return not self._run.summary
 
     def preview(self, body: Mapping[str, Any]) -> Record:
         if (name := commands.type_of(body)) not in commands.ACTION_TYPES:

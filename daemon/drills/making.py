@@ -3,10 +3,10 @@
 import math
 import secrets
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from calim.daemon.drills import tokens, uploads
 from calim.daemon.drills.commands import NewBranch, NewDrill
@@ -37,14 +37,32 @@ class _Draft:
     source: bytes | None = None
     parent: str | None = None
     warnings: list[str] = field(default_factory=list)
+    label: dict[str, Any] = field(default_factory=dict)  # What more its label holds.
+    class_orders: int = 0
 
 
 def new_drill(data: DataFolder, wanted: NewDrill) -> Made:
-    return _made(data, lambda: _draft(wanted, data.scratch))
+    return _made(data, lambda: replace(_draft(wanted, data.scratch), label={"practice": wanted.practice}))
 
 
 def new_branch(data: DataFolder, parent: Drill, wanted: NewBranch) -> Made:
-    return _made(data, lambda: _branch(parent, wanted))
+    return _made(data, lambda: replace(_branch(parent, wanted), label={"practice": parent.label.practice}))
+
+
+def new_seat(data: DataFolder, untouched: Drill, name: str) -> Made:
+    """A copy of a class's own drill as it stands. The class must be given no order meanwhile."""
+
+    def draft() -> _Draft:
+        copy, label = _branch(untouched, NewBranch(at=untouched.snapshot.view["t"])), untouched.label
+        return replace(
+            copy,
+            title=f"{name} · {label.title}",
+            parent=None,
+            label={"class_id": label.id, "name": name},
+            class_orders=untouched.mark.class_orders,
+        )
+
+    return _made(data, draft)
 
 
 def _made(data: DataFolder, draft: Callable[[], _Draft]) -> Made:
@@ -65,8 +83,15 @@ def _made(data: DataFolder, draft: Callable[[], _Draft]) -> Made:
 
 def _stored(data: DataFolder, draft: _Draft, token: str) -> Drill:
     created = datetime.now(UTC).isoformat(timespec="milliseconds")
-    label = Label(id=secrets.token_hex(5), title=draft.title, created=created, parent=draft.parent)
-    mark = Mark(speed=draft.speed, advice=draft.advice, token_sha256=tokens.digest(token))
+    label = Label(
+        id=secrets.token_hex(5), title=draft.title, created=created, parent=draft.parent, **draft.label
+    )
+    mark = Mark(
+        speed=draft.speed,
+        advice=draft.advice,
+        token_sha256=tokens.digest(token),
+        class_orders=draft.class_orders,
+    )
     folder = data.new_drill(label.id)
     try:
         if draft.source:

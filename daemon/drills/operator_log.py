@@ -45,6 +45,7 @@ class OperatorLog:
         self.unacknowledged: dict[int, Entry] = {}
         self.last_seq = self.last_change = -1
         self.earliest: list[Entry] = []
+        self._giver: str | None = None  # Of the latest command.
         self._recent: deque[Entry] = deque(maxlen=_ENTRIES_KEPT)
         self._line_ids, self._lines = line_ids, Selector(line_ids)
 
@@ -52,9 +53,12 @@ class OperatorLog:
         self.last_seq = record["seq"]
         if record["event"] in ("run_started", "command", "disturbance"):
             self._note(record)
+            self._giver = record.get("by")
         if record["event"] in ("operating_point", "allowance_used", "start_ordered"):
             self.last_change = record["seq"]
         if text := _text(for_trainee(record, self.policy)):
+            if self._giver and (record["event"], record.get("cause")) == ("decision", "command"):
+                text = f"{text} (by {self._giver})"
             entry = Entry(record["seq"], record["t"], text, _priority(record))
             self._recent.append(entry)
             if len(self.earliest) < _STORY_KEPT:

@@ -34,6 +34,7 @@ class Playthrough:
         self.written: list[tuple[bytes, bytes]] = []  # Each record as it is, and as a trainee sees it.
         self.summary: Summary | None = None
         self.replay: Replay | None = None
+        self.giver: str | None = None  # The name that commands are logged with.
         if isinstance(source, Log):
             self.replay = Replay(source, None, [self._hear])
             self.simulation = self.replay.simulation
@@ -115,6 +116,8 @@ class Playthrough:
             self.trend.take(self.simulation.condition)
 
     def _hear(self, record: Record) -> None:
+        if self.giver and record["event"] == "command":
+            record = record | {"by": self.giver}
         self.operator_log(record)
         line, seen = to_json(record) + b"\n", for_trainee(record, self.operator_log.policy)
         self.written.append((line, line if seen is record else to_json(seen) + b"\n"))

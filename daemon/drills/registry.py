@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 from calim.daemon.drills.commands import NewBranch, NewDrill
-from calim.daemon.drills.making import Made, new_branch, new_drill, recovered
+from calim.daemon.drills.making import Made, new_branch, new_drill, new_seat, recovered
 from calim.daemon.drills.refusals import NotFound, Stopping, TooMany
 from calim.daemon.drills.storage import DataFolder
 from calim.daemon.drills.trouble import log
@@ -19,9 +19,9 @@ _LOADERS = 2
 class Registry:
     """Called from the event loop."""
 
-    def __init__(self, folder: DataFolder, most: int) -> None:
+    def __init__(self, folder: DataFolder, most: int, kind: str = "drills") -> None:
         self.damaged: dict[str, str] = {}
-        self._folder, self._most = folder, most
+        self._folder, self._most, self._kind = folder, most, kind
         self._threads: dict[str, WorkerThread] = {}
         self._loaders, self._loading, self._closed = ThreadPoolExecutor(_LOADERS), 0, False
 
@@ -40,6 +40,9 @@ class Registry:
 
     async def branch(self, parent: WorkerThread, wanted: NewBranch) -> Created:
         return await self._add(lambda: new_branch(self._folder, parent.drill, wanted))
+
+    async def seat(self, untouched: WorkerThread, name: str) -> Created:
+        return await self._add(lambda: new_seat(self._folder, untouched.drill, name))
 
     async def delete(self, thread: WorkerThread) -> None:
         del self._threads[thread.drill.label.id]
@@ -76,7 +79,7 @@ class Registry:
         if self._closed:
             raise Stopping("the daemon is stopping")
         if len(self._threads) + self._loading >= self._most:
-            raise TooMany(f"the daemon already has its limit of {self._most:,} drills: delete one")
+            raise TooMany(f"the daemon already has its limit of {self._most:,} {self._kind}: delete one")
         self._loading += 1
         try:
             drill, token, warnings = await asyncio.wrap_future(self._loaders.submit(make))

@@ -1,4 +1,4 @@
-"""The data folder: a lock, and a folder for each drill.
+"""The data folder: a lock, and a folder for each drill and each class.
 
 A drill's `log.jsonl` is an ordinary log. Each line of its `marks.jsonl` says how much of that log is whole,
 and holds what a log must not: the clock and the settings. A change counts once its mark is on disk.
@@ -36,6 +36,9 @@ class Label(_Stored):
     title: str
     created: str
     parent: str | None = None
+    practice: bool = False  # The trainee has the clock.
+    class_id: str | None = None
+    name: str | None = None  # Of the trainee in a class's seat.
 
 
 class Mark(_Stored):
@@ -49,6 +52,7 @@ class Mark(_Stored):
     replaying: bool = False
     taken_over_s: float | None = None
     token_sha256: str
+    class_orders: int = 0  # How many of its class's orders it has had.
 
     def after(self, lines: bytes, **changes: object) -> "Mark":
         grown = {"log_bytes": self.log_bytes + len(lines), "log_crc32": zlib.crc32(lines, self.log_crc32)}
@@ -72,10 +76,7 @@ class Folder:
 
     def seal(self, label: Label) -> None:
         """The label is written last: a folder without one is a creation that was never acknowledged."""
-        draft = self._label.with_suffix(".draft")
-        _write_at(draft, 0, label.model_dump_json().encode() + b"\n")
-        draft.replace(self._label)
-        _sync_folder(self.path)
+        write_whole(self._label, label)
         _sync_folder(self.path.parent)
 
     def keep_source(self, log: bytes) -> None:
@@ -113,13 +114,21 @@ class Folder:
 
 
 class DataFolder:
-    def __init__(self, path: Path) -> None:
-        self._drills, self.scratch = path / "drills", path / "calim-scratch"
+    def __init__(self, path: Path, shelf: str = "drills") -> None:
+        self._drills, self.scratch = path / shelf, path / "calim-scratch"
+
+    @property
+    def classes(self) -> "DataFolder":
+        return DataFolder(self._drills.parent, "classes")
 
     def drills(self) -> list[Folder]:
-        return [Folder(path) for path in sorted(self._drills.iterdir()) if path.is_dir()]
+        found = sorted(self._drills.iterdir()) if self._drills.exists() else []
+        return [Folder(path) for path in found if path.is_dir()]
 
     def new_drill(self, name: str) -> Folder:
+        if not self._drills.exists():
+            self._drills.mkdir(mode=0o700, exist_ok=True)
+            _sync_folder(self._drills.parent)
         (self._drills / name).mkdir(mode=0o700)
         return Folder(self._drills / name)
 
@@ -147,6 +156,14 @@ def locked(path: Path) -> Iterator[DataFolder]:
             folder.scratch.mkdir(mode=0o700)
         _sync_folder(path)
         yield folder
+
+
+def write_whole(path: Path, content: BaseModel) -> None:
+    """Whatever happens, the file is the old one or the new."""
+    draft = path.with_suffix(".draft")
+    _write_at(draft, 0, content.model_dump_json().encode() + b"\n")
+    draft.replace(path)
+    _sync_folder(path.parent)
 
 
 def _write_at(path: Path, offset: int, data: bytes) -> None:

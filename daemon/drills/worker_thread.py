@@ -29,11 +29,11 @@ class WorkerThread:
         self._thread = threading.Thread(target=self._work, name=f"drill {drill.label.id}", daemon=True)
         self._thread.start()
 
-    async def call(self, job: Callable[[], T], *, pauses: bool = False) -> T:
-        """A job that `pauses` cuts short any jump ahead of it."""
+    async def call(self, job: Callable[[], T], *, pauses: bool = False, of_class: bool = False) -> T:
+        """A job that `pauses` cuts short any jump ahead of it. One `of_class` is never one too many."""
         if self.drill.closing:
             raise Stopping("the drill is being closed")
-        if self._jobs.qsize() >= MAX_WAITING_COMMANDS:
+        if self._jobs.qsize() >= MAX_WAITING_COMMANDS and not of_class:
             raise TooMany(f"{MAX_WAITING_COMMANDS} commands already wait for this drill")
         done: Future[T] = Future()
         if pauses:

@@ -14,8 +14,10 @@ from starlette.requests import ClientDisconnect
 
 from calim.daemon import VERSION
 from calim.daemon.drills import commands, refusals
+from calim.daemon.drills.classes.commands import AllowJoining
+from calim.daemon.drills.classes.joining import Joining
 from calim.daemon.drills.refusals import Refusal
-from calim.daemon.server import routes
+from calim.daemon.server import class_routes, routes
 from calim.daemon.server.access import Hosts
 from calim.daemon.server.assets import Assets, asset
 from calim.daemon.server.context import Context, Instructor
@@ -48,8 +50,11 @@ _service = APIRouter()
 @_service.get("/healthz")
 async def health(request: Request) -> dict[str, str]:
     """Needs no token. `degraded` means that a drill is paused by a failure, or could not be brought back."""
-    drills = request.app.state.context.drills
-    troubled = drills.damaged or any(thread.drill.snapshot.view["trouble"] for thread in drills.all())
+    drills, classes = request.app.state.context.drills, request.app.state.context.classes
+    threads = [*drills.all(), *(room.untouched for room in classes.all())]
+    troubled = (
+        drills.damaged or classes.damaged or any(each.drill.snapshot.view["trouble"] for each in threads)
+    )
     return {"status": "degraded" if troubled else "ok"}
 
 
@@ -86,6 +91,7 @@ def build_app(context: Context, hosts: Hosts) -> FastAPI:
     app.state.context = context
     app.include_router(_service)
     app.include_router(routes.router)
+    app.include_router(class_routes.router)
     app.mount("/static", Assets(directory=_STATIC))
     app.mount("/web", Assets(directory=page.STATIC))
     for kind in (Refusal, InputError, RequestValidationError, ClientDisconnect):
@@ -119,6 +125,8 @@ def _body_schemas() -> dict[str, Any]:
         "NewBranch": commands.NewBranch,
         "Command": commands.Command | Event,
         "Action": commands.Action,
+        "ClassCommand": commands.InstructorCommand | AllowJoining | Event,
+        "Joining": Joining,
     }
     schemas: dict[str, Any] = {}
     for name, kind in bodies.items():

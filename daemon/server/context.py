@@ -7,6 +7,7 @@ from typing import Annotated, Any
 from fastapi import Depends, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
+from calim.daemon.drills.classes.registry import Classes
 from calim.daemon.drills.debrief import Debriefs
 from calim.daemon.drills.refusals import Forbidden, TooLarge, Unauthorized
 from calim.daemon.drills.registry import Registry
@@ -17,11 +18,13 @@ from calim.daemon.server.streams import Seats
 from calim.scenarios.input.faults import InputError, quoted
 
 _BEARER = HTTPBearer(auto_error=False, description="The instructor's token, or a drill's trainee token.")
+Bearer = Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]
 
 
 @dataclass(frozen=True)
 class Context:
     drills: Registry
+    classes: Classes
     seats: Seats
     instructor_sha256: str
     debriefs: Debriefs = field(default_factory=Debriefs)
@@ -43,9 +46,7 @@ class Caller:
             raise Forbidden(f"only the instructor may {what}")
 
 
-async def _caller(
-    request: Request, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]
-) -> Caller:
+async def _caller(request: Request, bearer: Bearer) -> Caller:
     context: Context = request.app.state.context
     if bearer is None:
         raise Unauthorized("give a token, as `Authorization: Bearer TOKEN`")

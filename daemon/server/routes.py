@@ -1,16 +1,16 @@
 """The routes under /api/v1. None of them computes on the event loop."""
 
 import asyncio
-from typing import Annotated, Any
+from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Request, Response
-from pydantic_core import to_json
 
 from calim.daemon.drills import commands, drawing, script, views
 from calim.daemon.drills.commands import NewBranch, NewDrill
 from calim.daemon.drills.limits import MAX_COMMAND_BYTES, MAX_UPLOAD_BYTES
 from calim.daemon.drills.worker_thread import WorkerThread
 from calim.daemon.journal.records import Record
+from calim.daemon.server.answers import as_json, takes, warnings_of
 from calim.daemon.server.context import Anyone, Instructor, Named, read_body
 from calim.daemon.server.streams import EventStream
 from calim.daemon.server.telemetry import COMMAND_SECONDS
@@ -23,46 +23,38 @@ _Ids = Annotated[list[str] | None, Query()]
 _LISTED = ("id", "title", "created", "parent", "status", "state", "t", "duration_s", "policy", "replaying")
 
 
-def _json(content: object, status: int = 200) -> Response:
-    data = content if isinstance(content, bytes) else to_json(content, inf_nan_mode="null")
-    return Response(data, status, media_type="application/json")
-
-
-def _takes(schema: str) -> dict[str, Any]:
-    """Bodies are read by hand, after the token, so the description must be told of them."""
-    content = {"application/json": {"schema": {"$ref": f"#/components/schemas/{schema}"}}}
-    return {"requestBody": {"required": True, "content": content}}
-
-
 def _listed(thread: WorkerThread) -> Record:
     view = thread.drill.snapshot.view
-    return {key: view[key] for key in _LISTED} | {"scenario": thread.drill.scenario.name}
+    return {key: view[key] for key in (*_LISTED, "practice", "class_id")} | {
+        "scenario": thread.drill.scenario.name
+    }
 
 
 def _created(thread: WorkerThread, token: str, of_log: list[str]) -> Response:
-    warnings = [note.text for note in thread.drill.scenario.notes if note.kind == "warning"]
-    return _json({**thread.drill.snapshot.view, "trainee_token": token, "warnings": of_log + warnings}, 201)
+    return as_json(
+        {**thread.drill.snapshot.view, "trainee_token": token, "warnings": of_log + warnings_of(thread)}, 201
+    )
 
 
 @router.get("/me")
 async def whose_token(caller: Anyone) -> Response:
     """The token's `role`, and a trainee's `drill`."""
-    return _json({"role": caller.role, "drill": caller.own and caller.own.drill.label.id})
+    return as_json({"role": caller.role, "drill": caller.own and caller.own.drill.label.id})
 
 
 @router.get("/scenarios")
 async def list_scenarios(_: Instructor) -> Response:
     """The bundled scenarios' descriptions, by name."""
-    return _json({"scenarios": await asyncio.to_thread(descriptions, "scenarios")})
+    return as_json({"scenarios": await asyncio.to_thread(descriptions, "scenarios")})
 
 
 @router.get("/drills")
 async def list_drills(context: Instructor) -> Response:
     """Every drill, oldest first, and why any stored one could not be brought back."""
-    return _json({"drills": list(map(_listed, context.drills.all())), "damaged": context.drills.damaged})
+    return as_json({"drills": list(map(_listed, context.drills.all())), "damaged": context.drills.damaged})
 
 
-@router.post("/drills", status_code=201, openapi_extra=_takes("NewDrill"))
+@router.post("/drills", status_code=201, openapi_extra=takes("NewDrill"))
 async def create_drill(request: Request, context: Instructor) -> Response:
     """A new drill, paused at 0. Its `trainee_token` is shown only this once."""
     wanted = validate(NewDrill, Document(await read_body(request, MAX_UPLOAD_BYTES)))
@@ -72,7 +64,7 @@ async def create_drill(request: Request, context: Instructor) -> Response:
 @router.get("/drills/{id}")
 async def get_drill(thread: Named) -> Response:
     """The clock, status, state, operating point, overloads and alarms."""
-    return _json(thread.drill.snapshot.view_json)
+    return as_json(thread.drill.snapshot.view_json)
 
 
 @router.delete("/drills/{id}", status_code=204)
@@ -81,23 +73,25 @@ async def delete_drill(context: Instructor, thread: Named) -> None:
     await context.drills.delete(thread)
 
 
-@router.post("/drills/{id}/commands", openapi_extra=_takes("Command"))
+@router.post("/drills/{id}/commands", openapi_extra=takes("Command"))
 async def give_command(request: Request, caller: Anyone, thread: Named) -> Response:
     """Answers with the drill, once the command is applied and on disk."""
     body = await read_body(request, MAX_COMMAND_BYTES)
     request.state.command = name = commands.type_of(body)
-    if name not in commands.TRAINEE_TYPES:
+    label = thread.drill.label
+    if name not in commands.TRAINEE_TYPES and not (label.practice and name in commands.PACE_TYPES):
         caller.must_instruct(f"give the command {name}")
     pauses = name in ("pause", "finish") and len(body) == 1
+    by = label.name and (label.name if caller.own else "instructor")
     with COMMAND_SECONDS.time():
-        return _json(await thread.call(lambda: thread.drill.obey(body).view_json, pauses=pauses))
+        return as_json(await thread.call(lambda: thread.drill.obey(body, by=by).view_json, pauses=pauses))
 
 
-@router.post("/drills/{id}/preview", openapi_extra=_takes("Action"))
+@router.post("/drills/{id}/preview", openapi_extra=takes("Action"))
 async def preview_action(request: Request, thread: Named) -> Response:
     """The flows that an action would lead to, and the time left on each line. Nothing changes."""
     body = await read_body(request, MAX_COMMAND_BYTES)
-    return await thread.call(lambda: _json(thread.drill.preview(body)))
+    return await thread.call(lambda: as_json(thread.drill.preview(body)))
 
 
 @router.get("/drills/{id}/log", response_class=Response)
@@ -126,22 +120,22 @@ async def stream_events(
 @router.get("/drills/{id}/grid")
 async def get_grid(thread: Named) -> Response:
     """The lines, units and loads, with their limits."""
-    return await asyncio.to_thread(lambda: _json(views.fixed_data(thread.drill.start)))
+    return await asyncio.to_thread(lambda: as_json(views.fixed_data(thread.drill.start)))
 
 
 @router.get("/drills/{id}/diagram", include_in_schema=False)
 async def get_diagram(thread: Named, line: _Ids = None, bus: _Ids = None) -> Response:
     """The console's drawing: the whole grid or, of a large one, what lies around these lines and buses."""
-    return await asyncio.to_thread(lambda: _json(drawing.of(thread.drill, line or [], bus or [])))
+    return await asyncio.to_thread(lambda: as_json(drawing.of(thread.drill, line or [], bus or [])))
 
 
 @router.get("/drills/{id}/script")
 async def get_script(_: Instructor, thread: Named) -> Response:
     """The scenario's description, and its next events."""
-    return await asyncio.to_thread(lambda: _json(script.of(thread.drill)))
+    return await asyncio.to_thread(lambda: as_json(script.of(thread.drill)))
 
 
-@router.post("/drills/{id}/branches", status_code=201, openapi_extra=_takes("NewBranch"))
+@router.post("/drills/{id}/branches", status_code=201, openapi_extra=takes("NewBranch"))
 async def rewind(request: Request, context: Instructor, thread: Named) -> Response:
     """A new drill, paused at an earlier time of this one, with a trainee token of its own."""
     wanted = validate(NewBranch, Document(await read_body(request, MAX_COMMAND_BYTES)))
@@ -151,13 +145,13 @@ async def rewind(request: Request, context: Instructor, thread: Named) -> Respon
 @router.post("/drills/{id}/token")
 async def replace_trainee_token(_: Instructor, thread: Named) -> Response:
     """A new `trainee_token`. The old one stops working, and its streams end."""
-    return _json({"trainee_token": await thread.call(thread.drill.new_token)})
+    return as_json({"trainee_token": await thread.call(thread.drill.new_token)})
 
 
 @router.get("/drills/{id}/debrief")
 async def get_debrief(caller: Anyone, thread: Named) -> Response:
     """A finished drill beside the ladder on the same events."""
-    return _json(await caller.context.debriefs.figures(thread.drill, caller.role))
+    return as_json(await caller.context.debriefs.figures(thread.drill, caller.role))
 
 
 @router.get("/drills/{id}/report", response_class=Response)

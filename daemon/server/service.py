@@ -13,6 +13,7 @@ import uvicorn
 
 from calim.daemon import VERSION
 from calim.daemon.drills import storage
+from calim.daemon.drills.classes.registry import Classes
 from calim.daemon.drills.registry import Registry
 from calim.daemon.drills.tokens import digest
 from calim.daemon.drills.trouble import log
@@ -41,12 +42,12 @@ class Options:
 
 class _Server(uvicorn.Server):
     def __init__(
-        self, config: uvicorn.Config, drills: Registry, max_connections: int, ready: Callable[[], None]
+        self, config: uvicorn.Config, context: Context, max_connections: int, ready: Callable[[], None]
     ) -> None:
         super().__init__(config)
         self._door = Door(max_connections, self.server_state.connections, self._connection)
         self._admitting: list[asyncio.Task[None]] = []
-        self._drills, self._ready = drills, ready
+        self._drills, self._classes, self._ready = context.drills, context.classes, ready
 
     def _connection(self) -> Connection:
         return Connection(self.config, self.server_state, self.lifespan.state)
@@ -57,11 +58,13 @@ class _Server(uvicorn.Server):
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await self._drills.restore()
+        await self._classes.restore()
         await super().startup([])
         self._admitting = [asyncio.create_task(self._door.admit(listener)) for listener in sockets or []]
         self._ready()
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        await self._classes.close()
         await self._drills.close()
         for task in self._admitting:
             task.cancel()
@@ -78,12 +81,15 @@ def serve(options: Options, token: str, announce: Callable[[str], None]) -> None
         sys.setswitchinterval(0.001)  # The event loop must not wait long for a drill that is computing.
         allowed = allowance(options.max_streams)
         drills, address = Registry(folder, options.max_drills), _address(listener)
-        context = Context(drills, Seats(allowed.streams), digest(token))
+        context = Context(
+            drills, Classes(folder, drills, options.max_drills), Seats(allowed.streams), digest(token)
+        )
         config = uvicorn.Config(
             build_app(context, Hosts(options.host, options.allowed_hosts)),
             log_config=None,
             access_log=False,
             server_header=False,
+            proxy_headers=bool(options.allowed_hosts),  # Without a proxy, a client could claim any address.
             lifespan="off",
             ws="none",
             timeout_keep_alive=_IDLE_S,
@@ -101,7 +107,7 @@ def serve(options: Options, token: str, announce: Callable[[str], None]) -> None
             gc.freeze()  # A full collection stops every drill, so spare it the imported modules.
             announce(address)
 
-        asyncio.run(_Server(config, drills, allowed.connections, ready).serve([listener]))
+        asyncio.run(_Server(config, context, allowed.connections, ready).serve([listener]))
         log.info("stopped")
 
 

@@ -14,10 +14,10 @@ from support.scenarios import two_bus
 TRAINEES_OWN = {"me", "{id}", "commands", "preview", "log", "events", "grid"}
 
 
-def test_every_route_but_health_needs_the_right_token(daemon):
+def test_every_route_but_health_and_joining_needs_the_right_token(daemon):
     drill, other = daemon.create(), daemon.create()
     for path, methods in answer(daemon.http.get("/openapi.json"))["paths"].items():
-        for method in methods:
+        for method in methods if path != "/api/v1/join" else ():
 
             def status(token, path=path, method=method):
                 headers = {"Authorization": f"Bearer {token}" if token else ""}
@@ -28,7 +28,8 @@ def test_every_route_but_health_needs_the_right_token(daemon):
             assert status(None) == status(TOKEN[:-1]) == (200 if path == "/healthz" else 401), path
             if "{id}" in path:
                 assert status(other.trainee_token) == 403, path
-            if path != "/healthz" and (path.rpartition("/")[2] not in TRAINEES_OWN or method == "delete"):
+            own = path.rpartition("/")[2] in TRAINEES_OWN and method != "delete" and "classes" not in path
+            if path != "/healthz" and not own:
                 assert status(drill.trainee_token) == 403, path
 
 
