@@ -7,13 +7,19 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from calim import _gym
+
 # Git without symlinks, as on Windows, leaves text files in place of the links to the folders beside this one.
 if Path(__file__).with_name("daemon").is_file():
     __path__.append(str(Path(__file__).parents[1]))
 
+_gym.register()
+
 if TYPE_CHECKING:
     from calim.daemon.analysis.tables import tables
     from calim.daemon.api import Result, import_incident, load, run
+    from calim.daemon.stepping.ladder import Ladder
+    from calim.daemon.stepping.run import Run, simulate
     from calim.daemon.study.api import StudyResult, study
     from calim.model.condition import Condition
     from calim.model.policy import Plan, PlanError, Policy
@@ -23,15 +29,18 @@ if TYPE_CHECKING:
 __all__ = [
     "Condition",
     "InputError",
+    "Ladder",
     "Plan",
     "PlanError",
     "Policy",
     "Result",
+    "Run",
     "Scenario",
     "StudyResult",
     "import_incident",
     "load",
     "run",
+    "simulate",
     "study",
     "tables",
 ]
@@ -39,15 +48,18 @@ __all__ = [
 _HOMES = {
     "Condition": "model.condition",
     "InputError": "scenarios.input.faults",
+    "Ladder": "daemon.stepping.ladder",
     "Plan": "model.policy",
     "PlanError": "model.policy",
     "Policy": "model.policy",
     "Result": "daemon.api",
+    "Run": "daemon.stepping.run",
     "Scenario": "scenarios.schema.scenario",
     "StudyResult": "daemon.study.api",
     "import_incident": "daemon.api",
     "load": "daemon.api",
     "run": "daemon.api",
+    "simulate": "daemon.stepping.run",
     "study": "daemon.study.api",
     "tables": "daemon.analysis.tables",
 }

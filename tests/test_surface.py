@@ -17,11 +17,12 @@ from calim.scenarios.schema.events import Event
 from support.daemon import Daemon
 from support.radial import radial
 
-CLASSES = "Condition InputError Plan PlanError Policy Result Scenario StudyResult"
+CLASSES = "Condition InputError Ladder Plan PlanError Policy Result Run Scenario StudyResult"
 PARAMETERS = {
     "import_incident": "source * calim log overwrite",
     "load": "source",
     "run": "scenario * policy solver log overwrite",
+    "simulate": "scenario * policy solver",
     "study": "source * out runs seed policies baseline lower_bound workers scheduler overwrite "
     "split_loss weight_back",
     "tables": "log * lines start end",

@@ -55,34 +55,8 @@ def is_incident(source: str) -> bool:
     return False
 
 
-def is_study(source: str) -> bool:
-    """Of a file, only one that has the word is parsed."""
-    from calim.scenarios.input.quantities import plain_key
-    from calim.scenarios.input.text import read_text
-    from calim.scenarios.input.yaml_reader import read_document
-    from calim.scenarios.library import as_name, bundled
-
-    if not os.path.isfile(source):  # noqa: PTH113 (a Path raises on a name that is too long)
-        return as_name(source) in bundled("studies")
-    with suppress(InputError):
-        if source.lower().endswith((".yaml", ".yml", ".json")) and "scenario" in read_text(source).lower():
-            data = read_document(Path(source)).data
-            return isinstance(data, dict) and {"scenario", "grid"} & set(map(plain_key, data)) == {"scenario"}
-    return False
-
-
 def _other_kind(source: str) -> str | None:
-    from calim.daemon.journal.reader import Log
-
-    if is_incident(source):
-        return _INCIDENT
-    if is_study(source):
-        return _STUDY
-    if not os.path.isfile(source):  # noqa: PTH113
-        return None
-    with suppress(InputError):
-        return _LOG if Log(source).started else None
-    return None
+    pass
 
 
 @contextmanager

@@ -28,7 +28,7 @@ class Dispatcher:
 
     def consult(self, cause: str, *, undisturbed: bool = False) -> None:
         self.review_s = np.inf
-        condition = _read_only(self._plant.condition)
+        condition = read_only(self._plant.condition)
         untouched = untouched_islands(self.planned, condition) if self.planned else None
         told = undisturbed or untouched is not None
         plan = self.policy.decide(
@@ -92,7 +92,7 @@ def _rung(plan: Plan, transition: Transition) -> Rung:
     return plan.rung or transition.rung(starts=bool(plan.start or plan.switch))
 
 
-def _read_only(condition: Condition) -> Condition:
+def read_only(condition: Condition) -> Condition:
     """A policy that wrote into these arrays would change the grid with no record of it."""
     for part in (condition, condition.fleet, condition.wear):
         for value in vars(part).values():

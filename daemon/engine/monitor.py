@@ -1,5 +1,6 @@
 """Watches the grid and logs what an operator would see: overloads, the state, and security."""
 
+from copy import copy
 from dataclasses import dataclass
 from itertools import islice
 from typing import Literal
@@ -30,6 +31,12 @@ class Monitor:
         self._journal, self._ledger, self._conductors = journal, ledger, conductors
         self.episodes: dict[int, Episode] = {}
         self._secure: bool | None = None
+
+    def fork(self, journal: Journal, ledger: Ledger, conductors: Conductors) -> "Monitor":
+        other = copy(self)
+        other._journal, other._ledger, other._conductors = journal, ledger, conductors
+        other.episodes = {line: copy(episode) for line, episode in self.episodes.items()}
+        return other
 
     def elapse(self, before: Condition, after: Condition) -> None:
         """Follow the peaks of the open episodes from one condition to the next."""

@@ -82,7 +82,7 @@ class OwnPolicy:
             self._policy: Policy = given() if isinstance(given, type) else given
 
     def decide(self, condition: Condition) -> Plan | None:
-        _lock(condition)
+        lock_shared(condition)
         try:
             plan: object = self._policy.decide(condition)
         except (Exception, SystemExit) as error:
@@ -99,7 +99,7 @@ class OwnPolicy:
         return plan
 
 
-def _lock(condition: Condition) -> None:
+def lock_shared(condition: Condition) -> None:
     """The engine locks what changes from one instant to the next; these are shared by the whole run."""
     grid, move = condition.grid, condition.move
     for part in (

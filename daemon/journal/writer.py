@@ -30,6 +30,12 @@ class Journal:
         sink = structlog.ReturnLogger() if file is None else structlog.BytesLogger(file)
         self._logger = structlog.BoundLogger(sink, pipeline, {})
 
+    def fork(self, listeners: Sequence[Listener]) -> "Journal":
+        """One that numbers on from here, for other listeners."""
+        other = Journal(None, listeners)
+        other.start, other._seq = self.start, self._seq
+        return other
+
     def write(self, t_s: float, body: Body, level: Level = "info") -> None:
         if self.is_read:
             getattr(self._logger, level)(t=t_s, **body)

@@ -1,6 +1,8 @@
 """From a file, a name or plain data to a checked `Study`. Bad input raises `InputError`."""
 
+import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
@@ -11,6 +13,7 @@ from calim.scenarios.input.documents import Document, top_keys, validate
 from calim.scenarios.input.faults import Findings, InputError, Note, quoted, suggestion
 from calim.scenarios.input.quantities import Id, Spec, Text, plain_key
 from calim.scenarios.input.sources import Files
+from calim.scenarios.input.text import read_text
 from calim.scenarios.input.yaml_reader import read_document
 from calim.scenarios.library import as_name, bundled, is_grid_name, may_be_name
 from calim.scenarios.loading.flows import check_flows
@@ -138,6 +141,21 @@ def load_study(
         tuple(cells),
         tuple(dict.fromkeys(found.notes)),
     )
+
+
+def is_study(source: Mapping[str, Any] | str) -> bool:
+    """Of a file, only one that has the word is parsed: a national grid takes a while."""
+    data: object = source
+    if isinstance(source, str):
+        if not os.path.isfile(source):  # noqa: PTH113 (a Path raises on a name that is too long)
+            return as_name(source) in bundled("studies")
+        with suppress(InputError):
+            if (
+                source.lower().endswith((".yaml", ".yml", ".json"))
+                and "scenario" in read_text(source).lower()
+            ):
+                data = read_document(Path(source)).data
+    return isinstance(data, Mapping) and {"scenario", "grid"} & set(map(plain_key, data)) == {"scenario"}
 
 
 def _check_arguments(axes: list[Axis], entries: list[Entry], found: Findings) -> None:

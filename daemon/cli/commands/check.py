@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 
 def command(source: options.GridArgument, json: options.Json = False) -> None:
     """Read a scenario, grid, study or incident, and say what was read, assumed and left out."""
+    from calim.scenarios.studies.study import is_study, load_study
+
     if files.is_incident(source):
         from calim.daemon.cli.incident_view import incident_facts, incident_rows
         from calim.scenarios.incidents.loading import load_incident
@@ -21,9 +23,8 @@ def command(source: options.GridArgument, json: options.Json = False) -> None:
         scenario, facts, verb = incident.scenario, incident_facts(incident), "imported"
         rows = incident_rows(incident, facts)
         name, notes = scenario.name, scenario.notes
-    elif files.is_study(source):
+    elif is_study(source):
         from calim.daemon.cli.study_check import study_facts, study_rows
-        from calim.scenarios.studies.study import load_study
 
         study = load_study(source)
         output.warn(study.notes)
