@@ -119,7 +119,7 @@ def test_what_a_policy_is_shown():
 
 
 def test_what_a_policy_is_shown_of_ac_flow():
-    flow = starting(calim.load(radial(60))).condition.ac
+    flow = starting(calim.load(radial(60, calim_mw=90))).condition.ac
     assert [name for name in names(OF_AC_FLOW) if not hasattr(flow, name)] == []
     assert starting(calim.load("unit-loss")).condition.ac is None
 

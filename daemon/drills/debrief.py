@@ -96,6 +96,9 @@ def _by_the_ladder(log: Log) -> bytes:
         ):
             simulation.advance(record["t"])
             simulation.inject(event)
+        elif record["event"] == "command" and "flows" in record:
+            simulation.advance(record["t"])
+            simulation.hand_over(choose(scenario)[1], scenario.policy, ac=True)
         elif record["event"] == "run_finished":
             simulation.advance(record["t"])
     simulation.finish()

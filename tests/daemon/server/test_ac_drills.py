@@ -1,5 +1,6 @@
 """Drills under AC flow, through the routes and in a browser, against the closed form of one line."""
 
+import json
 import re
 
 import pytest
@@ -61,6 +62,16 @@ def test_the_preview_of_opening_a_line_tells_of_the_collapse(daemon):
     preview = answer(drill.post("preview", type="open_line", line="L2"))
     assert "Voltage collapses, and relays shed 30" in preview["reason"]
     assert drill.do("open_line", line="L2")["total_shed_mw"] == pytest.approx(preview["total_shed_mw"])
+
+
+def test_the_debrief_s_ladder_changes_over_to_ac_where_the_replayed_log_did(daemon, tmp_path):
+    (tmp_path / "s.json").write_text(json.dumps(radial(60, demand(1800, 120), flows="dc", policy="none")))
+    calim_command("run", tmp_path / "s.json", "--log", tmp_path / "dc")
+    calim_command("whatif", tmp_path / "dc", "--at", "60", "--ac", "--log", tmp_path / "ac")
+    drill = daemon.replay((tmp_path / "ac").read_bytes())
+    assert "voltage_pu" not in drill.view() and "voltage_pu" in drill.do("advance", seconds=3600)
+    ladder = answer(drill.get("debrief"))["ladder"]
+    assert ladder["energy_not_served_mwh"] == pytest.approx((120 - mw_at(0.9)) / 2, abs=0.1)
 
 
 def test_ac_is_refused_for_a_grid_with_no_ac_data(daemon):
