@@ -20,6 +20,7 @@ from calim.daemon.drills.worker_thread import WorkerThread
 from calim.scenarios.input.faults import InputError, quoted
 
 NotApplied = dict[str, str]  # Why, by the seat's name.
+_SEATS_AT_ONCE = 6  # Enough to overlap waits for the disk. More would only starve the event loop.
 _FIRST_LEG_S = 60.0
 _QUICK_S = 0.25  # Of the wall's time. After a leg that took less, the next is longer.
 
@@ -172,10 +173,12 @@ class Classroom:
 
     async def _lead(self, seats: list[WorkerThread], step: ClassStep) -> NotApplied:
         """A seat that fails holds back no other, and makes up for it at the next command."""
+        few = asyncio.Semaphore(_SEATS_AT_ONCE)
 
         async def why_not(seat: WorkerThread) -> str:
             try:
-                return "; ".join(await seat.call(partial(seat.drill.follow, step), of_class=True))
+                async with few:
+                    return "; ".join(await seat.call(partial(seat.drill.follow, step), of_class=True))
             except (Refusal, InputError) as error:
                 return str(error)
 
