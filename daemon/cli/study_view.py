@@ -4,11 +4,13 @@ from collections.abc import Sequence
 
 from calim.daemon.cli import output
 from calim.daemon.study import tables
+from calim.daemon.study.figures import ENERGY, GENERATION_COST, TOTAL_COST, TRIPS
 from calim.daemon.study.findings import cautions, findings
 from calim.daemon.study.summary import StudySummary
 from calim.model.wording import counted
 
 _FEW_POLICIES = 8  # Of more, only the main figures are printed.
+_MAIN = (ENERGY, GENERATION_COST, TOTAL_COST, TRIPS)
 
 
 def print_study(summary: StudySummary) -> None:
@@ -19,11 +21,11 @@ def print_study(summary: StudySummary) -> None:
     output.say()
     header, rows = tables.header(summary), list[Sequence[str]]()
     few = len(summary["policies"]) <= _FEW_POLICIES
-    for figure in tables.shown_figures(summary) if few else tables.headline_figures(summary):
+    for figure in (figure for figure in tables.shown_figures(summary) if few or figure in _MAIN):
         rows.append(figure.heading)
         rows += [[f"  {label}", *cells] for label, *cells in tables.figure_rows(summary, figure)]
     output.table(header, rows, "<" + ">" * (len(header) - 1), spare=("p99", "relative", "lower/equal/higher"))
-    for figure in tables.split_figures(summary):
+    for figure in tables.split_figures(summary)[: None if few else 1]:
         output.heading(f"{figure.heading}: what congestion adds")
         output.table(tables.SPLIT_HEADER, tables.split_rows(summary, figure), "<>>>>")
     if "lower_bound" in summary:

@@ -21,6 +21,7 @@ from calim.daemon.stepping.pausing import Caller, PausingSimulation
 from calim.model import moves
 from calim.model.ac.flow import NoSolutionError
 from calim.model.condition import Condition
+from calim.model.ladder.policy import Ladder
 from calim.model.policy import NoAction, Plan, PlanError, Policy
 from calim.scenarios.input.faults import InputError, quoted
 from calim.scenarios.schema.scenario import Scenario
@@ -117,12 +118,12 @@ class Run:
         other, policy, simulation = copy(self), self._simulation.policy, self._simulation
         other._records = self._records.copy()
         other._journal = self._journal.fork([other._records.append] if self._journal.is_read else [])
-        if isinstance(policy, OwnPolicy | Caller):
+        if isinstance(policy, OwnPolicy | Caller | Ladder):
             try:
                 policy = deepcopy(policy)
             except Exception as error:
                 raise InputError(f"the policy {self._chosen.name} cannot be copied: {error}") from error
-        else:
+        else:  # `lookahead` remembers nothing.
             policy = choose(simulation.scenario, None, self._chosen.solver)[1].policy
         other._simulation = simulation.fork(policy, other._journal)
         return other

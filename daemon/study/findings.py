@@ -52,9 +52,10 @@ def cautions(summary: StudySummary) -> Iterator[str]:
     if split := summary.get("split", {}).get(summary["baseline"]):
         remains, added = (split[ENERGY.name][key]["mean"] for key in ("no_limits", "congestion"))
         if remains and added is not None and remains > max(added, 0.0):
+            share = f"{min(remains / max(remains + added, 1e-9), 1.0):.0%}".replace("%", " %")
             yield (
-                f"With no line limits {summary['baseline']} would still lose {number(remains)} MWh a run, "
-                f"against {number(remains + added)}: most of this study's loss is not congestion's."
+                f"With no line limits, {summary['baseline']} would still lose {share} of its "
+                f"{number(remains + added)} MWh a run. Most of this study's loss is not congestion's."
             )
 
 

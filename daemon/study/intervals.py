@@ -72,6 +72,10 @@ class Runs:
             min(self._end(differences, most, 1 - _TAIL), own[1] - other[0]),
         )
 
+    def bad_run(self, part: Part) -> float | None:
+        """The imagined one, if the runs differ enough to suggest it."""
+        return self._extremes(part)[1] if np.ptp(part.values) > _NOISE else None
+
     def _extremes(self, part: Part) -> Interval:
         """The imagined runs of one policy."""
         least, span = float(part.values.min()), float(np.ptp(part.values))
@@ -80,7 +84,7 @@ class Runs:
         reach = span * (1 + _UNSEEN / self._count(self.weights[events]))
         bad = min(least + reach, part.worst) if part.capped else least + reach
         good = max(least + span - reach, min(least, 0.0)) if part.steady else min(least, 0.0)
-        return good, self._as_heaviest(bad, part.values, events)
+        return good, self._as_heaviest(bad, part.values, (part.values - least) * events)
 
     def _reach(self, part: Part, baseline: Part) -> Interval:
         """The imagined differences. Where few runs differ, the next may by as much as the figure varies."""
@@ -90,22 +94,22 @@ class Runs:
         bad = max(float(np.abs(differences).max()) * (1 + _UNSEEN / count), span / count)
         if span <= _NOISE or (part.capped and bad > part.worst):
             bad = part.worst
-        own, other = self._extremes(part), self._extremes(baseline)
+        own, other, sizes = self._extremes(part), self._extremes(baseline), np.abs(differences) * events
         return (
-            max(self._as_heaviest(-bad, differences, events), own[0] - other[1]),
-            min(self._as_heaviest(bad, differences, events), own[1] - other[0]),
+            max(self._as_heaviest(-bad, differences, sizes), own[0] - other[1]),
+            min(self._as_heaviest(bad, differences, sizes), own[1] - other[0]),
         )
 
-    def _as_heaviest(self, imagined: float, values: Floats, events: Mask) -> float:
+    def _as_heaviest(self, imagined: float, values: Floats, sizes: Floats) -> float:
         """Where only light runs show a figure, and not by chance, the imagined one is light too.
 
         Gives the value at which a run of weight 1 would pull the mean as far.
         """
-        weight = float(self.weights[events].max(initial=0.0))
-        if np.mean(self.weights <= weight) ** (events.sum() * self.times) > _TAIL:
+        shown = self.weights[sizes > 0]
+        if np.mean(self.weights <= shown.max(initial=0.0)) ** (len(shown) * self.times) > _TAIL:
             return imagined
-        mean = self.mean(values)
-        return mean + weight * (imagined - mean)
+        mean, weight = self.mean(values), (self.weights * sizes).max() / sizes.max()
+        return mean + float(weight) * (imagined - mean)
 
     def _count(self, weights: Floats) -> float:
         shares = weights / weights.max()

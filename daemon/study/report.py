@@ -25,7 +25,8 @@ _OPEN_UP_TO = 6  # Policies whose worst runs show without a click.
 _METHOD = (
     "Every policy met the same draws. A difference is taken run by run, so it is sharper than two "
     "intervals side by side. Each interval allows for one more run, worse than any seen, so it is wide where "
-    "events are few. Where no run shows a figure at all, that run is a disaster. Intervals cover chance "
+    "events are few. A policy that never shows a figure takes that run from the worst that does. "
+    "If none does, it is a disaster. Intervals cover chance "
     "alone, not the study's assumptions. Time above CALIM is summed over lines. One run in 100 passes p99."
 )
 

@@ -26,14 +26,31 @@ class Samples:
     def __init__(self, job: Job, store: Store) -> None:
         self._job, self._store = job, store
         self._log_weights: dict[int, Floats] = {}
+        self._bad_runs: dict[str, float] = {}
 
     def of(self, figure: Figure, slot: int) -> Sample:
-        scenario = self._job.study.compared_policies[policy_of(slot)].scenario
-        parts = [
-            Part(self._store.column(term.column, slot), term.worst(scenario), term.capped, term.steady)
-            for term in figure.terms or [figure]
-        ]
+        """A policy that never shows a figure is not thought worse than the worst that does."""
+        parts = []
+        for term in figure.terms or [figure]:
+            part = self._part(term, slot)
+            if not (term.capped or np.any(np.abs(part.values) > 0)):
+                part = part._replace(worst=min(part.worst, self._bad_run(term)))
+            parts.append(part)
         return Sample(parts, self.log_weights(slot))
+
+    def _part(self, term: Figure, slot: int) -> Part:
+        scenario = self._job.study.compared_policies[policy_of(slot)].scenario
+        return Part(self._store.column(term.column, slot), term.worst(scenario), term.capped, term.steady)
+
+    def _bad_run(self, term: Figure) -> float:
+        if term.name not in self._bad_runs:
+            found = []
+            for slot in range(len(self._job.study.compared_policies)):
+                sample = Sample([self._part(term, slot)], self.log_weights(slot))
+                if len((sample := sample.only(~np.isnan(sample.values))).values):
+                    found.append(sample.runs.bad_run(sample.parts[0]))
+            self._bad_runs[term.name] = max(filter(None, found), default=np.inf)
+        return self._bad_runs[term.name]
 
     def log_weights(self, slot: int) -> Floats:
         job, slot = self._job, policy_of(slot)

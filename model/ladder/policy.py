@@ -1,6 +1,7 @@
 """The ladder as a policy: it climbs in each island, and plans only what there is time for."""
 
 from collections.abc import Callable
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -38,6 +39,12 @@ class Ladder:
         self._steered, self._zone_of_island = b"", np.zeros(0, dtype=np.intp)
         self._islands: dict[int, Island] = {}
         self._last: TimedMove | None = None
+
+    def __deepcopy__(self, memo: object) -> "Ladder":
+        """What it remembers never changes in place, apart from its solvers: a copy makes its own."""
+        other = copy(self)
+        other._network, other._islands = None, {}
+        return other
 
     def decide(self, condition: Condition) -> Plan:
         has_ramps = moves.has_ramps(condition)

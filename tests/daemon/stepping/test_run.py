@@ -22,6 +22,8 @@ SCENARIOS = {
     **{name: name for name in NAMES},
     **{f"slow-{name}": calim.load(name).document() | SLOW for name in NAMES[:3]},
     "ac": ON_AC,
+    "secure": ON_AC
+    | {"flows": "dc", "contingencies": "L2?", "policy": {"secure_by": "preventive", "margin": 0.05}},
 }
 each_scenario = pytest.mark.parametrize("scenario", SCENARIOS.values(), ids=SCENARIOS)
 
@@ -36,12 +38,8 @@ def steer(run, policy):
 
 @each_scenario
 def test_taking_every_turn_logs_what_a_batch_run_does(scenario):
-    stepped = steer(calim.simulate(scenario, policy="none"), calim.Ladder(**_settings(scenario)))
+    stepped = steer(calim.simulate(scenario, policy="none"), calim.Ladder(scenario))
     assert stepped.records[1:] == calim.run(scenario, policy="ladder").records[1:]
-
-
-def _settings(scenario):
-    return calim.load(scenario).policy.model_dump(exclude_defaults=True, exclude={"delay"})
 
 
 @each_scenario
@@ -109,6 +107,12 @@ def test_a_turn_that_goes_by_does_not_stop_a_move():
     run = calim.simulate(two_bus(units=[unit], events=[demand(60, 80.0)], dispatch="given"), policy="none")
     run.apply(calim.Plan([70, 10], [0]))
     assert run.advance(900).generation_mw.tolist() == [70, 10]
+
+
+def test_a_ladder_takes_any_setting_of_one():
+    batch = calim.run(SCENARIOS["slow-unit-loss"], policy="no-inertia").summary
+    assert calim.run(SCENARIOS["slow-unit-loss"], policy=calim.Ladder(name="no-inertia")).summary == batch
+    assert batch != calim.run(SCENARIOS["slow-unit-loss"], policy="shed-first").summary
 
 
 def test_what_cannot_be_done_is_refused_and_changes_nothing():

@@ -123,6 +123,15 @@ def test_a_loss_that_has_nothing_to_do_with_failures_is_covered_too():
     assert np.mean([each["low"] <= 0.5 <= each["high"] for each in found]) >= 0.94
 
 
+def test_a_policy_that_never_loses_does_not_seem_riskier_than_one_that_does(tmp_path):
+    wide = {"name": "ladder", "label": "wide", "lines": {"L1": {"calim_mw": 300}}}
+    study = peak_study(0.5, policies=["shed-first", wide], runs=20)
+    narrow, wide = (
+        each[ENERGY] for each in calim.study(study, out=tmp_path, workers=1).summary["policies"].values()
+    )
+    assert 0 == wide["mean"] < wide["high"] < narrow["high"] - narrow["mean"] * 0.5
+
+
 def sample(values):
     return Sample([Part(np.array(values, dtype=float), 9000)], np.zeros(len(values)))
 
