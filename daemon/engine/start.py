@@ -1,12 +1,13 @@
 """The condition that a run starts from."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from calim.daemon.engine.devices import with_storage_limits
 from calim.daemon.engine.disturbances import Disturbances
 from calim.daemon.engine.timeline import starting_rows
 from calim.model import allowance, governors
@@ -18,6 +19,13 @@ from calim.model.solvers.highs import HighsSolver
 from calim.model.undervoltage import likely_cause
 from calim.scenarios.input.faults import InputError, Note
 from calim.scenarios.loading.build import build_ac, build_fleet, build_grid, build_settings
+from calim.scenarios.loading.build_devices import (
+    build_breakers,
+    build_link_orders,
+    build_links,
+    build_shifters,
+    build_storage,
+)
 from calim.scenarios.schema.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -41,6 +49,8 @@ def as_given(scenario: Scenario) -> tuple[Condition, Disturbances]:
     spec = scenario.grid
     grid = build_grid(spec, protection=scenario.protection)
     grid = replace(grid, first_rules=scenario.rules == 1, value_of_lost_load=scenario.value_of_lost_load)
+    storage, shifters = build_storage(spec), build_shifters(spec)
+    grid = replace(grid, storage=storage, links=build_links(spec), shifters=shifters)
     if scenario.flows == "ac":
         grid = replace(grid, ac=build_ac(spec, grid, reactive_limits=scenario.reactive_limits))
     disturbances, fleet = Disturbances(scenario, grid), build_fleet(spec)
@@ -58,9 +68,16 @@ def as_given(scenario: Scenario) -> tuple[Condition, Disturbances]:
         shed_mw=no_load_mw,
         flow_mw=no_flow_mw,
         wear=allowance.steady_wear(grid.lines, no_flow_mw),
+        stored_mwh=storage.start_mwh if storage else None,
+        link_orders=build_link_orders(spec),
+        shift_deg=np.array([line.shift_deg for line in spec.lines]) if shifters else None,
+        breakers=build_breakers(spec, scenario.policy),
     )
+    condition = with_storage_limits(condition)
     for row in starting_rows(scenario):
         condition = disturbances.apply(condition, row)
+    if condition.link_orders:
+        condition = replace(condition, demand_mw=condition.demand_at(condition.link_orders.set_mw))
     return disturbances.conductors.start(condition, scenario.weather), disturbances
 
 
@@ -78,11 +95,11 @@ def dispatched(scenario: Scenario, given: Condition) -> Start:
     settings, on_dc = build_settings(scenario.policy), replace(shared, grid=replace(shared.grid, ac=None))
     if scenario.dispatch in ("preventive", "curative"):
         return _secure_start(scenario, scenario.dispatch, shared, steady(on_dc))
-    point = Ladder(settings, HighsSolver).least_cost(steady(on_dc))
+    point = Ladder(settings, HighsSolver).least_cost(_with_storage_as(given, steady(on_dc)))
     if given.grid.ac is not None:
         with _refusing_collapse(replace(shared, generation_mw=point.generation_mw)):
             solved = steady(governors.with_losses(shared, point))
-        point = Ladder(settings, HighsSolver).least_cost(solved)
+        point = Ladder(settings, HighsSolver).least_cost(_with_storage_as(given, solved))
     return Start(at_start(shared, point), "economic")
 
 
@@ -104,11 +121,35 @@ def _secure_start(
     return Start(at_start(shared, point), rule, security.notes(scenario, rule, left_out), tuple(left_out))
 
 
+def _with_storage_as(given: Condition, condition: Condition) -> Condition:
+    """Stored energy is not free, so an economic dispatch leaves storage at the file's output if it can."""
+    schedule_mw = condition.schedule_mw.copy()
+    if storage := given.grid.storage:
+        schedule_mw[storage.units] = given.generation_mw[storage.units]
+    return replace(condition, schedule_mw=schedule_mw)
+
+
 def lossless(given: Condition) -> Condition:
     """The file's outputs, balanced by governors on DC flow. Under AC flow it is still to be solved."""
     if given.grid.ac is None:
-        return governors.respond(given)
-    return replace(governors.respond(replace(given, grid=replace(given.grid, ac=None))), grid=given.grid)
+        return _sparing_storage(governors.respond, given)
+    return replace(
+        _sparing_storage(governors.respond, replace(given, grid=replace(given.grid, ac=None))),
+        grid=given.grid,
+    )
+
+
+def _sparing_storage(settle: Callable[[Condition], Condition], condition: Condition) -> Condition:
+    """A file's mismatch, or its losses, would drain storage. The other units take them if they can."""
+    if storage := condition.grid.storage:
+        fleet, units = condition.fleet, storage.units
+        min_mw, max_mw = fleet.min_mw.copy(), fleet.max_mw.copy()
+        min_mw[units] = max_mw[units] = np.clip(condition.generation_mw, min_mw, max_mw)[units]
+        spared = settle(replace(condition, fleet=replace(fleet, min_mw=min_mw, max_mw=max_mw)))
+        live = spared.live_islands[spared.island_of_load]
+        if not (spared.shed_mw[live].any() or spared.curtailed_mw[live].any()):
+            return replace(spared, fleet=fleet)
+    return settle(condition)
 
 
 def as_shared(given: Condition) -> Condition:
@@ -117,7 +158,7 @@ def as_shared(given: Condition) -> Condition:
     if given.grid.ac is None:
         return steady(shared)
     with _refusing_collapse(shared):
-        return steady(governors.with_losses(shared, shared.point))
+        return steady(_sparing_storage(lambda now: governors.with_losses(now, now.point), shared))
 
 
 def at_start(shared: Condition, point: Point) -> Condition:

@@ -15,6 +15,7 @@ _FACTORISATIONS = 15
 _HALVINGS = 4
 _LONGEST_STEP = 0.2  # Of a magnitude; five times that of the angle across a line.
 _LOWEST_PU = 0.3  # Below this lies only the other, unstable, branch of solutions.
+_UNLIKELY_PU = 0.1  # Off 1.
 _LIMIT_ROUNDS = 60
 _RETURNS = 2  # From a limit to holding its voltage.
 
@@ -56,7 +57,14 @@ def solve(circuit: Circuit, given: Injections, near: Solution | None) -> Solutio
             guess = circuit.first_guess(
                 surplus_pu - surplus_pu.sum() * given.slack_pu.real, given.v_pu, given.reference
             )
-            return _within_limits(given, Solution(circuit, guess, np.zeros(len(guess), dtype=np.intp)))
+            # Where large shunts cancel the taps, level magnitudes are the better guess.
+            for voltage in (guess, guess / np.abs(guess))[
+                : 1 + bool(np.abs(np.abs(guess) - 1).max() > _UNLIKELY_PU)
+            ]:
+                if found := _within_limits(
+                    given, Solution(circuit, voltage, np.zeros(len(guess), dtype=np.intp))
+                ):
+                    return found
     return None
 
 

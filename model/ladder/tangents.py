@@ -68,7 +68,7 @@ class _Slopes:
     def _response_mw(self, power_pu: Complexes) -> Floats:
         change = self.factors.change(power_pu)
         response_mw: Floats = (self.slope * change[self.unknown]).sum(axis=0)
-        return response_mw + self._per_slack * change[self.factors.reference]
+        return response_mw + self._per_slack * float(change[self.factors.reference])
 
     def per_deg(self, line: int) -> Floats:
         """Each level's slope by one line's shift, which turns its from end's voltage as that line sees it."""
