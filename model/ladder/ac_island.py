@@ -28,9 +28,11 @@ from calim.model.solvers.interface import Bounds, SolverError
 
 _ROUNDS = 14  # In search of the optimum; then as many more, at most, in search of any safe plan.
 _GIVING_UP = 10
-_NO_WORSE = 1.05  # A level that is given up may rise this far, so that it blocks nothing else.
+# A current, or a sag, that is given up may rise by this factor, so that it blocks little else.
+_NO_WORSE = 1.03, 1.003
 _FRICTION = 0.005  # No more than 200 MW are moved to save one of shed, or of overload.
 _TIGHT = 0.998
+_OTHERS_GIVE = 0.3
 _LEAST_STEP_MW = 0.01
 _WORTH_A_MOVE = 0.002
 
@@ -166,6 +168,9 @@ class AcIsland(Island):
         def eased(objective: Objective) -> Objective:
             if isinstance(objective, OverloadCost):
                 return Eased(objective, for_overload)
+            if objective is v.terms["forced_shed"]:  # Others give no more than some 3 MW for each of these.
+                others = v.vector([(v.shedding, 1 + v.weight / v.weight.max())])
+                return Eased(objective, friction + _OTHERS_GIVE * others)
             return Eased(shed, friction, len(v.balance)) if objective is shed else objective
 
         return replace(statement, minimise=list(map(eased, statement.minimise)))
@@ -261,7 +266,9 @@ class AcIsland(Island):
         if not len(chosen):
             worst = np.argsort(-true_mw[levels] / self._limits.cap_mw[levels], kind="stable")
             chosen = levels[worst[: 1 + len(levels) // 3]]
-        limit_mw = _NO_WORSE * np.maximum(self._now_mw, true_mw)[chosen]
+        limit_mw = (
+            np.where(chosen < len(flow.active_mw), *_NO_WORSE) * np.maximum(self._now_mw, true_mw)[chosen]
+        )
         self._hopeless.update(zip(chosen.tolist(), limit_mw.tolist(), strict=True))
 
     def _note_given_up(self, point: Point, cap_mw: Floats, found: Findings) -> None:

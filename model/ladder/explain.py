@@ -84,7 +84,7 @@ def _why_not(rung: Rung, plan: Transition, found: Findings) -> Tried:
         worst = sorted(found.over_mw[rung].items(), key=lambda item: -round(item[1], 6))
         over_mw = {ids[line]: round(value, 6) for line, value in worst}
         left = [_leaves(rung, over_mw, before, found.horizon_s)] if over_mw else []
-        if low := found.low_buses.get(rung):
+        if (low := found.low_buses.get(rung)) and not (rung == "overload" and left):
             subject = "it" if left else _SUBJECT[rung]
             left.append(f"{subject} leaves the voltage at {_buses(before, low)} under its floor")
         return Tried(rung, ", and ".join(left) or f"{_SUBJECT[rung]} finds no AC solution", short_mw, over_mw)

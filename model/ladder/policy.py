@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calim.model import allowance, moves, zones
+from calim.model import allowance, moves, protection, zones
 from calim.model.allowance import NO_TIME_S
 from calim.model.arrays import Floats, Mask, indices, some
 from calim.model.condition import Condition, Point
@@ -213,6 +213,8 @@ class Ladder:
         if not timed.transition.overloaded:
             return Outlook(np.inf, start)
         now = timed.begun
+        if some(protection.used_up(now)):
+            return Outlook(0.0, start)
         end = now.later(now.move.ends_s) if now.move else now
         left_s = float(end.time_left_s.min(initial=np.inf))
         outlook = Outlook(end.t_s - now.t_s + left_s, start)
