@@ -1,4 +1,4 @@
-"""N-1: every single outage of a line or a unit, after governors and before any action."""
+"""N-1: every single outage of a line, a unit or a link, after governors and before any action."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -10,12 +10,12 @@ from calim.model import governors, protection
 from calim.model.allowance import above_calim
 from calim.model.arrays import Floats, Ints
 from calim.model.condition import Condition, Status
-from calim.model.contingencies import Listed, listed, outage_factors
-from calim.model.grid import TOLERANCE_MW
+from calim.model.contingencies import Listed, listed, listed_links, outage_factors
+from calim.model.grid import TOLERANCE_MW, Grid
 
 _BLOCK = 128  # Outages solved together: memory is this many flow vectors, whatever the grid.
 
-Kind = Literal["line", "generator"]
+Kind = Literal["line", "generator", "link"]
 
 
 @dataclass(frozen=True)
@@ -35,16 +35,27 @@ class Outage:
         return not len(self.overloaded) and self.lost_mw <= TOLERANCE_MW
 
 
+def id_of(grid: Grid, kind: Kind, index: int) -> str:
+    return (
+        grid.links if kind == "link" and grid.links else grid.lines if kind == "line" else grid.units
+    ).ids[index]
+
+
 def after_outage(condition: Condition, kind: Kind, index: int) -> Condition:
     if kind == "line":
         return governors.respond(replace(condition, network=condition.network.without(condition.grid, index)))
+    if kind == "link":
+        orders = condition.link_orders
+        assert orders is not None
+        in_service = orders.in_service & (np.arange(len(orders.in_service)) != index)
+        return governors.respond(replace(condition, link_orders=replace(orders, in_service=in_service)))
     status = condition.fleet.status.copy()
     status[index] = Status.TRIPPED
     return governors.respond(replace(condition, fleet=replace(condition.fleet, status=status)))
 
 
 def outages(condition: Condition, among: Listed = None) -> Iterator[Outage]:
-    """Each listed line in service, then each listed unit that runs."""
+    """Each listed line in service, then each listed unit that runs, then each listed link."""
     in_service, running = listed(condition, among)
     if condition.ac:  # Outage factors hold on DC flow only.
         yield from (_solved(condition, "line", line) for line in in_service.tolist())
@@ -53,6 +64,8 @@ def outages(condition: Condition, among: Listed = None) -> Iterator[Outage]:
             yield from _line_outages(condition, in_service[first : first + _BLOCK])
     for unit in running.tolist():
         yield _solved(condition, "generator", unit)
+    for link in listed_links(condition, among).tolist():
+        yield _solved(condition, "link", link)
 
 
 def is_secure(condition: Condition, among: Listed = None) -> bool:
@@ -77,7 +90,7 @@ def _outage(before: Condition, after: Condition, kind: Kind, index: int) -> Outa
     lines = before.grid.lines
     over = np.flatnonzero(above_calim(lines, after.flow_mw))
     loading = np.abs(after.flow_mw[over]) / lines.calim_mw[over]
-    name = (lines if kind == "line" else before.grid.units).ids[index]
+    name = id_of(before.grid, kind, index)
     lost_mw = float(after.shed_mw.sum() - before.shed_mw.sum())
     trips = over[lines.protected[over] & protection.at_trip_loading(after)[over]] if len(over) else over
     return Outage(

@@ -16,6 +16,7 @@ from calim.model.condition import Condition, Status
 from calim.model.grid import TOLERANCE_MW
 from calim.model.lookahead.bound import least_loss_mwh
 from calim.model.lookahead.relaxed import Stretch
+from calim.scenarios.loading.flows import check_flows
 from calim.scenarios.schema.events import WeatherChange
 from calim.scenarios.schema.scenario import Scenario
 
@@ -25,22 +26,31 @@ _HEAT_SAMPLES = 9
 def lower_bound_mwh(scenario: Scenario) -> float:
     """A weighted energy not served that no policy can beat while it keeps lines in service and within
     their allowances. It does not depend on the scenario's policy or its settings."""
+    check_flows(scenario, lower_bound=True)
     return rounded(max(least_loss_mwh(_stretches(scenario)), 0.0))
 
 
 def _stretches(scenario: Scenario) -> Iterator[Stretch]:
     given, disturbances = as_given(scenario)
     now = dispatched(scenario, given).condition
+    if rated_mw := now.fleet.rated_mw:  # The program follows stored energy itself.
+        now = replace(now, fleet=replace(now.fleet, min_mw=rated_mw[0], max_mw=rated_mw[1], rated_mw=None))
     minima, coolest, hottest, carried = _Minima(now), now.wear.heat, now.wear.heat, None
     instants = groupby(timeline.happenings(scenario), lambda happening: round(happening.at, 6))
     for at_s, happenings in chain(instants, [(scenario.duration, iter(()))]):
-        while (now := minima.note(_eager(now))).t_s < (until_s := min(at_s, scenario.duration)):
+        while (now := minima.note(_eager(_as_ordered(now)))).t_s < (until_s := min(at_s, scenario.duration)):
             until_s, lines = min(until_s, now.fleet.arrives_s.min(initial=np.inf)), now.grid.lines
             # A line with no heat left is within CALIM, so it warms no further than CALIM would warm it.
             max_heat = np.where(np.isfinite(lines.max_heat), lines.max_heat, 1.0)
             limit = np.maximum(max_heat, (1 + TOLERANCE_MW / lines.calim_mw) ** 2)
             yield Stretch(
-                now, until_s - now.t_s, minima.least_mw, coolest, np.maximum(hottest, limit), carried
+                now,
+                until_s - now.t_s,
+                minima.least_mw,
+                coolest,
+                np.maximum(hottest, limit),
+                carried,
+                _link_range_mw(now),
             )
             decay = np.exp((now.t_s - until_s) / lines.time_constant_s)
             coolest, hottest = coolest * decay, limit + np.maximum(hottest - limit, 0.0) * decay
@@ -74,7 +84,9 @@ class _Minima:
         fall_mw = last.demand_mw.sum() - now.demand_mw.sum()
         self._surplus_mw = max(self._surplus_mw + fall_mw + more_mw[self._sure].sum(), 0.0)
         self._ordered_mw += np.abs(more_mw[~self._sure]).sum()
-        if now.network.islands > 1 or not (now.fleet.running & self._sure).any():
+        link_mw = _link_range_mw(now)
+        steered = now.grid.storage or (link_mw and (link_mw[0] < link_mw[1]).any())
+        if now.network.islands > 1 or steered or not (now.fleet.running & self._sure).any():
             self._surplus_mw = np.inf
         return now
 
@@ -83,6 +95,33 @@ class _Minima:
         fleet = self._last.fleet
         pushed_mw = np.where(self._sure, fleet.min_mw - self._surplus_mw - self._ordered_mw, -np.inf)
         return np.where(fleet.running, np.maximum(pushed_mw, np.minimum(fleet.min_mw, 0.0)), 0.0)
+
+
+def _as_ordered(now: Condition) -> Condition:
+    """Each link in service carries what it is told to."""
+    if not ((links := now.grid.links) and (orders := now.link_orders)):
+        return now
+    demand_mw, ends = now.demand_mw.copy(), np.array([links.from_load, links.to_load])
+    demand_mw[ends] = np.where(orders.in_service, [orders.set_mw, links.drawn_at_to_mw(orders.set_mw)], 0.0)
+    return replace(now, demand_mw=demand_mw)
+
+
+def _link_range_mw(now: Condition) -> tuple[Floats, Floats] | None:
+    """A link that no plan moves is cut back if an end cannot send or take its MW.
+
+    Within one island that has no other injection, that takes a deficit, so its ends are fixed loads there.
+    """
+    if not ((links := now.grid.links) and (orders := now.link_orders)):
+        return None
+    others_mw = now.demand_mw.copy()
+    others_mw[np.append(links.from_load, links.to_load)] = 0.0
+    within = now.island_of_load[links.from_load] == now.island_of_load[links.to_load]
+    held = ~links.controllable & within.all() & (others_mw >= 0).all()
+    limits_mw = np.array([links.min_mw, links.max_mw]) * links.controllable
+    allowed_mw = (
+        np.where(held, orders.set_mw, [*limits_mw, orders.set_mw, 0 * orders.set_mw]) * orders.in_service
+    )
+    return allowed_mw.min(axis=0), allowed_mw.max(axis=0)
 
 
 def _eager(condition: Condition) -> Condition:

@@ -1,7 +1,7 @@
 """Each single outage of a scenario's starting point, and the rung that it needs."""
 
 from collections.abc import Iterator
-from typing import Literal, NotRequired
+from typing import NotRequired
 
 from typing_extensions import TypedDict
 
@@ -18,7 +18,7 @@ from calim.scenarios.schema.scenario import PolicySpec
 
 class Contingency(TypedDict):
     id: str
-    kind: Literal["line", "generator"]
+    kind: screening.Kind
     overloaded: list[str]
     highest_loading: float | None  # Of those lines.
     trips_at_once: list[str]  # Those of them that a relay would trip before anyone could act.

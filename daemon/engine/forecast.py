@@ -49,7 +49,7 @@ class ScenarioForecast:
         demand_mw, max_mw = [condition.demand_mw], [condition.fleet.max_mw]
         for step in steps:
             live_mw = live_mw * step.kept
-            demand_mw.append(step.demand_mw + live_mw)
+            demand_mw.append(_with_links(condition, step, step.demand_mw + live_mw, demand_mw[-1]))
             max_mw.append(np.where(np.isnan(step.max_mw), max_mw[-1], step.max_mw))
         times_s = np.array([condition.t_s, *(step.t_s for step in steps)])
         exact = Prospect(times_s, np.array(demand_mw), np.array(max_mw))
@@ -79,10 +79,8 @@ class ScenarioForecast:
         """A second run of each step, from 1 MW higher, shows what it leaves of a live change."""
         scenario, unset_mw = self._scenario, np.full(len(template.generation_mw), np.nan)
         exact, probe = Disturbances(scenario, template.grid), Disturbances(scenario, template.grid)
-        blank, demand_mw = (
-            replace(template, fleet=replace(template.fleet, max_mw=unset_mw)),
-            exact.base_demand_mw,
-        )
+        fleet = replace(template.fleet, max_mw=unset_mw, rated_mw=None)
+        blank, demand_mw = replace(template, fleet=fleet, link_orders=None), exact.base_demand_mw
 
         def step(t_s: float, happenings: list[timeline.Happening]) -> _Step:
             low, high = replace(blank, demand_mw=demand_mw), replace(blank, demand_mw=demand_mw + 1.0)
@@ -110,6 +108,18 @@ class ScenarioForecast:
         customers = (demand_mw > 0) & ~condition.grid.loads.fixed
         factor = np.where(customers, np.maximum(1 + error, 0.0)[:, None], 1.0)
         return Prospect(times_s, demand_mw * factor, exact.max_mw[row])
+
+
+def _with_links(condition: Condition, step: _Step, demand_mw: Floats, last_mw: Floats) -> Floats:
+    """A step that sets either end of a link sets both."""
+    if (links := condition.grid.links) is None:
+        return demand_mw
+    start, end = links.from_load, links.to_load
+    by_end_mw = np.where(step.kept[end] < 1, links.for_to_end_mw(demand_mw[end]), last_mw[start])
+    link_mw = np.where(step.kept[start] < 1, demand_mw[start], by_end_mw)
+    ends = np.append(start, end)
+    demand_mw[ends] = condition.demand_at(link_mw)[ends]
+    return demand_mw
 
 
 @lru_cache(maxsize=64)

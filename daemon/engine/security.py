@@ -1,12 +1,13 @@
 """Security on a scenario's terms, and the outages that a dispatch leaves out."""
 
 from collections.abc import Callable
-from typing import Literal, NotRequired
+from typing import NotRequired
 
 from typing_extensions import TypedDict
 
 from calim.model.condition import Condition
 from calim.model.ladder.policy import Ladder
+from calim.model.screening import Kind
 from calim.model.security.careful_ladder import Care, CarefulLadder
 from calim.model.security.dispatch import Rule, Secured, Terms
 from calim.model.security.search import Why
@@ -27,7 +28,7 @@ _BECAUSE: dict[Why, str] = {
 
 class Unsecured(TypedDict):
     id: str
-    kind: Literal["line", "generator"]
+    kind: Kind
     why: Why
     line: NotRequired[str]  # One that it would leave over its limit.
 

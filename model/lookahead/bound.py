@@ -6,7 +6,7 @@ around the times at which lines cost load, and only for the lines that do.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -34,8 +34,19 @@ class _Screened:
 
 
 def least_loss_mwh(stretches: Iterable[Stretch]) -> float:
+    screened, total_mwh = _screened(iter(stretches)), 0.0
+    for first in screened:
+        if first.stretch.condition.grid.storage is None:
+            return _in_blocks_mwh(chain([first], screened))
+        # Stored energy ties long times together, where heat needs short periods. Either gives a bound.
+        part = [first, *islice(screened, _most_periods(first.stretch))]
+        total_mwh += max(_in_blocks_mwh(iter(part)), _with_allowances_mwh(part, with_energy=True))
+    return total_mwh
+
+
+def _in_blocks_mwh(screened: Iterator[_Screened]) -> float:
     total_mwh = 0.0
-    for block in _blocks(_screened(iter(stretches))):
+    for block in _blocks(screened):
         short_mwh = sum(each.short_mw * each.stretch.seconds for each in block) / 3600
         congested = any(each.binding for each in block)
         total_mwh += max(short_mwh, _with_allowances_mwh(block)) if congested else short_mwh
@@ -129,7 +140,7 @@ def _most_periods(stretch: Stretch) -> int:
     return max(1, min(_MOST_PERIODS, _MOST_COLUMNS // _width(stretch)))
 
 
-def _with_allowances_mwh(block: list[_Screened]) -> float:
+def _with_allowances_mwh(block: list[_Screened], *, with_energy: bool = False) -> float:
     seconds = np.array([each.stretch.seconds for each in block])
     period_s = max(_PERIOD_S, seconds.sum() / _most_periods(block[0].stretch))
     counts = np.maximum(np.ceil(seconds / period_s - 1e-9), 1).astype(int)
@@ -138,6 +149,8 @@ def _with_allowances_mwh(block: list[_Screened]) -> float:
         first = replace(each.stretch, seconds=each.stretch.seconds / count)
         periods += [first, *[replace(first, carried=None)] * (count - 1)]
     program, loss_mwh = Relaxed(periods), 0.0
+    if with_energy:
+        program.add_energy()
     held = np.zeros(program.calim_mw.shape[1], dtype=bool)
     held[[line for each in block for line in each.binding]] = True
     for line in np.flatnonzero(held).tolist():

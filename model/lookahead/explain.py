@@ -7,22 +7,31 @@ import numpy as np
 from calim.model.allowance import above_calim
 from calim.model.condition import Condition
 from calim.model.grid import TOLERANCE_MW
+from calim.model.ladder import device_sentences
 from calim.model.ladder.explain import largest, shedding
 from calim.model.lookahead.program import Schedule
 from calim.model.lookahead.reserve import Reserve
-from calim.model.policy import RUNGS, Rung, Tried
+from calim.model.policy import RUNGS, Plan, Rung, Tried
 from calim.model.transition import Transition
 from calim.model.wording import duration, listed, mw, percent
 
 
 def explain(
-    plan: Transition, schedule: Schedule, start: tuple[int, ...], ladder_tried: tuple[Tried, ...]
+    plan: Transition, schedule: Schedule, orders: Plan, ladder_tried: tuple[Tried, ...]
 ) -> tuple[Rung, str, tuple[Tried, ...]]:
     """The plan's rung, its reason, and each lower rung: the ladder's finding, if it failed there too."""
-    rung = "exhausted" if _forced_mw(plan) > TOLERANCE_MW else plan.rung(starts=bool(start))
+    rung = (
+        "exhausted"
+        if _forced_mw(plan) > TOLERANCE_MW
+        else plan.rung(starts=bool(orders.start or orders.switch))
+    )
     failed = {entry.rung: entry for entry in ladder_tried}
     tried = tuple(failed.get(name) or _why_not(name, plan) for name in RUNGS[1 : RUNGS.index(rung)])
-    actions = [*shedding(plan), *_moves(plan), *_starts(plan.before, start)]
+    actions = [*shedding(plan), *_moves(plan), *device_sentences.settings(plan), *_saving(plan, schedule)]
+    actions += [
+        *_starts(plan.before, orders.start),
+        *filter(None, device_sentences.switching(plan.before, orders.switch)[:1]),
+    ]
     if not (actions or plan.overloaded):
         actions = ["Nothing needs to move yet"]
     causes = [entry.why for entry in tried[::2]] or list(_threat(schedule))
@@ -98,6 +107,22 @@ def _moves(plan: Transition) -> Iterator[str]:
     if moved := largest(begun.grid.units.ids, plan.change_mw, "+"):
         over = f" over {duration(begun.move.ends_s - begun.t_s)}" if begun.move else ""
         yield f"Moving{over}: {moved}"
+
+
+def _saving(plan: Transition, schedule: Schedule) -> Iterator[str]:
+    """Storage that holds back now, and is to give more later."""
+    now, output_mw = plan.before, schedule.generation_mw
+    if (storage := now.grid.storage) and now.stored_mwh is not None:
+        units, sheds = storage.units, plan.shed_mw.sum() > TOLERANCE_MW
+        more = (
+            output_mw[2:, units] > np.maximum(output_mw[1], now.schedule_mw)[units].clip(0.0) + TOLERANCE_MW
+        )
+        held_back = output_mw[1, units] < now.schedule_mw[units] - TOLERANCE_MW
+        held_back |= (now.fleet.max_mw[units] > 0) & bool(sheds or plan.overloaded)
+        if len(saved := np.flatnonzero(more.any(axis=0) & held_back)):
+            names = listed([now.grid.units.ids[unit] for unit in units[saved]])
+            when = _when(schedule, 2 + int(more[:, saved].any(axis=1).argmax()))
+            yield f"Saving the energy of {names} for a peak {when}"
 
 
 def _starts(condition: Condition, start: tuple[int, ...]) -> Iterator[str]:

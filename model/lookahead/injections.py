@@ -2,11 +2,15 @@
 
 import numpy as np
 
+from calim.model import zones
 from calim.model.arrays import Floats, Ints
 from calim.model.condition import Point, Status
 from calim.model.grid import NOISE_MW
 from calim.model.lookahead.lp import ABSENT, Lp, Term, earlier
 from calim.model.lookahead.periods import SHORTEST_S, Drift, Periods
+from calim.model.lookahead.steering import LinkSettings, ShifterSettings
+from calim.model.lookahead.stores import Stores
+from calim.model.policy import Plan
 
 _RAMP_COUNTED_ON = 0.85  # Once demand has changed: governors never share it out quite as foreseen.
 
@@ -14,15 +18,14 @@ _RAMP_COUNTED_ON = 0.85  # Once demand has changed: governors never share it out
 class Injections:
     """Columns by point and unit (`up`, `down`, `start`) or by point and load (`shed`), and their rows."""
 
-    def __init__(self, lp: Lp, periods: Periods, drift: Drift) -> None:
+    def __init__(self, lp: Lp, periods: Periods, drift: Drift, ladder: Plan) -> None:
         self._lp, self._periods, self._drift = lp, periods, drift
         now = self._now = drift.now
         units, loads = now.grid.units, now.grid.loads
         self._running = np.array([fleet.running for fleet in drift.fleets])
         self._slow = np.isfinite(units.ramp_mw_per_s)
         self._reach_mw = self._reaches_mw()
-        min_mw = np.array([fleet.min_mw for fleet in drift.fleets])
-        max_mw = np.array([fleet.max_mw for fleet in drift.fleets])
+        min_mw, max_mw = self._limits_mw()
 
         rise_mw = np.minimum(max_mw - drift.generation_mw, np.cumsum(self._reach_mw, axis=0))
         self.up = lp.add_columns(0.0, self._room_mw(rise_mw))
@@ -33,6 +36,10 @@ class Injections:
         self.columns = np.hstack([self.up, self.down, self.start, self.shed])
         self._sign = np.repeat([1.0, -1.0, 1.0, 1.0], [len(units.ids)] * 3 + [len(loads.ids)])
         self._bus = np.concatenate([np.tile(units.bus, 3), loads.bus])
+        self.stores = Stores(lp, periods, drift, self.up, self.down) if now.grid.storage else None
+        self._links = LinkSettings(lp, periods, drift, ladder, self.shed) if now.link_orders else None
+        self._shifters = ShifterSettings(lp, periods, drift, ladder) if now.grid.shifters else None
+        self.travel = [device.travel for device in (self._links, self._shifters) if device]
         self._balance()
         self._ramps()
         self._first_move()
@@ -40,15 +47,28 @@ class Injections:
 
     def effect(self, per_bus: Floats) -> tuple[Term, Floats]:
         """A sum over buses, for each point and each row of `per_bus`; and the drift's shed in that sum."""
-        term = self.columns[:, None, :], per_bus[:, self._bus] * self._sign
-        return term, self._drift.shed_mw @ per_bus[:, self._now.grid.loads.bus].T
+        columns, values = self.columns, per_bus[:, self._bus] * self._sign
+        if links := self._links:
+            columns, values = np.hstack([columns, links.columns]), np.hstack([values, links.effect(per_bus)])
+        return (columns[:, None, :], values), self._drift.shed_mw @ per_bus[:, self._now.grid.loads.bus].T
+
+    def effect_on(self, lines: Ints) -> tuple[Term, Floats]:
+        """The same for these lines' flows."""
+        (columns, values), shed_mw = self.effect(self._now.network.sensitivity(lines))
+        if shifters := self._shifters:
+            columns = np.concatenate([columns, shifters.columns[:, None, :]], axis=2)
+            values = np.hstack([np.asarray(values), shifters.mw_per_deg[:, lines].T])
+        return (columns, values), shed_mw
 
     def flow_mw(self) -> Floats:
         """The solution's flows, by point and line."""
         now, change_mw = self._now, self._lp.value(self.columns) * self._sign
         change_mw[:, change_mw.shape[1] - self.shed.shape[1] :] -= self._drift.shed_mw
         at_bus_mw = np.array([np.bincount(self._bus, row, len(now.grid.bus_ids)) for row in change_mw])
-        return self._drift.flow_mw + now.network.response_mw(at_bus_mw.T).T * now.network.in_service
+        if self._links:
+            self._links.add_to(at_bus_mw)
+        flow_mw = self._drift.flow_mw + now.network.response_mw(at_bus_mw.T).T * now.network.in_service
+        return flow_mw + self._shifters.flow_mw() if self._shifters else flow_mw
 
     def point(self, at: int) -> Point:
         """Point 0 or 1 of the solution, with what is only rounding taken out."""
@@ -58,7 +78,19 @@ class Injections:
         return Point(
             now.generation_mw + np.where(np.abs(change_mw) < NOISE_MW, 0.0, change_mw),
             np.where(shed_mw < NOISE_MW, 0.0, shed_mw),
+            self._links.link_mw(at) if self._links else None,
+            self._shifters.shift_deg() if self._shifters else None,
         )
+
+    def _limits_mw(self) -> tuple[Floats, Floats]:
+        """After the first move, it is its energy that limits storage, and no longer its present range."""
+        fleets, now = self._drift.fleets, self._now.fleet
+        min_mw, max_mw = np.array([(fleet.min_mw, fleet.max_mw) for fleet in fleets]).transpose(1, 0, 2)
+        if (storage := self._now.grid.storage) and now.rated_mw:
+            units, (least_mw, most_mw) = storage.units, now.rated_mw
+            min_mw[2:, units] = np.minimum(least_mw[units], 0.0)
+            max_mw[2:] = np.where(max_mw[2:] == now.max_mw, most_mw, max_mw[2:])
+        return min_mw, max_mw
 
     def _reaches_mw(self) -> Floats:
         """How far each unit can ramp on the way to each point."""
@@ -94,6 +126,8 @@ class Injections:
     def _balance(self) -> None:
         island_of_bus = self._now.network.island_of_bus
         islands = np.unique(island_of_bus[self._bus[(self.columns != ABSENT).any(axis=0)]])
+        if self._links:
+            islands = np.union1d(islands, np.flatnonzero(self._now.live_islands))
         term, shed_mw = self.effect((island_of_bus == islands[:, None]).astype(np.float64))
         self._lp.add_rows(shed_mw, shed_mw, term)
 
@@ -133,8 +167,9 @@ class Injections:
         return forced
 
     def _slow_islands(self) -> list[tuple[Ints, Ints]]:
-        """The units and loads of each island in which a unit with a ramp runs."""
-        of_unit, of_load = self._now.island_of_unit, self._now.island_of_load
+        """The units and loads of each island, or linked islands, in which a unit with a ramp runs."""
+        zone = zones.zone_of_island(self._now)
+        of_unit, of_load = zone[self._now.island_of_unit], zone[self._now.island_of_load]
         return [
             (np.flatnonzero(of_unit == island), np.flatnonzero(of_load == island))
             for island in np.unique(of_unit[self._slow & self._running[-1]])

@@ -45,7 +45,7 @@ class WatchedLines:
 
     def watch(self, lines: Ints, *, overload: bool) -> None:
         """With no `overload`, these lines stay within CALIM."""
-        (columns, values), shed_mw = self._injections.effect(self._now.network.sensitivity(lines))
+        (columns, values), shed_mw = self._injections.effect_on(lines)
         base_mw = self._drift.flow_mw[:, lines] - shed_mw
         flow = self._lp.add_columns(np.full(base_mw.shape, -np.inf), np.inf)
         self._lp.add_rows(-base_mw, -base_mw, (columns, values), (flow, -1.0))
@@ -57,7 +57,7 @@ class WatchedLines:
     def hold_next_step(self, line: int, step_mw: float, limit_mw: float) -> None:
         """Keep a watched line within a limit when governors add `step_mw` to its flow at point 1."""
         entry = next(entry for entry in self.watched if entry.line == line)
-        (columns, values), shed_mw = self._injections.effect(self._now.network.sensitivity(np.array([line])))
+        (columns, values), shed_mw = self._injections.effect_on(np.array([line]))
         sign = np.sign(self._drift.flow_mw[1, line] + step_mw)
         room_mw = limit_mw - sign * (self._drift.flow_mw[1, line] + step_mw - shed_mw[1, 0])
         self._lp.add_rows(

@@ -11,7 +11,7 @@ from calim.model import governors
 from calim.model.allowance import above_calim
 from calim.model.arrays import Floats, Ints
 from calim.model.condition import Condition, Fleet, Status
-from calim.model.grid import TOLERANCE_MW
+from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.lookahead.forecast import Prospect
 
 PERIOD_S = 300.0  # Near periods end on multiples of this, so that one decision's periods are the next one's.
@@ -91,7 +91,28 @@ def _foreseen_s(condition: Condition, prospect: Prospect) -> list[float]:
     left_s = (lines.step_duration_s[:, loaded] - wear.clock_s[:, loaded]).ravel()
     ends_s = condition.t_s + np.unique(left_s[left_s >= SHORTEST_S])
     arrivals_s = np.unique(condition.fleet.arrives_s)
-    return [*times_s[:2], *times_s[sudden], *ends_s[:_MOST_OF_A_KIND], *arrivals_s[:_MOST_OF_A_KIND]]
+    others_s = [*ends_s[:_MOST_OF_A_KIND], *arrivals_s[:_MOST_OF_A_KIND], storage_ends_s(condition)]
+    return [*times_s[:2], *times_s[sudden], *others_s]
+
+
+def storage_ends_s(condition: Condition) -> float:
+    """When storage, at its present output, is first empty or full."""
+    if (storage := condition.grid.storage) is None or condition.stored_mwh is None:
+        return np.inf
+    output_mw, storage = (
+        condition.generation_mw[storage.units],
+        replace(storage, start_mwh=storage.capacity_mwh),
+    )
+    return condition.t_s + storage.next_s(condition.stored_mwh, output_mw, output_mw, np.inf)
+
+
+def facing(condition: Condition, demand_mw: Floats) -> Condition:
+    """With this demand, before governors answer. A change at a link's end is a new order to the link."""
+    if (links := condition.grid.links) and (orders := condition.link_orders):
+        link_mw = demand_mw[links.from_load]
+        orders = replace(orders, set_mw=np.where(link_mw != condition.link_mw, link_mw, orders.set_mw))
+        return replace(condition, demand_mw=demand_mw, link_orders=orders)
+    return replace(condition, demand_mw=demand_mw)
 
 
 @dataclass(frozen=True)
@@ -119,6 +140,16 @@ class Drift:
         sheds = self.shed_mw.max(initial=0.0) > TOLERANCE_MW
         return not (sheds or above_calim(self.now.grid.lines, self.flow_mw).any())
 
+    def storage_lasts(self, periods: Periods) -> bool:
+        """None would be asked for energy, or for room, that it does not have."""
+        if (storage := self.now.grid.storage) is None or self.now.stored_mwh is None:
+            return True
+        output_mw = self.generation_mw[:, storage.units]
+        per_mw = np.where(output_mw > 0, 1 / storage.discharge_efficiency, storage.charge_efficiency)
+        spent_mwh = np.cumsum(output_mw * per_mw * periods.seconds[:, None], axis=0) / 3600
+        stored_mwh = self.now.stored_mwh - spent_mwh
+        return bool(((stored_mwh > -NOISE_MW) & (stored_mwh < storage.capacity_mwh + NOISE_MW)).all())
+
 
 class _Row(NamedTuple):
     fleet: Fleet
@@ -139,15 +170,15 @@ def drift(now: Condition, prospect: Prospect, periods: Periods) -> Drift:
         if limits_change and step >= 0 and not np.array_equal(max_mw := prospect.max_mw[step], fleet.max_mw):
             fleet = replace(fleet, min_mw=np.minimum(now.fleet.min_mw, max_mw), max_mw=max_mw)
         demand_mw = prospect.demand_mw[step] if step >= 0 else now.demand_mw
-        plain = fleet is last.fleet and now.network.islands == 1
+        plain = fleet is last.fleet and now.network.islands == 1 and now.link_orders is None
         if plain and (row := _shared(last, demand_mw)):
             rows.append(row)
             continue
         changed = replace(
-            now, fleet=fleet, demand_mw=demand_mw, generation_mw=last.generation_mw, shed_mw=last.shed_mw
+            facing(now, demand_mw), fleet=fleet, generation_mw=last.generation_mw, shed_mw=last.shed_mw
         )
         then = governors.respond(changed)
-        rows.append(_Row(fleet, demand_mw, then.generation_mw, then.shed_mw, then.curtailed_mw))
+        rows.append(_Row(fleet, then.demand_mw, then.generation_mw, then.shed_mw, then.curtailed_mw))
     fleets, *arrays = zip(*rows, strict=True)
     return Drift(now, fleets, *map(np.array, arrays))
 

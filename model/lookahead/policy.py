@@ -1,7 +1,7 @@
 """The policy `lookahead`: plan the whole horizon, carry out the first move, and plan again."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -13,7 +13,16 @@ from calim.model.ladder.settings import Settings
 from calim.model.lookahead import explain, next_step, reserve
 from calim.model.lookahead.forecast import Forecast, Prospect
 from calim.model.lookahead.next_step import LAST_MOMENT_S, Guard
-from calim.model.lookahead.periods import PERIOD_S, SHORTEST_S, URGENT_S, Periods, cut, drift, next_multiple_s
+from calim.model.lookahead.periods import (
+    PERIOD_S,
+    SHORTEST_S,
+    URGENT_S,
+    Periods,
+    cut,
+    drift,
+    next_multiple_s,
+    storage_ends_s,
+)
 from calim.model.lookahead.program import Program, Schedule
 from calim.model.plan_checks import check_plan
 from calim.model.policy import Plan, PlanError, Policy
@@ -53,15 +62,19 @@ class Lookahead:
         condition = replace(condition, untouched=None)  # What is coming has drawn nearer everywhere.
         ladder = self._ladder().decide(condition) or Plan(condition.generation_mw, condition.shed_mw)
         if self._is_enough(ladder, condition, prospect):
-            return replace(ladder, review_s=self._review_s(condition, prospect))
+            return replace(ladder, review_s=self._review_s(condition, prospect, ladder))
         if _has_surplus(condition):
             return self._fall_back(ladder, condition, "a surplus has left units below their minimum")
+        if _is_reversing(condition):
+            return self._fall_back(ladder, condition, "a link with losses is being reversed")
         guards = next_step.guards(condition, prospect, self._settings.overload_limit, self._delay_s)
         planned = next_step.with_time_in_hand(condition, self._settings.overload_limit, self._delay_s)
         periods = cut(planned, prospect, self._horizon_s, _first_s(condition, prospect, guards))
         due = guards if guards and prospect.times_s[0] <= periods.start_s[2] + SHORTEST_S else []
+        if _is_opening(condition, ladder) and not due:
+            return self._fall_back(ladder, condition, "its program cannot foresee a switching")
         try:
-            schedule = Program(periods, drift(planned, prospect, periods), self._settings).solve(due)
+            schedule = Program(periods, drift(planned, prospect, periods), self._settings, ladder).solve(due)
         except SolverError as error:
             return self._fall_back(ladder, condition, f"its program failed ({error})")
         start = tuple(sorted({*ladder.start, *_due_starts(schedule)}))
@@ -71,11 +84,11 @@ class Lookahead:
         if not due and _is_trifling(condition, schedule):
             schedule = replace(schedule, first=condition.point, target=condition.point)
         at_once = schedule.first if moves.has_ramps(condition) else None
-        plan = Plan(schedule.target.generation_mw, schedule.target.shed_mw, start=start, at_once=at_once)
+        plan = Plan.to(schedule.target, start=start, at_once=at_once, switch=ladder.switch)
         transition = moves.begin(condition, plan.point, at_once)
         if trouble := _unsafe(plan, transition, periods):
             return self._fall_back(ladder, condition, trouble, start)
-        rung, reason, tried = explain.explain(transition, schedule, start, ladder.tried)
+        rung, reason, tried = explain.explain(transition, schedule, plan, ladder.tried)
         review_s = periods.first_s + (0.0 if guards else _waits_on_s(transition, schedule))
         return replace(
             plan, reason=reason, rung=rung, tried=tried, review_s=max(round(review_s, 6), SHORTEST_S)
@@ -86,21 +99,23 @@ class Lookahead:
         shed_mw = [condition.shed_mw, ladder.shed_mw, (ladder.at_once or ladder.point).shed_mw]
         if np.max(shed_mw, initial=0.0) > TOLERANCE_MW or ladder.rung not in ("none", "redispatch"):
             return False
-        if not len(prospect.times_s):
+        if not len(prospect.times_s) and condition.grid.storage is None:
             return True
-        periods = cut(condition, prospect, self._horizon_s)
-        if not drift(condition.at(ladder.point), prospect, periods).calm:
+        periods, there = cut(condition, prospect, self._horizon_s), condition.at(ladder.point)
+        course = drift(there, _seen_from(there, condition, prospect), periods)
+        if not (course.calm and course.storage_lasts(periods)):
             return False
         there_s = condition.t_s + moves.duration_s(condition, condition.point, ladder.point)
-        return there_s <= prospect.times_s[0] or drift(condition, prospect, periods).calm
+        return there_s <= prospect.times_s.min(initial=np.inf) or drift(condition, prospect, periods).calm
 
-    def _review_s(self, condition: Condition, prospect: Prospect) -> float | None:
+    def _review_s(self, condition: Condition, prospect: Prospect, ladder: Plan) -> float | None:
         """When something new comes into sight, or a start may fall due; at most once a period."""
         idle = (condition.fleet.status == Status.STOPPED) & np.isfinite(condition.grid.units.start_time_s)
         news_s = (
             condition.t_s if idle.any() and len(prospect.times_s) else self._forecast.news_s(condition.t_s)
         )
-        if news_s == np.inf:
+        ends_s = storage_ends_s(replace(condition, generation_mw=ladder.generation_mw))
+        if (news_s := min(news_s, ends_s - self._horizon_s)) == np.inf:
             return None
         due_s = min(next_multiple_s(condition.t_s), condition.t_s + self._horizon_s / 2)
         return max(max(news_s, due_s) - condition.t_s, SHORTEST_S)
@@ -124,6 +139,27 @@ def _first_s(condition: Condition, prospect: Prospect, guards: list[Guard]) -> f
     return first_s
 
 
+def _is_reversing(condition: Condition) -> bool:
+    """On the way, its ends draw a little more than its MW would have them."""
+    if (links := condition.grid.links) is None:
+        return False
+    more_mw = condition.demand_mw[links.to_load] - links.drawn_at_to_mw(condition.demand_mw[links.from_load])
+    return bool((more_mw > TOLERANCE_MW / 2).any())
+
+
+def _is_opening(condition: Condition, ladder: Plan) -> bool:
+    lines = ladder.switch or (condition.breakers.pending if condition.breakers else ())
+    return bool(lines and condition.network.in_service[lines[0]])
+
+
+def _seen_from(there: Condition, now: Condition, prospect: Prospect) -> Prospect:
+    """Links stay where a plan has moved them, until the forecast sets them."""
+    if there.demand_mw is now.demand_mw:
+        return prospect
+    unset = prospect.demand_mw == now.demand_mw
+    return replace(prospect, demand_mw=np.where(unset, there.demand_mw, prospect.demand_mw))
+
+
 def _ordered(condition: Condition, units: tuple[int, ...]) -> Condition:
     status = condition.fleet.status.copy()
     status[list(units)] = Status.STARTING
@@ -137,9 +173,10 @@ def _has_surplus(condition: Condition) -> bool:
 
 def _is_trifling(condition: Condition, schedule: Schedule) -> bool:
     """A move that ends early brings on the next decision, so ever smaller ones must stop somewhere."""
-    first, target = schedule.first, schedule.target
-    change_mw = [target.generation_mw - condition.generation_mw, first.shed_mw - condition.shed_mw]
-    small = np.abs(np.concatenate([*change_mw, target.shed_mw - condition.shed_mw])).max() < _TRIFLE_MW
+    first, target, now = schedule.first, schedule.target, condition.point
+    changes = [first.shed_mw - now.shed_mw]
+    changes += [new - old for new, old in zip(astuple(target), astuple(now), strict=True) if new is not None]
+    small = np.abs(np.concatenate(changes)).max() < _TRIFLE_MW
     ends_shed = condition.shed_mw.any() and not target.shed_mw.any()
     return bool(small and not ends_shed and not condition.above_calim.any())
 

@@ -15,6 +15,7 @@ from calim.model.lookahead.lines import WatchedLines
 from calim.model.lookahead.lp import Lp, Term
 from calim.model.lookahead.next_step import Guard
 from calim.model.lookahead.periods import Drift, Periods
+from calim.model.policy import Plan
 from calim.model.solvers.interface import SolverError
 
 _LINES_AT_ONCE = 10
@@ -31,6 +32,7 @@ class Schedule:
     drift: Drift
     first: Point
     target: Point
+    generation_mw: Floats
     shed_mw: Floats
     start_mw: Floats
     flow_mw: Floats
@@ -38,10 +40,10 @@ class Schedule:
 
 
 class Program:
-    def __init__(self, periods: Periods, drift: Drift, settings: Settings) -> None:
+    def __init__(self, periods: Periods, drift: Drift, settings: Settings, ladder: Plan) -> None:
         self._periods, self._drift, self._settings = periods, drift, settings
         self._now, self._lp = drift.now, Lp()
-        self._x = Injections(self._lp, periods, drift)
+        self._x = Injections(self._lp, periods, drift, ladder)
         self._lines = WatchedLines(self._lp, self._x, periods, drift, settings)
         self._minutes = periods.seconds[:, None] / 60
         self._weight = self._now.grid.loads.weight / self._now.grid.loads.weight.min(initial=np.inf)
@@ -67,13 +69,18 @@ class Program:
         excess_mw = {entry.line: float(self._lp.value(entry.excess).max()) for entry in lines.watched}
         excess_mw = {line: mw for line, mw in excess_mw.items() if mw > _WITHIN_MW}
         if not excess_mw:
+            for terms in x.stores.objectives if x.stores else ():
+                self._settle(terms.copy)
             self._settle(lines.margin_used)
             self._settle(self._moved)
             self._optimum(self._preference)
+            if x.travel:
+                self._lp.keep_optimal()
+                self._settle(x.travel.copy)
         shed_mw, start_mw = self._lp.value(x.shed), self._lp.value(x.start)
-        return Schedule(
-            self._periods, self._drift, x.point(0), x.point(1), shed_mw, start_mw, self._flow_mw, excess_mw
-        )
+        output_mw = self._drift.generation_mw + self._lp.value(x.up) - self._lp.value(x.down)
+        by_point = output_mw, shed_mw, start_mw, self._flow_mw
+        return Schedule(self._periods, self._drift, x.point(0), x.point(1), *by_point, excess_mw)
 
     def _least_harm(self) -> bool:
         """Excess, shed past its limit, energy lost, shedding now, overload. Says if there is no excess."""
@@ -186,5 +193,7 @@ class Program:
         if self._thrifty or over[1].any() or not over.any() or self._lp.total(self._shed_now()) < NOISE_MW:
             return False
         self._thrifty = True
+        if self._x.stores:  # Energy that is saved now is not lost for certain.
+            self._x.stores.keep_saving()
         self._lines.end_first_move_within_calim()
         return True

@@ -42,6 +42,7 @@ class Stretch:
     coolest: Floats  # No run has less heat than this at the start...
     hottest: Floats  # ...nor more than this at any time, if it keeps its allowances.
     carried: tuple[Floats, Floats] | None = None  # After new weather, heat is at least a x + b of the old.
+    link_mw: tuple[Floats, Floats] | None = None  # Each link's range, where a run may move it.
 
 
 class Relaxed:
@@ -52,7 +53,13 @@ class Relaxed:
         self._conditions = [period.condition for period in periods]
         self._seconds = np.array([period.seconds for period in periods])
         grid, lp = self._conditions[0].grid, self.lp
-        buses, bus_of_unit = np.unique(grid.units.bus, return_inverse=True)
+        stores, place = (
+            grid.storage.units if grid.storage else np.zeros(0, dtype=np.intp),
+            grid.units.bus.copy(),
+        )
+        place[stores] = len(grid.bus_ids) + stores  # Each has columns of its own.
+        _, first_unit, bus_of_unit = np.unique(place, return_index=True, return_inverse=True)
+        buses = grid.units.bus[first_unit]
         by_bus = [_output_mw(period, bus_of_unit, len(buses)) for period in periods]
         low_mw, usual_mw, high_mw = np.array(by_bus).transpose(1, 0, 2)
         demand_mw = np.array([condition.demand_mw for condition in self._conditions])
@@ -61,7 +68,8 @@ class Relaxed:
 
         self._up, self._down = lp.add_columns(0.0, high_mw - usual_mw), lp.add_columns(0.0, usual_mw - low_mw)
         self._shed = lp.add_columns(0.0, customers_mw)
-        curtailed = lp.add_columns(np.minimum(others_mw, 0.0), np.maximum(others_mw, 0.0))
+        self._stores = tuple(each[:, bus_of_unit[stores]] for each in (self._up, self._down, usual_mw))
+        curtailed, others_mw = self._curtailment(others_mw)
         columns = np.hstack([self._up, self._down, self._shed, curtailed])
         used = (columns != ABSENT).any(axis=0)
         self._columns = columns[:, used]
@@ -75,6 +83,9 @@ class Relaxed:
             ]
         )
         self._span_mw = float((high_mw - low_mw).sum(axis=1).max() + np.abs(demand_mw).sum(axis=1).max())
+        if links := grid.links:
+            widest_mw = np.abs(np.array([period.link_mw for period in periods])).max(axis=(0, 1))
+            self._span_mw += float((4 * widest_mw / (1 - links.loss_fraction) + links.loss_mw).sum())
         self.calim_mw = np.array([condition.grid.lines.calim_mw for condition in self._conditions])
         networks = [id(condition.network) for condition in self._conditions]
         self._topologies = [np.flatnonzero(np.equal(networks, each)) for each in dict.fromkeys(networks)]
@@ -138,6 +149,42 @@ class Relaxed:
         weight = self._conditions[0].grid.loads.weight
         saved = [(self._above[line][periods], within_mw - short_mw) for line in lines]
         self.lp.add_rows(np.full(len(periods), within_mw), np.inf, (self._shed[periods], weight), *saved)
+
+    def add_energy(self) -> None:
+        """Storage gains no more than its mean output implies. It may be full, but at the run's start."""
+        lp, storage, first = self.lp, self._conditions[0].grid.storage, self._conditions[0]
+        assert storage is not None
+        (up, down, usual_mw), minutes = self._stores, self._seconds[:, None] / 60
+        energy, known = lp.add_columns(0 * usual_mw, 60 * storage.capacity_mwh), 0 * usual_mw
+        known[0] = 60 * (storage.capacity_mwh if first.t_s else storage.start_mwh)
+        for per_mw in (minutes / storage.discharge_efficiency, minutes * storage.charge_efficiency):
+            terms = (energy, 1.0), (earlier(energy), -1.0), (up, per_mw), (down, -per_mw)
+            lp.add_rows(-np.inf, known - per_mw * usual_mw, *terms)
+
+    def _curtailment(self, others_mw: Floats) -> tuple[Ints, Floats]:
+        """Its columns; and the MW of loads that are neither customers nor the ends of a moving link."""
+        lp, links = self.lp, self._conditions[0].grid.links
+        least_mw, most_mw = np.minimum(others_mw, 0.0), np.maximum(others_mw, 0.0)
+        if links is None:
+            return lp.add_columns(least_mw, most_mw), others_mw
+        low_mw, high_mw = np.array([period.link_mw for period in self._periods]).transpose(1, 0, 2)
+        start, end, moves, fixed_mw = links.from_load, links.to_load, low_mw < high_mw, others_mw.copy()
+        at_end_mw = np.minimum(links.drawn_at_to_mw(high_mw), 0.0), links.drawn_at_to_mw(low_mw)
+        for ends, (draws_least_mw, draws_most_mw) in ((start, (low_mw, high_mw)), (end, at_end_mw)):
+            least_mw[:, ends] = np.where(moves, others_mw[:, ends] - draws_most_mw, least_mw[:, ends])
+            most_mw[:, ends] = np.where(moves, others_mw[:, ends] - draws_least_mw, most_mw[:, ends])
+            fixed_mw[:, ends] *= ~moves
+        curtailed, kept = (
+            lp.add_columns(least_mw, most_mw),
+            np.broadcast_to(1 - links.loss_fraction, moves.shape),
+        )
+        # Either way it delivers less than is sent, and it loses no more than at its highest flow.
+        lost_mw = np.maximum(*(mw + links.drawn_at_to_mw(mw) for mw in (low_mw, high_mw)))
+        for per_mw, most_lost_mw in ((kept, np.inf), (1 / kept, np.inf), (np.ones(moves.shape), lost_mw)):
+            drawn_mw = per_mw * others_mw[:, start] + others_mw[:, end]
+            terms = (curtailed[:, start][moves], per_mw[moves]), (curtailed[:, end][moves], 1.0)
+            lp.add_rows((drawn_mw - most_lost_mw)[moves], drawn_mw[moves], *terms)
+        return curtailed, fixed_mw
 
     def _clock(self, above: Ints, duration_s: float, rest_s: float) -> None:
         """A window of `duration_s + rest_s` holds at most `duration_s` above the step, rested or not."""

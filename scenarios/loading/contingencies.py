@@ -1,5 +1,7 @@
 """The outages that a scenario lists."""
 
+from collections import Counter
+
 import numpy as np
 
 from calim.model.contingencies import Listed
@@ -10,24 +12,27 @@ from calim.scenarios.schema.scenario import Scenario
 
 
 def listed_outages(scenario: Scenario, place: Document | None = None) -> Listed:
-    """The lines and the units; None for all. An id that a line and a unit share names both."""
+    """The lines, the units and the links; None for all. An id that several share names each."""
     if scenario.contingencies is None:
         return None
     lines, faults = len(scenario.grid.lines), []
     ids = [line.id for line in scenario.grid.lines] + [unit.id for unit in scenario.grid.generators]
-    select, of_lines, listed = Selector(ids), Selector(ids[:lines]), np.zeros(len(ids), dtype=bool)
+    others, ids = len(ids), ids + [link.id for link in scenario.grid.links]
+    select, listed = Selector(ids), np.zeros(len(ids), dtype=bool)
+    counts = Counter(ids)
     for at, pattern in enumerate(scenario.contingencies):
         chosen = select(pattern)
         if not chosen:
-            problem = "no line or unit matches" if set(pattern) & set("*?[") else "there is no line or unit"
+            kinds = "line, unit or link" if scenario.grid.links else "line or unit"
+            problem = f"no {kinds} matches" if set(pattern) & set("*?[") else f"there is no {kinds}"
             faults.append(
                 (place or Document(None)).fault(
                     f"{problem} {quoted(pattern)}: {suggestion(pattern, ids)}", at
                 )
             )
-        elif ids[chosen[0]] == pattern:
-            chosen = chosen + [line for line in of_lines(pattern) if ids[line] == pattern]
+        elif counts[pattern] > 1:
+            chosen = [place for place, name in enumerate(ids) if name == pattern]
         listed[chosen] = True
     if faults:
         raise InputError(faults)
-    return listed[:lines], listed[lines:]
+    return listed[:lines], listed[lines:others], listed[others:]

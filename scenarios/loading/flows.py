@@ -1,4 +1,4 @@
-"""What AC flow does not go with."""
+"""What AC flow, and the lower bound, do not go with."""
 
 from calim.scenarios.input.documents import Document
 from calim.scenarios.input.faults import AC_ONLY, InputError, Note
@@ -7,9 +7,13 @@ from calim.scenarios.schema.scenario import Scenario
 
 def check_flows(scenario: Scenario, *, lower_bound: bool = False, place: Document | None = None) -> None:
     """Call it again when a flag has changed `flows` or the policy. `place` is where the choice is written."""
-    if scenario.flows != "ac":
+    lines = scenario.grid.lines if lower_bound else ()
+    if steered := next((x for x in lines if x.switchable or (x.controllable and x.shift_range_deg)), None):
+        flag = "switchable" if steered.switchable else "controllable"
+        cause = f"the lower bound does not allow for switching or shifters, and {steered.id} is `{flag}`"
+    elif scenario.flows != "ac":
         return
-    if not scenario.grid.has_ac_data:
+    elif not scenario.grid.has_ac_data:
         cause = "AC flow needs AC data, and this grid has no `r_pu`, `b_pu`, `v_pu` or load's `mvar`"
     elif scenario.policy.name == "lookahead":
         cause = "the policy `lookahead` plans on DC flow only: use `ladder`, or `flows: dc`"

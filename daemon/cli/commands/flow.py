@@ -24,7 +24,7 @@ def command(
     json: options.Json = False,
 ) -> None:
     """Show the flows and the dispatch at the start."""
-    from calim.daemon.cli import ac_view
+    from calim.daemon.cli import ac_view, device_view
     from calim.daemon.engine.start import starting, with_reference_slack
     from calim.model import governors
 
@@ -49,6 +49,7 @@ def command(
             "flows_mw": flows_mw,
             "generation_mw": generation_mw,
         }
+        found |= device_view.as_json(scenario, condition)
         output.print_json(found | ac_view.as_json(condition, dc) if dc else found)
         return
     above = counted(int(condition.above_calim.sum()), "line")
@@ -61,6 +62,7 @@ def command(
         _print_lines(condition, shown.tolist())
     by_output = units[np.argsort(-condition.generation_mw[units], kind="stable")]
     _print_units(condition, (units if every or len(units) <= _MOST_ROWS else by_output[:_MOST_ROWS]).tolist())
+    device_view.print_devices(scenario, condition, None if every else _MOST_ROWS)
     if not every and max(len(lines), len(units)) > _MOST_ROWS:
         output.say()
         output.say(

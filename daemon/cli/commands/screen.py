@@ -24,17 +24,19 @@ def command(
     every: options.Every = False,
     json: options.Json = False,
 ) -> None:
-    """Try every single outage of a line or unit (N-1)."""
+    """Try every single outage of a line, unit or link (N-1)."""
     from calim.daemon.cli.timeline_view import dc_caveat
     from calim.daemon.engine.contingencies import contingencies
     from calim.daemon.engine.start import starting
     from calim.model.contingencies import listed as outages_listed
+    from calim.model.contingencies import listed_links
     from calim.scenarios.loading.contingencies import listed_outages
 
     scenario = files.read_scenario(source, or_grid=True, ac=ac)
     start, among, found = starting(scenario), listed_outages(scenario), []
     condition = start.condition
-    with output.progress("Screening", sum(map(len, outages_listed(condition, among)))) as report:
+    count = sum(map(len, (*outages_listed(condition, among), listed_links(condition, among))))
+    with output.progress("Screening", count) as report:
         for contingency in contingencies(condition, scenario.policy, rungs=not flows_only, among=among):
             found.append(contingency)
             report(len(found))

@@ -6,6 +6,7 @@ import pytest
 
 import calim
 from calim.daemon.engine.bound import lower_bound_mwh
+from support.devices import battery
 from support.scenarios import demand, random_scenario, two_bus
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -62,6 +63,45 @@ def test_a_fixed_load_is_no_free_relief():
     scenario = two_bus(events=[{"at": "30min", "type": "generator_limits", "generator": "G1", "max_mw": 90}])
     scenario["grid"]["loads"].append({"id": "S", "bus": "B", "mw": 15, "fixed": True})
     assert 2.0 < lower_bound_mwh(calim.load(scenario)) <= 5 * 0.5
+
+
+def linked(mw, **link):
+    """A link beside the line."""
+    scenario = two_bus(130, line={"max_overload": 0}, dispatch="given")
+    scenario["grid"]["links"] = [{"id": "DC", "from": "A", "to": "B", "mw": mw, **link}]
+    return scenario
+
+
+LINK_LOST = {"events": [{"at": "30min", "type": "link_trip", "link": "DC"}]}
+BEHIND_A_LINK = {
+    "grid": two_bus()["grid"]
+    | {"lines": [], "links": [{"id": "DC", "from": "A", "to": "B", "mw": 80, "grid_forming": True}]}
+}
+
+
+@pytest.mark.parametrize(
+    ("scenario", "expected_mwh"),
+    [
+        pytest.param(
+            two_bus(units=[battery(10, 4, discharge_efficiency=0.5)], events=[LOST | {"at": 0}]),
+            78,
+            id="storage",
+        ),
+        pytest.param(linked(20), 10, id="held link"),
+        pytest.param(linked(40) | LINK_LOST, 15, id="tripped link"),
+        pytest.param(linked(0, max_mw=25, controllable=True, loss_fraction=0.2), 10, id="steered link"),
+        pytest.param(linked(-10, min_mw=-10, max_mw=50, controllable=True) | LINK_LOST, 15, id="reversed"),
+        pytest.param(two_bus() | BEHIND_A_LINK | LINK_LOST, 40, id="island behind a link"),
+    ],
+)
+def test_it_meets_the_closed_form_with_devices(scenario, expected_mwh):
+    assert expected_mwh - 5e-3 <= lower_bound_mwh(calim.load(scenario)) <= expected_mwh + 1e-6
+
+
+@pytest.mark.parametrize("line", [{"switchable": True}, {"shift_range_deg": [-5, 5], "controllable": True}])
+def test_it_is_refused_with_switching_or_a_shifter(line):
+    with pytest.raises(calim.InputError, match=r"the lower bound does not allow for .* and L1 is"):
+        lower_bound_mwh(calim.load(two_bus(line=line)))
 
 
 def test_a_week_of_congestion_is_within_reach():
