@@ -60,6 +60,7 @@ DRILL, CLASS = "/api/v1/drills/{id}", "/api/v1/classes/{id}"
 ROUTES = {
     "get": f"/healthz /metrics /api/v1/me /api/v1/scenarios /api/v1/drills {DRILL} {DRILL}/log "
     f"{DRILL}/events {DRILL}/grid {DRILL}/script {DRILL}/debrief {DRILL}/report "
+    f"{DRILL}/relief {DRILL}/last-chance "
     f"/api/v1/classes {CLASS} {CLASS}/results",
     "post": f"/api/v1/drills {DRILL}/commands {DRILL}/preview {DRILL}/branches {DRILL}/token "
     f"/api/v1/classes {CLASS}/commands /api/v1/join",
@@ -67,6 +68,7 @@ ROUTES = {
 }
 COMMANDS = """
     pause resume next_event finish advance speed allow_advice take_over set_output start_unit shed_load
+    allow_relief move_pair set_link set_shift switch_line
     restore_load open_line close_line request_advice accept_advice acknowledge
 """
 EVENTS = """

@@ -8,14 +8,15 @@ from calim.daemon.journal.records import Record
 from calim.model.condition import Condition
 from calim.model.grid import TOLERANCE_MW
 
+Level = Literal["output", "shed", "link", "shift"]
 _SLIGHT = 0.05  # Of the plan's largest move.
 
 
 @dataclass(frozen=True)
 class Change:
-    """A unit's output or a load's shed, reached in `seconds`; or a unit that takes that long to start."""
+    """A set-point, reached in `seconds`, or a start or switching that takes so long. Shifts are degrees."""
 
-    kind: Literal["output", "shed", "start"]
+    kind: Level | Literal["start", "open", "close"]
     id: str
     from_mw: float
     to_mw: float
@@ -40,7 +41,9 @@ def main_orders(plan: list[Order]) -> list[Order]:
     )
 
     def matters(change: Change) -> bool:
-        if change.kind == "start" or (change.kind == "shed" and not (change.from_mw and change.to_mw)):
+        if change.kind in ("start", "open", "close", "shift") or (
+            change.kind == "shed" and not (change.from_mw and change.to_mw)
+        ):
             return True
         return abs(change.to_mw - targets_mw.get((change.kind, change.id), change.from_mw)) > slight_mw
 
@@ -71,15 +74,25 @@ class OrderBook:
                 "output": dict(zip(now.grid.units.ids, now.generation_mw.tolist(), strict=True)),
                 "shed": dict(zip(now.grid.loads.ids, now.shed_mw.tolist(), strict=True)),
             }
+            if now.grid.links and now.link_mw is not None:
+                self._now_mw["link"] = dict(zip(now.grid.links.ids, now.link_mw.tolist(), strict=True))
+            if now.shift_deg is not None:
+                self._now_mw["shift"] = dict(zip(now.grid.lines.ids, now.shift_deg.tolist(), strict=True))
         elif self._orders and kind == "operating_point" and record["cause"] in ("plan", "shed"):
             self._add("shed", record["shed_mw"], record["ramp_s"])
             self._add("output", record["generation_mw"], record["ramp_s"])
+            self._add("link", record.get("link_mw", {}), record["ramp_s"])
+            self._add("shift", record.get("shift_deg", {}), 0.0)
+        elif self._orders and kind == "switch_ordered":
+            seconds = round(record["acts_s"] - record["t"], 6)
+            change = Change("close" if record["closed"] else "open", record["line"], 0.0, 0.0, seconds)
+            self._orders[-1].changes.append(change)
         elif self._orders and kind == "start_ordered":
             seconds = round(record["arrives_s"] - record["t"], 6)
             self._orders[-1].changes.append(Change("start", record["generator"], 0.0, 0.0, seconds))
 
-    def _add(self, kind: Literal["output", "shed"], targets_mw: dict[str, float], seconds: float) -> None:
-        now_mw = self._now_mw[kind]
+    def _add(self, kind: Level, targets_mw: dict[str, float], seconds: float) -> None:
+        now_mw = self._now_mw.get(kind, {})
         for name in sorted(targets_mw, key=lambda name: -abs(targets_mw[name] - now_mw[name])):
             if abs(targets_mw[name] - now_mw[name]) > TOLERANCE_MW:
                 change = Change(kind, name, round(now_mw[name], 6), round(targets_mw[name], 6), seconds)

@@ -9,7 +9,7 @@ from calim.daemon.journal.records import Record
 
 _FEW_OVERLOADS = 4  # While there are more, the end of one is routine,
 _HIGH = 1.3  # unless its loading passed this.
-_ROUTINE = ("profile", "acknowledge")
+_ROUTINE = ("carry_on", "profile", "acknowledge")
 # As demand creeps up, each step can push the same line just over CALIM again. That is told once.
 _ECHO_LOADING, _ECHO_S = 1.05, 120.0
 _CALM = {"none", "redispatch"}

@@ -101,9 +101,11 @@ def _print_plan(title: str, plan: list[Order], clock: Clock) -> None:
 
 def _cells(change: Change) -> tuple[str, ...]:
     when = f"in {duration(change.seconds)}" if change.seconds else "at once"
-    if change.kind == "start":
-        return "Start", change.id, "", "", when
+    if change.kind in ("start", "open", "close"):
+        return change.kind.capitalize(), change.id, "", "", when
+    if change.kind == "shift":
+        return "Shift", change.id, "", f"to {change.to_mw:.1f} degrees", when
     rises = change.to_mw > change.from_mw
-    verb = ("Raise" if rises else "Lower") if change.kind == "output" else ("Shed" if rises else "Restore")
-    level = f"to {mw(change.to_mw)}" if change.kind == "output" else f"to {mw(change.to_mw)} shed"
+    verb = ("Raise" if rises else "Lower") if change.kind != "shed" else ("Shed" if rises else "Restore")
+    level = f"to {mw(change.to_mw)}" if change.kind != "shed" else f"to {mw(change.to_mw)} shed"
     return verb, change.id, f"by {mw(abs(change.to_mw - change.from_mw))}", level, when

@@ -2,6 +2,7 @@
 import { download, drillPath, get } from "./api.js";
 import { READ, chart, series } from "./chart.js";
 import { alertLine, attempt, button, h, headRow } from "./dom.js";
+import { lastChance } from "./last_chance.js";
 import { STATES, clock, duration, number, policyName, unbroken } from "./words.js";
 
 const mwh = (value) => `${value.toLocaleString("en", { minimumFractionDigits: 2, maximumFractionDigits: 2 })} MWh`;
@@ -9,7 +10,7 @@ const lines = (ids) => (ids.length ? `${ids.length}: ${ids.slice(0, 4).join(", "
 
 const ROWS = [
   ["Energy not served", (run) => mwh(run.energy_not_served_mwh)],
-  ["Time above CALIM", (run) => duration(run.seconds_above_calim)],
+  ["Time in emergency", (run) => duration(run.seconds_above_calim)],
   ["Lines tripped by protection", (run) => lines(run.lines_tripped)],
   ["Time to first action", (run) => (run.first_action_s === null ? "No action" : duration(run.first_action_s))],
   ["Actions", (run) => number(run.actions)],
@@ -35,7 +36,7 @@ export async function debrief({ instructor }, id) {
   const figures = h("section.card.figures", null,
     h("p.verdict", null, verdict(trainee, ladder, who)), alert,
     h("table", null, headRow("", `>${who}`, ">Ladder"), h("tbody", null, rows)),
-    h("p.muted", null, `${advice} The first action is timed from when the grid left the normal state.`));
+    h("p.muted", null, `${advice} An emergency is any line above CALIM. The first action is timed from when something could be done.`));
 
   const plot = (title, read, options) => {
     const { node, draw } = chart(title, options);
@@ -51,7 +52,7 @@ export async function debrief({ instructor }, id) {
     h("div", null, h("h2", null, name), h("ul.scroll", { tabindex: 0, "aria-label": name }, run.story.map(({ t, text, priority }) =>
       h("li", { "data-priority": priority }, h("time", null, clock(Math.round(t))), h("span.mark", null, { high: "▲", low: "◆" }[priority]), h("span.text", null, unbroken(text))))));
   const story = h("section.card.story.alarms", null, steps("What happened", trainee), steps("What the ladder would have done", ladder));
-  return h("div.debrief", null, header, h("main", null, figures, charts, story));
+  return h("div.debrief", null, header, h("main", null, figures, lastChance(view, instructor), charts, story));
 }
 
 function verdict(trainee, ladder, who) {

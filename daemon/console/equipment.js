@@ -1,6 +1,7 @@
-// Units, loads and lines as tables. Choosing a row brings up its controls.
+// Units, loads, lines and links as tables, and the relief list. Choosing a row brings up its controls.
 import { button, h, headRow, reconcile, setText, show } from "./dom.js";
-import { countdown, isLow, number, of, percent, pu } from "./words.js";
+import { reliefList } from "./relief.js";
+import { canRelieve, celsius, countdown, degrees, isLow, number, of, percent, pu } from "./words.js";
 
 const MOST_ROWS = 120;
 
@@ -12,8 +13,10 @@ export const describe = {
     const moving = Math.abs(target - output) >= 0.05 && `→ ${number(target)}`;
     const set = view.set_units.includes(unit.id) && "set";
     const note = off === "starting" ? `on in ${countdown(view.arrives_s[unit.id] - view.t)}` : off === "tripped" ? "◆ tripped" : off;
-    const cells = [unit.bus, off ? "–" : number(output), `${number(low)} to ${number(high)}`, note || [moving, set].filter(Boolean).join(", ")];
-    return { off, low, high, output: target ?? output, cells, tone: off === "tripped" ? "caution" : "" };
+    const stored = of(view.stored_mwh, unit.id);
+    const charge = stored !== undefined && (stored > 0 ? `${number(stored)} MWh` : "empty");
+    const cells = [unit.bus, off ? "–" : number(output), `${number(low)} to ${number(high)}`, note || [moving, set, charge].filter(Boolean).join(", ")];
+    return { off, low, high, stored, output: target ?? output, cells, tone: off === "tripped" ? "caution" : "" };
   },
   load(load, view) {
     const [demand, shed] = [view.demand_mw[load.id], of(view.shed_mw, load.id, 0)];
@@ -33,8 +36,18 @@ export const describe = {
     const fault = open && view.faulted_lines.includes(line.id);
     const note = open ? `◆ ${fault ? "fault" : "open"}` : calim ? `${over ? "▲ " : ""}${percent(loading)}` : "–";
     const way = flow < 0 ? `${line.to} → ${line.from}` : `${line.from} → ${line.to}`;
-    const cells = [way, open ? "–" : number(Math.abs(flow)), calim ? number(calim) : "none", note];
-    return { open, fault, loading, cells, tone: open ? "caution" : over ? "alarm" : "" };
+    const [shift, temperature] = [of(view.shift_deg, line.id), of(view.temperature_c, line.id)];
+    const actsInS = view.breakers?.pending.includes(line.id) ? view.breakers.acts_s - view.t : undefined;
+    const device = actsInS !== undefined ? `${open ? "closes" : "opens"} in ${countdown(actsInS)}` : shift !== undefined && degrees(shift);
+    const more = [note, device || (line.switchable && !open && "switchable"), temperature !== undefined && celsius(temperature)];
+    const cells = [way, open ? "–" : number(Math.abs(flow)), calim ? number(calim) : "none", more.filter(Boolean).join(" · ")];
+    return { open, fault, loading, shift, actsInS, device, cells, tone: open ? "caution" : over ? "alarm" : "" };
+  },
+  link(link, view) {
+    const [flow, target, out] = [view.link_mw[link.id], of(view.move?.link_mw, link.id), view.links_out.includes(link.id)];
+    const note = out ? "◆ out" : target !== undefined ? `→ ${number(target)}` : link.controllable ? "" : "fixed";
+    const cells = [`${link.from} → ${link.to}`, number(flow), `${number(link.min_mw)} to ${number(link.max_mw)}`, note];
+    return { out, heading: target ?? flow, cells, tone: out ? "caution" : "" };
   },
 };
 
@@ -42,6 +55,8 @@ const TABS = {
   unit: ["Units", "Unit", "Bus", ">MW", ">Range", ">Status"],
   load: ["Loads", "Load", "Bus", ">MW", ">Weight", ">May shed", ">Shed"],
   line: ["Lines", "Line", "Flow", ">MW", ">CALIM", ">Loading"],
+  relief: ["Relief"],
+  link: ["Links", "Link", "Ends", ">MW", ">Range", ">Status"],
 };
 
 export function equipmentPanel(drill) {
@@ -50,21 +65,24 @@ export function equipmentPanel(drill) {
   const filter = h("input", { type: "search", placeholder: "Find id or bus", "aria-label": "Find by id or bus", oninput: () => drill.change() });
   const tabs = Object.entries(TABS).map(([name, [text]], at) => {
     drill.keys[at + 1] = () => {
+      if (tabs[at].hidden) return;
       open(name);
       update(drill.view);
       drill.toTable();
     };
     return button(text, drill.keys[at + 1], { "data-kind": name, title: `Key: ${at + 1}` });
   });
-  const node = h("section.panel.equipment", null, h("header", null, h("div.tabs", null, tabs), h("span.spring"), filter), h("div.scroll", null, table, more));
+  const relief = reliefList(drill);
+  const node = h("section.panel.equipment", null, h("header", null, h("div.tabs", null, tabs), h("span.spring"), filter), h("div.scroll", null, table, more, relief.node));
 
-  drill.toTable = () => rows.querySelector("[tabindex='0']")?.focus();
+  drill.toTable = () => (kind === "relief" ? relief.node.querySelector("td button:enabled") : rows.querySelector("[tabindex='0']"))?.focus();
 
   function open(name) {
     if (name !== kind) filter.value = "";
     kind = name;
     for (const tab of tabs) tab.setAttribute("aria-pressed", tab.dataset.kind === kind);
     rows.replaceChildren();
+    relief.node.hidden = !(table.hidden = more.hidden = filter.hidden = kind === "relief");
     show(table, headRow(...TABS[kind].slice(1)), rows);
   }
   function step(event) {
@@ -80,7 +98,18 @@ export function equipmentPanel(drill) {
   function update(view) {
     const { selected } = drill;
     const fresh = selected !== followed && (followed = selected);
-    if (fresh && selected.kind !== kind) open(selected.kind);
+    const overloaded = (id) => view.overloads.some(({ line }) => line === id);
+    const relieves = fresh && !selected.proposed && selected.kind === "line" && overloaded(selected.id) && canRelieve(view);
+    if (relieves) open("relief");
+    else if (fresh && !selected.proposed && selected.kind !== kind) open(selected.kind);
+    [tabs[3].hidden, tabs[4].hidden] = [!canRelieve(view), !drill.grid.link.size];
+    if (kind === "relief" && !canRelieve(view)) open("unit");
+    // The list stays with its line for as long as that is overloaded, and then goes to the most urgent.
+    const kept = relieves ? selected.id : overloaded(drill.relieving) && canRelieve(view) ? drill.relieving : null;
+    const relieving = kept ?? (kind === "relief" ? (view.overloads[0]?.line ?? null) : null);
+    if (relieving !== drill.relieving) drill.change({ relieving, relief: null });
+    relief.update(view);
+    if (kind === "relief") return;
     // On a large grid the rows hold still until something happens, so that they can be clicked.
     const occasion = [kind, filter.value, view.seq, drill.drawn, selected];
     if (!listed?.occasion.every((part, at) => part === occasion[at])) listed = { occasion, ...listing(drill, kind, filter.value) };
@@ -107,6 +136,7 @@ function listing({ grid, view, drawn, selected }, kind, text) {
   const abnormal = new Set({
     unit: () => Object.keys(view.units_off).filter((id) => view.units_off[id] !== "stopped").concat(view.set_units),
     load: () => Object.keys(view.shed_mw),
+    link: () => view.links_out,
     line: () => view.overloads.map(({ line }) => line).concat(view.open_lines),
   }[kind]());
   const rank = ({ id }) => (id.toLowerCase() === wanted ? 0 : abnormal.has(id) ? 1 : drawn?.[kind].has(id) || id === selected?.id ? 2 : 3);

@@ -11,10 +11,11 @@ export function instructorBar(drill, own = drillTools(drill)) {
   const pace = paceControls(drill);
   const { alert, send } = pace;
   const advice = h("input", { type: "checkbox", onchange: send(() => ({ type: "allow_advice", allowed: advice.checked })) });
+  const relief = h("input", { type: "checkbox", onchange: send(() => ({ type: "allow_relief", allowed: relief.checked })) });
   const coming = button("", () => showScript(drill), { class: "link script", title: "The scenario's coming events" });
   const [add, charge] = [button("Inject…", () => inject(drill)), button("", () => handOver(drill))];
   const end = button("End…", () => ask("End the drill now?", h("p", null, drill.ending ?? "The debrief opens for both of you. You can still rewind."), "End the drill", () => drill.command({ type: "finish" })));
-  const tools = [h("label", null, advice, " Advice"), add, charge, ...own, end];
+  const tools = [h("label", null, advice, " Advice"), h("label", null, relief, " Relief"), add, charge, ...own, end];
   const node = h("div", null, h("nav.instructor", { "aria-label": "Instructor" }, pace.nodes, coming, h("span.spring"), tools), alert);
 
   let [script, last] = [null, null];
@@ -33,9 +34,10 @@ export function instructorBar(drill, own = drillTools(drill)) {
     if (!last || script?.events[0]?.at <= view.t) readScript();
     pace.update(view);
     if (view.advice_allowed !== last?.advice_allowed) advice.checked = view.advice_allowed;
+    if (view.relief_allowed !== last?.relief_allowed) relief.checked = view.relief_allowed;
     last = view;
     setText(charge, view.replaying ? "Take over…" : "Hand over…");
-    for (const control of [advice, add, charge, end]) control.disabled = view.status === "finished";
+    for (const control of [advice, relief, add, charge, end]) control.disabled = view.status === "finished";
     add.disabled ||= view.replaying;
     coming.hidden = view.status === "finished";
   }

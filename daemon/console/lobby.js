@@ -10,14 +10,14 @@ const REFRESH_MS = 2000;
 
 export async function lobby({ signal }) {
   document.title = "calim: drills";
-  const [{ scenarios }, list, classes] = await Promise.all([get("scenarios"), drillList(signal), classList(signal)]);
+  const [{ scenarios, levels }, list, classes] = await Promise.all([get("scenarios"), drillList(signal), classList(signal)]);
   const signOut = () => {
     session.token = null;
     location.reload();
   };
   const header = h("header.bar", null, h("b.brand", null, "calim"), h("h1", null, "Drills"), h("span.spring"));
   header.append(h("span.muted", null, "Instructor"), button("Sign out", signOut));
-  return h("div", null, header, h("main.lobby", null, newDrill(scenarios), h("div.lists", null, await practiceCard(inOrder(scenarios)), classes, list)));
+  return h("div", null, header, h("main.lobby", null, newDrill(scenarios, levels), h("div.lists", null, await practiceCard(Object.keys(scenarios), levels), classes, list)));
 }
 
 export function enter(created) {
@@ -27,8 +27,8 @@ export function enter(created) {
   ask("The drill is ready, with warnings", created.warnings.map((text) => h("p", null, text)), "Open it", open, "Later");
 }
 
-function newDrill(scenarios) {
-  const sources = { "From the library": library(scenarios), "Upload a scenario": ownScenario(), "Replay a log": ownLog() };
+function newDrill(scenarios, levels) {
+  const sources = { "From the library": library(scenarios, levels), "Upload a scenario": ownScenario(), "Replay a log": ownLog() };
   const policy = field("In charge", choice("policy", POLICIES));
   let source;
   const pick = (name) => {
@@ -40,8 +40,8 @@ function newDrill(scenarios) {
   const tabs = h("div.tabs", null, Object.keys(sources).map((name) => button(name, () => pick(name))));
   const [holder, alert] = [h("div.source"), alertLine()];
   const onsubmit = attempt(alert, async ({ submitter }) => {
-    const { title, speed, advice, ac, policy: chosen } = form.elements;
-    const settings = { title: title.value || null, speed: Number(speed.value), advice: advice.checked, ac: ac.checked && !flows.hidden };
+    const { title, speed, advice, relief, ac, policy: chosen } = form.elements;
+    const settings = { title: title.value || null, speed: Number(speed.value), advice: advice.checked, relief: relief.checked, ac: ac.checked && !flows.hidden };
     const body = { ...(await source.body()), ...settings, policy: policy.hidden ? null : chosen.value };
     if (submitter === alone) await startPractice(body);
     else enter(await post(submitter === together ? "classes" : "drills", body));
@@ -51,22 +51,22 @@ function newDrill(scenarios) {
     policy,
     field("Speed", h("input.short", { name: "speed", type: "number", value: 10, min: 0.1, max: 1000, step: "any", required: true })),
   );
-  const advice = h("label", null, h("input", { type: "checkbox", name: "advice", checked: true }), " The trainee may ask for advice");
+  const allowing = (name, text, title) => h("label", { title }, h("input", { type: "checkbox", name, checked: true }), text);
+  const advice = allowing("advice", " Advice", "The trainee may ask the ladder");
+  const relief = allowing("relief", " Relief", "The trainee may see what would relieve a line");
   const flows = h("label", { title: "Loading by current, with voltages and losses. The grid needs AC data." }, h("input", { type: "checkbox", name: "ac" }), " AC flow");
   const together = h("button", { title: "A seat for each trainee who has its code, all on your clock" }, "Create class");
   const alone = h("button", { title: "You are the trainee, with a clock of your own and no script" }, "Practise it");
-  const buttons = h("div.buttons.making", null, advice, flows, h("span.spring"), h("div.buttons", null, h("button.primary", null, "Create drill"), together, alone));
+  const buttons = h("div.buttons.making", null, advice, relief, flows, h("span.spring"), h("div.buttons", null, h("button.primary", null, "Create drill"), together, alone));
   const form = h("form.card", { onsubmit }, h("h2", null, "New drill"), tabs, holder, settings, alert, buttons);
   pick("From the library");
   return form;
 }
 
-const inOrder = (scenarios) => Object.keys(scenarios).sort((a, b) => a.startsWith("thesis") - b.startsWith("thesis"));
-
-function library(scenarios) {
-  const names = inOrder(scenarios);
+function library(scenarios, levels) {
+  const names = Object.keys(scenarios);
   const option = (name, at) =>
-    h("label", null, h("input", { type: "radio", name: "scenario", value: name, checked: !at }), h("b", null, name), h("span.muted", null, scenarios[name]));
+    h("label", null, h("input", { type: "radio", name: "scenario", value: name, checked: !at }), h("b", null, name, levels[name] && h("small.muted", null, ` · ${levels[name]}`)), h("span.muted", null, scenarios[name]));
   const node = h("div.library", { role: "radiogroup", "aria-label": "Scenario" }, names.map(option));
   return { node, body: () => ({ scenario: node.querySelector(":checked").value }) };
 }

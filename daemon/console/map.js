@@ -2,14 +2,17 @@
 import { Diagram } from "../web/diagram.js";
 import { drillPath, get } from "./api.js";
 import { h, setText } from "./dom.js";
-import { number, of } from "./words.js";
+import { describe } from "./equipment.js";
+import { overview } from "./overview.js";
+import { reliefMarks } from "./relief.js";
+import { celsius, degrees, number, of } from "./words.js";
 
 const STATUS = { stopped: 1, starting: 2, tripped: 3 };
 
 export function mapPanel(drill) {
   const [canvas, caption] = [h("div.canvas"), h("p.caption.muted")];
-  const flag = h("p.flag", { hidden: true }, "Preview of the flows");
-  const node = h("section.map", { "aria-label": "Diagram" }, canvas, caption, flag);
+  const [flag, weather, whole] = [h("p.flag", { hidden: true }, "Preview of the flows"), h("p.weather"), overview(drill)];
+  const node = h("section.map", { "aria-label": "Diagram" }, h("div.stage", null, canvas, flag, whole.node), h("footer", null, caption, weather));
   let [diagram, drawing, asked, loading] = [null, null, null, false];
   drill.signal.addEventListener("abort", () => diagram?.destroy());
 
@@ -26,12 +29,12 @@ export function mapPanel(drill) {
     diagram?.destroy();
     diagram = new Diagram(canvas, drawing, { onSelect: ({ kind, id }) => drill.change({ selected: { kind, id } }) });
     const ids = (list) => new Set(list.map(({ id }) => id));
-    drill.change({ drawn: { line: ids(drawing.lines), unit: ids(drawing.units), load: ids(drawing.loads) } });
+    drill.change({ drawn: { line: ids(drawing.lines), unit: ids(drawing.units), load: ids(drawing.loads), link: ids(drawing.links) } });
   }
 
   function update(view) {
     const wanted = inFocus(drill, view);
-    const query = String(new URLSearchParams(wanted.map(({ kind, id }) => (kind === "line" ? [kind, id] : ["bus", drill.grid[kind].get(id).bus]))));
+    const query = String(new URLSearchParams(wanted.map(({ kind, id }) => (kind === "line" ? [kind, id] : ["bus", drill.grid[kind].get(id).bus ?? drill.grid[kind].get(id).from]))));
     const partial = drawing && drawing.buses.length < drawing.buses_in_grid;
     const misses = !drawing || (partial && wanted.some(({ kind, id }) => !drill.drawn[kind].has(id)));
     if (misses && !loading && query !== asked && drill.connected) load(query);
@@ -41,9 +44,18 @@ export function mapPanel(drill) {
     flag.hidden = !drill.preview;
     node.classList.toggle("previewing", Boolean(drill.preview));
     const part = partial && `${drawing.buses.length} of ${number(drawing.buses_in_grid)} buses, around the most urgent line and your selection`;
-    setText(caption, [part, view.islands > 1 && `${view.islands} islands`].filter(Boolean).join(" · "));
+    if (partial) whole.update(view);
+    const key = drill.relief?.needed_mw && !drill.preview && `Blue: MW off ${drill.relief.line} for each MW raised ↑, or lowered or shed ↓`;
+    setText(weather, inWords(view));
+    setText(caption, [key || part, view.islands > 1 && `${view.islands} islands`].filter(Boolean).join(" · "));
   }
   return { node, update };
+}
+
+function inWords({ weather, temperature_c }) {
+  if (!weather) return "";
+  const [line, hottest] = Object.entries(temperature_c).reduce((a, b) => (b[1] > a[1] ? b : a));
+  return `Air ${celsius(weather.air_c)} · wind ${number(weather.wind_m_per_s, 2)} m/s · sun ${number(weather.sun_w_per_m2, 0)} W/m² · hottest conductor ${line}, ${celsius(hottest)}`;
 }
 
 function inFocus(drill, view) {
@@ -52,7 +64,8 @@ function inFocus(drill, view) {
   return [drill.selected, urgent && { kind: "line", id: urgent.line }].filter(Boolean);
 }
 
-function readings({ grid, preview }, { buses, lines, units, loads }, view) {
+function readings({ grid, preview, relief }, { buses, lines, units, loads, links }, view) {
+  const device = ({ id }) => (of(preview?.shift_deg, id) === undefined ? describe.line(grid.line.get(id), view).device : degrees(preview.shift_deg[id]));
   const open = new Set((preview ?? view).open_lines);
   const each = (list, name) => list.map(({ id }) => of(preview?.[name], id, of(view[name], id, 0)));
   return {
@@ -66,5 +79,10 @@ function readings({ grid, preview }, { buses, lines, units, loads }, view) {
     status: units.map(({ id }) => STATUS[of(view.units_off, id)] ?? 0),
     demand_mw: each(loads, "demand_mw"),
     shed_mw: each(loads, "shed_mw"),
+    link_mw: each(links, "link_mw"),
+    link_in_service: links.map(({ id }) => !view.links_out.includes(id)),
+    stored_mwh: units.map(({ id }) => of(view.stored_mwh, id, null)),
+    line_note: view.shift_deg || view.breakers ? lines.map(device) : [],
+    relief: preview ? null : reliefMarks(relief),
   };
 }

@@ -27,10 +27,10 @@ export function goOnPractising(drill) {
 }
 
 // It offers the first of `names` that has not been played to its end.
-export async function practiceCard(names) {
+export async function practiceCard(names, levels) {
   const { drills } = await get("drills");
   const played = (name) => drills.some((drill) => drill.practice && drill.status === "finished" && drill.scenario === name);
-  const options = names.map((name, at) => [name, `${at + 1}. ${name}${played(name) ? " ✓" : ""}`]);
+  const options = names.map((name, at) => [name, `${at + 1}. ${name}${levels[name] ? `, ${levels[name]}` : ""}${played(name) ? " ✓" : ""}`]);
   const [which, alert] = [choice("drill", options, { "aria-label": "Drill to practise" }), alertLine()];
   which.value = names.find((name) => !played(name)) ?? names[0];
   const onsubmit = attempt(alert, () => startPractice({ scenario: which.value, speed: 10 }));

@@ -2,6 +2,7 @@
 import { actionPanel } from "./actions.js";
 import { alarmPanel } from "./alarms.js";
 import { drillPath, follow, get, post } from "./api.js";
+import { briefingPanel } from "./briefing.js";
 import { trendPanel } from "./chart.js";
 import { h, setText } from "./dom.js";
 import { equipmentPanel } from "./equipment.js";
@@ -17,10 +18,12 @@ export async function room({ instructor, signal, fail }, id) {
   let frame = null;
   const drill = {
     id, view, signal, instructor,
-    grid: { line: byId(grid.lines), unit: byId(grid.generators), load: byId(grid.loads) },
+    grid: { line: byId(grid.lines), unit: byId(grid.generators), load: byId(grid.loads.filter(({ link }) => !link)), link: byId(grid.links) },
     trend: [],
     connected: true,
-    selected: null, // { kind, id }
+    selected: null, // { kind, id }, and what the relief list has `proposed`.
+    relieving: null, // The line whose `relief` is shown.
+    relief: null,
     preview: null,
     drawn: null, // The ids on the diagram, by kind.
     keys: {},
@@ -31,15 +34,16 @@ export async function room({ instructor, signal, fail }, id) {
       frame ??= requestAnimationFrame(draw);
     },
   };
-  const makers = [header, banner, mapPanel, trendPanel, alarmPanel, overloadPanel, equipmentPanel, actionPanel];
+  const briefing = briefingPanel(drill);
+  const makers = [() => header(drill, briefing.opener), banner, mapPanel, trendPanel, alarmPanel, overloadPanel, equipmentPanel, actionPanel];
   const panels = [...makers, instructor ? instructorBar : traineeBar].map((make) => make(drill));
   const [top, notice, map, trends, alarms, overloads, equipment, actions, pace] = panels.map((panel) => panel.node);
-  const main = h("main", null, h("div.left", null, map, h("div.lower", null, trends, alarms)), h("div.right", null, overloads, equipment, actions));
+  const main = h("main", null, h("div.left", null, map, h("div.lower", null, trends, alarms, briefing.node)), h("div.right", null, overloads, equipment, actions));
   const node = h("div.room", null, top, pace, notice, main);
   function draw() {
     frame = null;
     node.classList.toggle("stale", !drill.connected);
-    if (!signal.aborted) for (const panel of panels) panel.update(drill.view);
+    if (!signal.aborted) for (const panel of [...panels, briefing]) panel.update(drill.view);
   }
   draw();
   follow(id, {
@@ -62,13 +66,14 @@ function shortcut(drill, event) {
   act?.();
 }
 
-function header(drill) {
+function header(drill, briefing) {
+  const insecure = h("div.insecure", { role: "status" }, "◆ Insecure");
   const figure = (label) => h("div.figure", null, h("span", null, label), h("b"));
   const state = h("div.state", { role: "status" });
   const [time, demand, shed, charge, losses, voltage] = ["", "Demand", "Not served", "In charge", "Losses", "Lowest voltage"].map(figure);
   time.classList.add("clock");
   const brand = drill.instructor ? h("a.brand", { href: "#", title: "All drills" }, "calim") : h("b.brand", null, "calim");
-  const node = h("header.bar", null, brand, h("h1", null, drill.view.title), h("span.spring"), charge, voltage, losses, demand, shed, time, state);
+  const node = h("header.bar", null, brand, h("h1", null, drill.view.title), briefing, h("span.spring"), charge, voltage, losses, demand, shed, time, insecure, state);
   function update(view) {
     const pace = view.status === "running" ? `Running at ${view.speed}×` : capital(view.status);
     setText(time.firstChild, view.start ? `${pace} · ${timeOfDay(view.start, view.t)}` : pace);
@@ -83,6 +88,8 @@ function header(drill) {
     voltage.lastChild.className = isLow(lowest?.pu, view) ? "shed" : "";
     setText(charge.lastChild, view.replaying ? "Replay of a log" : policyName(view.policy).replace(" (manual)", ""));
     setText(state, STATES[view.state]);
+    insecure.hidden = !view.insecure_against;
+    insecure.title = `One more outage would do harm: ${view.insecure_against?.join(", ")}`;
     state.dataset.state = view.state;
     document.title = `${STATES[view.state]} · ${view.title}`;
   }

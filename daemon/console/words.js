@@ -43,3 +43,12 @@ export const POLICIES = [
   ["none", "Nobody"],
 ];
 export const policyName = (name) => POLICIES.find(([known]) => known === name)?.[1] ?? name;
+export const degrees = (angle, plus = "+") => `${angle > 0 ? plus : ""}${number(angle, 1)}°`;
+export const celsius = (temperature) => `${number(temperature, 0)} °C`;
+
+export function whyBlocked(view) {
+  if (view.status === "finished") return "The drill is over.";
+  if (view.replaying) return "This is a replay. The controls open when the instructor takes it over.";
+  return view.policy === "manual" ? "" : "A policy is in charge. The controls open when the instructor hands over.";
+}
+export const canRelieve = (view) => view.relief_allowed && !whyBlocked(view);

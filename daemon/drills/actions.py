@@ -1,29 +1,24 @@
-"""From an operator's action to a plan. The other units make up the difference, as governors would."""
+"""From an operator's action to where the grid is to go: the orders under way, with the action added."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from calim.daemon.drills.commands import ChangeLoad, SetOutput, StartUnit
+from calim.daemon.drills import commands
+from calim.daemon.drills.balancing import balanced, exact_mw, room_mw
+from calim.daemon.drills.course import Course
 from calim.daemon.drills.refusals import Refusal
-from calim.model import governors, moves
-from calim.model.ac.flow import NoSolutionError
-from calim.model.arrays import Floats, Mask
+from calim.model import readings
+from calim.model.arrays import Floats, Mask, indices
 from calim.model.condition import Condition, Point, Status
 from calim.model.grid import TOLERANCE_MW
-from calim.model.ladder.policy import Ladder
 from calim.model.policy import Plan
-from calim.model.solvers.highs import HighsSolver
 from calim.model.wording import duration, listed, mw
 from calim.scenarios.input.faults import InputError, quoted, suggestion
-from calim.scenarios.loading.build import build_settings
-from calim.scenarios.schema.scenario import PolicySpec
 
-# The ladder waits for the last instant of a clock. A person needs time to read and accept its advice.
-ADVICE_MARGIN_S = 120.0
-_LOSS_ROUNDS = 20
 _STATUS = {Status.STOPPED: "is stopped", Status.STARTING: "is starting", Status.TRIPPED: "has tripped"}
+_LOWEST_PU = 0.9
 
 
 def position(ids: tuple[str, ...], name: str, kind: str) -> int:
@@ -32,171 +27,202 @@ def position(ids: tuple[str, ...], name: str, kind: str) -> int:
     return ids.index(name)
 
 
-def plan_for(action: SetOutput | StartUnit | ChangeLoad, now: Condition, held: Collection[str]) -> Plan:
-    """The move under way, with the action added. The `held` units balance it only if no other can."""
-    is_held = np.array([unit in held for unit in now.grid.units.ids], dtype=bool)
-    if isinstance(action, SetOutput):
-        return _set_output(action, now, is_held)
-    if isinstance(action, StartUnit):
-        return _start(action, now)
+def plan_for(action: commands.Order, course: Course) -> Plan:
+    match action:
+        case commands.SetOutput():
+            return _set_output(action, course)
+        case commands.MovePair():
+            return _move_pair(action, course)
+        case commands.StartUnit():
+            return _start(action, course)
+        case commands.SetLink():
+            return _set_link(action, course)
+        case commands.SetShift():
+            return _set_shift(action, course)
+        case commands.OrderBreaker():
+            return _order_breaker(action, course)
+    now = course.now
     load = position(now.grid.loads.ids, action.load, "load")
     if not now.live_islands[now.island_of_load[load]]:
         raise Refusal(f"{action.load} is cut off: no unit runs in its island")
-    return (_shed if action.type == "shed_load" else _restore)(action, load, now, is_held)
+    return (_shed if action.type == "shed_load" else _restore)(action, load, course)
 
 
-def advice(now: Condition, policy: PolicySpec) -> Plan:
-    """What a fresh ladder would do. It knows nothing of what is to come."""
-    limit_s, clock_s = now.grid.lines.step_duration_s, now.wear.clock_s
-    running = np.abs(now.flow_mw) > now.grid.lines.step_loading * now.grid.lines.calim_mw + TOLERANCE_MW
-    late = running & (clock_s < limit_s) & (limit_s - clock_s <= np.minimum(ADVICE_MARGIN_S, limit_s / 2))
-    wear = replace(now.wear, clock_s=np.where(late, limit_s, clock_s))
-    settings = build_settings(policy.model_copy(update={"name": "ladder"}))
-    plan = Ladder(settings, HighsSolver).decide(replace(now, wear=wear))
-    reason = plan.reason
-    if late.any():
-        lines = listed([now.grid.lines.ids[line] for line in np.flatnonzero(late.any(axis=0))])
-        left = duration(float((limit_s - clock_s)[late].min()))
-        reason = f"With only {left} left on {lines}, that time counts as used. {reason}"
-    if moves.begin(now, plan.point, plan.at_once).overloaded:
-        reason += " What comes after is up to you: ask again before the time runs out."
-    return replace(plan, reason=reason)
+def _set_output(action: commands.SetOutput, course: Course) -> Plan:
+    unit = _running(course.now, action.generator)
+    output_mw = _in_range(course.now, unit, action.mw)
+    return _with_outputs(course, {unit: output_mw}, f"sets {action.generator} to {exact_mw(output_mw)}")
 
 
-def _set_output(action: SetOutput, now: Condition, held: Mask) -> Plan:
-    unit, target = position(now.grid.units.ids, action.generator, "generator"), _heading(now)
-    if not now.fleet.running[unit]:
-        raise Refusal(f"{action.generator} {_STATUS[Status(now.fleet.status[unit])]}")
-    low_mw, high_mw = float(now.fleet.min_mw[unit]), float(now.fleet.max_mw[unit])
-    if not low_mw - TOLERANCE_MW <= action.mw <= high_mw + TOLERANCE_MW:
-        raise Refusal(f"{action.generator} can give {_mw(low_mw)} to {_mw(high_mw)}, not {_mw(action.mw)}")
-    output_mw, others = min(max(action.mw, low_mw), high_mw), _running_in(now, now.island_of_unit[unit])
-    others[unit] = False
-
-    def with_output(losses_mw: float) -> Point:
-        more_mw = target.generation_mw[unit] - output_mw + losses_mw
-        generation_mw = _balanced(now, target, more_mw, others, held, "other units")
-        generation_mw[unit] = output_mw
-        return Point(generation_mw, target.shed_mw)
-
-    generation_mw = _with_losses(now, now.island_of_unit[unit], with_output).generation_mw
-    note = _moved_too(now, held & others & (generation_mw != target.generation_mw))
-    return Plan(
-        generation_mw, target.shed_mw, f"The operator sets {action.generator} to {_mw(output_mw)}.{note}"
+def _move_pair(action: commands.MovePair, course: Course) -> Plan:
+    now, heading_mw = course.now, course.heading.generation_mw
+    up, down = _running(now, action.up), _running(now, action.down)
+    if now.island_of_unit[up] != now.island_of_unit[down]:
+        raise Refusal(f"{action.up} and {action.down} are in different islands")
+    outputs_mw = {
+        unit: _in_range(now, unit, heading_mw[unit] + by_mw)
+        for unit, by_mw in ((up, action.mw), (down, -action.mw))
+    }
+    return _with_outputs(
+        course, outputs_mw, f"raises {action.up} and lowers {action.down} by {exact_mw(action.mw)}"
     )
 
 
-def _start(action: StartUnit, now: Condition) -> Plan:
-    unit, target = position(now.grid.units.ids, action.generator, "generator"), _heading(now)
+def _running(now: Condition, name: str) -> int:
+    unit = position(now.grid.units.ids, name, "generator")
+    if not now.fleet.running[unit]:
+        raise Refusal(f"{name} {_STATUS[Status(now.fleet.status[unit])]}")
+    return unit
+
+
+def _in_range(now: Condition, unit: int, output_mw: float) -> float:
+    low_mw, high_mw = float(now.fleet.min_mw[unit]), float(now.fleet.max_mw[unit])
+    if not low_mw - TOLERANCE_MW <= output_mw <= high_mw + TOLERANCE_MW:
+        name = now.grid.units.ids[unit]
+        raise Refusal(f"{name} can give {exact_mw(low_mw)} to {exact_mw(high_mw)}, not {exact_mw(output_mw)}")
+    return min(max(output_mw, low_mw), high_mw)
+
+
+def _with_outputs(course: Course, outputs_mw: dict[int, float], does: str) -> Plan:
+    heading, fixed = course.heading, np.zeros(len(course.held), dtype=bool)
+    fixed[list(outputs_mw)] = True
+    target = replace(heading, generation_mw=_with(heading.generation_mw, outputs_mw))
+    return _plan(course, target, does, fixed)
+
+
+def _start(action: commands.StartUnit, course: Course) -> Plan:
+    now = course.now
+    unit = position(now.grid.units.ids, action.generator, "generator")
     status, start_s = Status(now.fleet.status[unit]), float(now.grid.units.start_time_s[unit])
     if status != Status.STOPPED:
         raise Refusal(f"{action.generator} {_STATUS.get(status, 'is running')}, so it cannot be ordered on")
     if not np.isfinite(start_s):
         raise Refusal(f"{action.generator} has no start time, so it cannot be ordered on")
-    reason = f"The operator orders {action.generator} on. It takes {duration(start_s)} to start."
-    return Plan(target.generation_mw, target.shed_mw, reason, start=(unit,))
+    does = f"orders {action.generator} on. It takes {duration(start_s)} to start"
+    return replace(_plan(course, course.heading, does), start=(unit,))
 
 
-def _shed(action: ChangeLoad, load: int, now: Condition, held: Mask) -> Plan:
+def _shed(action: commands.ChangeLoad, load: int, course: Course) -> Plan:
     """Shedding and its run-back are instant, and end any restoration of this load."""
-    most_mw = float(min(now.grid.loads.max_shed_mw[load], now.customer_demand_mw[load]) - now.shed_mw[load])
+    now = course.now
+    most_mw = float(sheddable_mw(now)[load])
     if most_mw <= TOLERANCE_MW:
         raise Refusal(f"{'no more' if now.shed_mw[load] else 'none'} of {action.load} may be shed")
     if action.mw is not None and action.mw > most_mw + TOLERANCE_MW:
-        raise Refusal(
-            f"at most {_mw(most_mw)}{' more' if now.shed_mw[load] else ''} of {action.load} may be shed"
-        )
-    amount_mw, island = min(action.mw or most_mw, most_mw), now.island_of_load[load]
+        more = " more" if now.shed_mw[load] else ""
+        raise Refusal(f"at most {exact_mw(most_mw)}{more} of {action.load} may be shed")
+    amount_mw = min(action.mw or most_mw, most_mw)
 
     def with_shed(point: Point) -> Point:
-        shed_mw = point.shed_mw.copy()
-        shed_mw[load] = max(shed_mw[load], now.shed_mw[load] + amount_mw)
-        return _serving(now, point, shed_mw, island, held)
+        shed_mw = max(point.shed_mw[load], now.shed_mw[load] + amount_mw)
+        return replace(point, shed_mw=_with(point.shed_mw, {load: shed_mw}))
 
-    first, target = with_shed(now.point), with_shed(_heading(now))
-    note = _moved_too(now, held & (target.generation_mw != _heading(now).generation_mw))
-    reason = f"The operator sheds {_amount(action, amount_mw)} of {action.load}.{note}"
-    return Plan(target.generation_mw, target.shed_mw, reason, at_once=first)
+    plan = _plan(course, with_shed(course.heading), f"sheds {_amount(action, amount_mw)} of {action.load}")
+    return replace(plan, at_once=balanced(now, with_shed(now.point), course.held))
 
 
-def _restore(action: ChangeLoad, load: int, now: Condition, held: Mask) -> Plan:
-    target = _heading(now)
-    most_mw = float(target.shed_mw[load])
-    if most_mw <= 0:
+def sheddable_mw(now: Condition) -> Floats:
+    return np.maximum(np.minimum(now.grid.loads.max_shed_mw, now.customer_demand_mw) - now.shed_mw, 0.0)
+
+
+def _restore(action: commands.ChangeLoad, load: int, course: Course) -> Plan:
+    now, heading = course.now, course.heading
+    shed_mw = float(heading.shed_mw[load])
+    if shed_mw <= 0:
         state = "is already being restored" if now.shed_mw[load] > 0 else "is not shed"
         raise Refusal(f"{action.load} {state}")
-    if action.mw is not None and action.mw > most_mw + TOLERANCE_MW:
-        raise Refusal(f"only {_mw(most_mw)} of {action.load} is left to restore")
-    amount_mw = most_mw if action.mw is None or action.mw > most_mw - TOLERANCE_MW else action.mw
-    shed_mw = target.shed_mw.copy()
-    shed_mw[load] -= amount_mw
-    generation_mw = _serving(now, target, shed_mw, now.island_of_load[load], held).generation_mw
-    note = _moved_too(now, held & (generation_mw != target.generation_mw))
-    return Plan(
-        generation_mw, shed_mw, f"The operator restores {_amount(action, amount_mw)} of {action.load}.{note}"
-    )
+    if action.mw is not None and action.mw > shed_mw + TOLERANCE_MW:
+        raise Refusal(f"only {exact_mw(shed_mw)} of {action.load} is left to restore")
+
+    def restoring(amount_mw: float, note: str = "") -> Plan:
+        target = replace(heading, shed_mw=_with(heading.shed_mw, {load: shed_mw - amount_mw}))
+        return _plan(course, target, f"restores {_amount(action, amount_mw)} of {action.load}{note}")
+
+    try:
+        return restoring(shed_mw if action.mw is None or action.mw > shed_mw - TOLERANCE_MW else action.mw)
+    except Refusal as refusal:
+        if action.mw is not None:
+            raise
+        units = now.island_of_unit == now.island_of_load[load]
+        most_mw = min(float(room_mw(now, heading.generation_mw, up=True)[units].sum()), shed_mw)
+        if part := _largest(now, lambda mw: restoring(mw, ", all that the island can supply"), most_mw):
+            return part
+        raise Refusal(f"none of {action.load} can come back: for all of it, {refusal}") from None
 
 
-def _heading(now: Condition) -> Point:
-    return now.move.target if now.move else now.point
-
-
-def _running_in(now: Condition, island: int) -> Mask:
-    running: Mask = now.fleet.running & (now.island_of_unit == island)
-    return running
-
-
-def _serving(now: Condition, point: Point, shed_mw: Floats, island: int, held: Mask) -> Point:
-    """The point with another shed, and the island's outputs to match."""
-    more_mw, units = float((point.shed_mw - shed_mw).sum()), _running_in(now, island)
-    return _with_losses(
-        now, island, lambda losses_mw: Point(_balanced(now, point, more_mw + losses_mw, units, held), shed_mw)
-    )
-
-
-def _with_losses(now: Condition, island: int, covering: Callable[[float], Point]) -> Point:
-    """`covering` gives the point for so many more MW of losses. Governors would move set units too."""
-    point, losses_mw = covering(0.0), 0.0
-    for _ in range(_LOSS_ROUNDS if now.ac else 0):
+def _largest(now: Condition, plan_of: Callable[[float], Plan], most_mw: float) -> Plan | None:
+    """Under AC flow, losses take a part of the room, and voltages must stay clear of collapse."""
+    best, low_mw, high_mw, amount_mw = None, 0.0, most_mw, most_mw
+    while high_mw - low_mw > 10 * TOLERANCE_MW:
         try:
-            short_mw = float(now.ac_problem(now.tidy(point)).solve(now.ac).slack_mw[island])
-        except NoSolutionError as error:
-            raise Refusal(f"voltages would collapse: {error}") from None
-        if abs(short_mw) <= TOLERANCE_MW / 10:
-            break
-        losses_mw += short_mw
-        point = covering(losses_mw)
-    return point
+            plan = plan_of(amount_mw)
+            voltages = readings.voltage_range(now.at(plan.point)) if now.ac else None
+        except Refusal:
+            high_mw = amount_mw
+        else:
+            if voltages and voltages[0].pu < _LOWEST_PU:
+                high_mw = amount_mw
+            else:
+                best, low_mw = plan, amount_mw
+        amount_mw = (low_mw + high_mw) / 2
+    return best
 
 
-def _balanced(
-    now: Condition, point: Point, more_mw: float, units: Mask, held: Mask, whom: str = "units"
-) -> Floats:
-    """The point's outputs, with `more_mw` (or less, if negative) shared among `units`."""
-    fleet, output_mw = now.fleet, point.generation_mw
-    room_mw = np.maximum(fleet.max_mw - output_mw if more_mw > 0 else output_mw - fleet.min_mw, 0.0) * units
-    if room_mw.sum() < abs(more_mw) - TOLERANCE_MW / 2:
-        way = "rise" if more_mw > 0 else "fall"
+def _set_link(action: commands.SetLink, course: Course) -> Plan:
+    now, heading, links = course.now, course.heading, course.now.grid.links
+    link = position(links.ids if links else (), action.link, "link")
+    assert links is not None and heading.link_mw is not None
+    if not links.controllable[link]:
+        raise Refusal(f"{action.link} is not controllable")
+    if not now.live_links[link]:
+        raise Refusal(f"{action.link} is out of service, or one of its ends is dead")
+    low_mw, high_mw = links.min_mw[link], links.max_mw[link]
+    if not low_mw <= action.mw <= high_mw:
         raise Refusal(
-            f"the {whom} in the island would have to {way} by {_mw(abs(more_mw))}, "
-            f"and can {way} by only {_mw(room_mw.sum())}"
+            f"{action.link} can carry {exact_mw(low_mw)} to {exact_mw(high_mw)}, not {exact_mw(action.mw)}"
         )
-    free_mw = governors.share(abs(more_mw), room_mw * ~held, fleet.max_mw)
-    rest_mw = abs(more_mw) - free_mw.sum()
-    held_mw = governors.share(rest_mw, room_mw * held, fleet.max_mw) if rest_mw > 1e-9 else 0.0
-    balanced_mw: Floats = output_mw + np.sign(more_mw) * (free_mw + held_mw)
-    return balanced_mw
+    target = replace(heading, link_mw=_with(heading.link_mw, {link: action.mw}))
+    return _plan(course, target, f"sets {action.link} to {exact_mw(action.mw)}")
 
 
-def _moved_too(now: Condition, moved: Mask) -> str:
-    names = [now.grid.units.ids[unit] for unit in np.flatnonzero(moved)]
-    return f" No other unit has room, so this changes the set-point of {listed(names)}." if names else ""
+def _set_shift(action: commands.SetShift, course: Course) -> Plan:
+    now, shifters = course.now, course.now.grid.shifters
+    line = position(now.grid.lines.ids, action.line, "line")
+    if shifters is None or now.shift_deg is None or line not in shifters.lines:
+        raise Refusal(f"{action.line} has no controllable phase shifter")
+    at = int(indices(shifters.lines == line)[0])
+    if not (low := shifters.min_deg[at]) <= action.deg <= (high := shifters.max_deg[at]):
+        raise Refusal(f"{action.line} can shift by {low:g} to {high:g} degrees, not {action.deg:g}")
+    target = replace(course.heading, shift_deg=_with(now.shift_deg, {line: action.deg}))
+    return _plan(course, target, f"sets the shifter of {action.line} to {action.deg:g} degrees")
 
 
-def _amount(action: ChangeLoad, amount_mw: float) -> str:
-    return mw(amount_mw) if action.mw is None else _mw(amount_mw)
+def _order_breaker(action: commands.OrderBreaker, course: Course) -> Plan:
+    now, breakers = course.now, course.now.breakers
+    line = position(now.grid.lines.ids, action.line, "line")
+    if breakers is None or breakers.group[line] < 0:
+        raise Refusal(f"{action.line} is not switchable")
+    names = listed(
+        [now.grid.lines.ids[each] for each in breakers.together(line, now.network.in_service) or [line]]
+    )
+    does = f"orders {names} {'opened' if now.network.in_service[line] else 'closed'}"
+    plan = _plan(course, course.heading, f"{does}. That takes {duration(breakers.switching_time_s)}")
+    return replace(plan, switch=(line,))
 
 
-def _mw(value: float) -> str:
-    """Finer than a report's figures, since the operator may type it back."""
-    return f"{round(float(value), 3) + 0.0:,.10g} MW"
+def _plan(course: Course, target: Point, does: str, fixed: Mask | None = None) -> Plan:
+    done = balanced(course.now, target, course.held, fixed)
+    moved = course.held & (np.abs(done.generation_mw - target.generation_mw) > TOLERANCE_MW / 10)
+    names = [course.now.grid.units.ids[unit] for unit in indices(moved)]
+    note = f" No other unit has room, so this changes the set-point of {listed(names)}." if names else ""
+    return Plan.to(done, f"The operator {does}.{note}")
+
+
+def _with(values: Floats, changes: dict[int, float]) -> Floats:
+    values = values.copy()
+    values[list(changes)] = list(changes.values())
+    return values
+
+
+def _amount(action: commands.ChangeLoad, amount_mw: float) -> str:
+    return mw(amount_mw) if action.mw is None else exact_mw(amount_mw)

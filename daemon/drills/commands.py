@@ -31,6 +31,7 @@ class NewDrill(Spec):
     ac: bool = Field(default=False, description="Use AC flow, whatever the scenario says.")
     speed: Speed = 1.0
     advice: bool = True
+    relief: bool = Field(default=True, description="The trainee may see what would relieve a line.")
     practice: bool = Field(default=False, description="The trainee may run, pause and end the drill.")
     title: Title | None = None
 
@@ -67,7 +68,7 @@ class SetSpeed(Spec):
 
 
 class AllowAdvice(Spec):
-    type: Literal["allow_advice"]
+    type: Literal["allow_advice", "allow_relief"]
     allowed: bool
 
 
@@ -82,6 +83,40 @@ class SetOutput(Spec):
     type: Literal["set_output"]
     generator: Id
     mw: float
+
+
+class MovePair(Spec):
+    """Raise `up` and lower `down`, each by `mw` from where it is heading. No other unit balances them."""
+
+    type: Literal["move_pair"]
+    up: Id
+    down: Id
+    mw: Positive
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.up == self.down:
+            raise ValueError("`up` and `down` must be two units")
+        return self
+
+
+class SetLink(Spec):
+    type: Literal["set_link"]
+    link: Id
+    mw: float
+
+
+class SetShift(Spec):
+    type: Literal["set_shift"]
+    line: Id
+    deg: float
+
+
+class OrderBreaker(Spec):
+    """Open a switchable line, with its group, or close it again. It takes the `switching_time`."""
+
+    type: Literal["switch_line"]
+    line: Id
 
 
 class StartUnit(Spec):
@@ -107,20 +142,22 @@ class RequestAdvice(Spec):
 
 
 class AcceptAdvice(Spec):
-    """Follow the ladder's plan. With `advice`, only if the grid has not changed since that was given."""
+    """Carry out the advice that was shown. With `advice`, only if that one still stands."""
 
     type: Literal["accept_advice"]
     advice: int | None = None
 
 
 class Acknowledge(Spec):
-    """Acknowledge one alarm, or all of them."""
+    """Acknowledge one alarm, one group, or all of them."""
 
     type: Literal["acknowledge"]
     alarm: int | None = None
+    group: int | None = None
 
 
-Action = SetOutput | StartUnit | ChangeLoad | SwitchLine | AcceptAdvice
+Order = SetOutput | MovePair | StartUnit | ChangeLoad | SetLink | SetShift | OrderBreaker
+Action = Order | SwitchLine | AcceptAdvice
 TraineeCommand = Action | RequestAdvice | Acknowledge
 InstructorCommand = Pace | Advance | SetSpeed | AllowAdvice | TakeOver
 Command = InstructorCommand | TraineeCommand

@@ -2,12 +2,14 @@
 
 import asyncio
 import io
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
+from math import inf
 from weakref import WeakKeyDictionary
 
+from calim.daemon.analysis.last_chance import last_chance
 from calim.daemon.analysis.measured import history_of
 from calim.daemon.analysis.recorded import SWITCHING, Decoder
 from calim.daemon.drills.drill import Drill
@@ -37,11 +39,22 @@ class _Debrief:
 
     @cached_property
     def trainee(self) -> Record:
-        return _outcome(Log(self.drill))
+        return _outcome(Log(self.drill), lambda: Log(self.ladder))
 
     @cached_property
     def figures(self) -> Record:
-        return {"trainee": self.trainee, "ladder": _outcome(Log(self.ladder))}
+        return {"trainee": self.trainee, "ladder": _outcome(ladder := Log(self.ladder), lambda: ladder)}
+
+    @cached_property
+    def last_chance(self) -> Record:
+        found = last_chance(Log(self.drill))
+        chance = (best := found.best) and {
+            "at_s": best.at_s,
+            "energy_not_served_mwh": best.alternative["energy_not_served_mwh"],
+            "lines_tripped": best.alternative["lines_tripped"],
+            "plan": list(map(asdict, best.plan)),
+        }
+        return {"needed": found.needed, "avoids_all": found.avoids_all, "chance": chance}
 
 
 class Debriefs:
@@ -50,15 +63,20 @@ class Debriefs:
     def __init__(self) -> None:
         self._kept: WeakKeyDictionary[Drill, dict[Role, _Debrief]] = WeakKeyDictionary()
         self._worker = ThreadPoolExecutor(1)
+        self._searcher = ThreadPoolExecutor(1)  # A search takes dozens of runs, and must hold up no figures.
 
     async def figures(self, drill: Drill, role: Role) -> Record:
         _check_over(drill, role)
         return await asyncio.wrap_future(self._worker.submit(lambda: self._of(drill, role).figures))
 
     async def trainee(self, drill: Drill) -> Record:
-        """The trainee's figures alone, as the instructor sees them. They need no run of the ladder."""
+        """The trainee's figures alone, as the instructor sees them. They seldom need a run of the ladder."""
         _check_over(drill, "instructor")
         return await asyncio.wrap_future(self._worker.submit(lambda: self._of(drill, "instructor").trainee))
+
+    async def last_chance(self, drill: Drill, role: Role) -> Record:
+        _check_over(drill, role)
+        return await asyncio.wrap_future(self._searcher.submit(lambda: self._of(drill, role).last_chance))
 
     async def report(self, drill: Drill, role: Role) -> str:
         _check_over(drill, role)
@@ -105,7 +123,7 @@ def _by_the_ladder(log: Log) -> bytes:
     return file.getvalue()
 
 
-def _outcome(log: Log) -> Record:
+def _outcome(log: Log, ladder: Callable[[], Log]) -> Record:
     records = list(log)
     summary, actions = records[-1]["summary"], list(_actions(records))
     run = following(log, summary["duration_s"])
@@ -114,7 +132,7 @@ def _outcome(log: Log) -> Record:
         "energy_not_served_mwh": summary["energy_not_served_mwh"],
         "seconds_above_calim": summary["seconds_in_state"]["emergency"],
         "lines_tripped": summary["lines_tripped"],
-        "first_action_s": _first_action_s(records, actions),
+        "first_action_s": _first_action_s(records, actions, ladder),
         "actions": len(actions),
         "advice_requested": commands.count("request_advice"),
         "advice_accepted": commands.count("accept_advice"),
@@ -124,11 +142,18 @@ def _outcome(log: Log) -> Record:
     }
 
 
-def _first_action_s(records: list[Record], actions: list[Record]) -> float | None:
-    """From when the grid first left the normal state."""
+def _first_action_s(records: list[Record], actions: list[Record], ladder: Callable[[], Log]) -> float | None:
+    """From the first emergency. If load was lost before that, from when the ladder could first act on it."""
     alarm = next((r for r in records if r["event"] == "state_changed" and r["to"] != "normal"), None)
     first = alarm and next((action for action in actions if action["seq"] > alarm["seq"]), None)
-    return round(first["t"] - alarm["t"], 6) if alarm and first else None
+    if not (alarm and first):
+        return None
+    from_s = next((r["t"] for r in records if r["event"] == "state_changed" and r["to"] == "emergency"), inf)
+    if from_s > alarm["t"]:
+        run = ladder()
+        its_s = next((action["t"] for action in _actions(list(run)) if action["t"] >= alarm["t"]), inf)
+        from_s = min(from_s, max(its_s - run.scenario.policy.delay, alarm["t"]))
+    return round(max(float(first["t"] - from_s), 0.0), 6)
 
 
 def _actions(records: list[Record]) -> Iterator[Record]:
@@ -136,12 +161,14 @@ def _actions(records: list[Record]) -> Iterator[Record]:
     for at, record in enumerate(records):
         if record["event"] == "command" and record["type"] in SWITCHING:
             yield record
-        elif record["event"] == "decision":
+        elif record["event"] == "decision" and records[at - 1].get("type") != "carry_on":
             point, after = records[at + 1 : at + 3]
             if (
                 point["generation_mw"]
                 or point["shed_mw"]
-                or after["event"] == "start_ordered"
+                or point.get("link_mw")
+                or point.get("shift_deg")
+                or after["event"] in ("start_ordered", "switch_ordered")
                 or after.get("ramp_s")
             ):
                 yield record

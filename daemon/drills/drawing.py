@@ -9,9 +9,14 @@ from calim.daemon.drills.actions import position
 from calim.daemon.drills.drill import Drill
 from calim.daemon.journal.records import Record
 from calim.daemon.web.layout import draw
+from calim.daemon.web.overview import overview
 
 _MOST_NAMED = 12
 _whole: WeakKeyDictionary[Drill, Record] = WeakKeyDictionary()
+
+
+def whole(drill: Drill) -> Record:
+    return overview(drill.scenario.grid, drill.start.grid)
 
 
 def of(drill: Drill, line_ids: Sequence[str], bus_ids: Sequence[str]) -> Record:

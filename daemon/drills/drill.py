@@ -12,11 +12,12 @@ from calim.daemon.drills.class_step import ClassStep
 from calim.daemon.drills.clock import Clock
 from calim.daemon.drills.commands import Action, Advance, AllowAdvice, Command, Pace, SetSpeed, TakeOver
 from calim.daemon.drills.playthrough import Playthrough, following, resumed
-from calim.daemon.drills.refusals import EngineFailed, NotStored, Refusal, Stopping, not_stored
+from calim.daemon.drills.refusals import EngineFailed, Forbidden, NotStored, Refusal, Stopping, not_stored
 from calim.daemon.drills.snapshot import Snapshot
 from calim.daemon.drills.storage import Folder, Label, Mark
 from calim.daemon.drills.trainee import Trainee
 from calim.daemon.drills.trouble import FAILURES, log
+from calim.daemon.engine.projection import conductors_of
 from calim.daemon.journal.reader import Log, WrongRecord
 from calim.daemon.journal.records import Record
 from calim.scenarios.input.faults import InputError
@@ -125,6 +126,13 @@ class Drill:
         self._check_not_over()
         return self._trainee.preview(action, advice_allowed=self.mark.advice)
 
+    def relief(self, line: str, *, by_instructor: bool) -> Record:
+        if not (self.mark.relief or by_instructor):
+            raise Forbidden("the instructor has turned relief off")
+        self._settle()
+        self._check_not_over()
+        return self._trainee.relief(line)
+
     def new_token(self) -> str:
         token = tokens.new_token()
         with self._changing():
@@ -156,7 +164,7 @@ class Drill:
                     self._clock and Clock(run.t_s, command.speed),
                 )
             case AllowAdvice():
-                self._wanted["advice"] = command.allowed
+                self._wanted[command.type.removeprefix("allow_")] = command.allowed
             case TakeOver():
                 self._take_over(command)
             case _ if isinstance(command, commands.TraineeCommand):
@@ -279,7 +287,9 @@ class Drill:
 
     def _show(self, *, jumping: bool = False) -> None:
         run, label, advice = self._run, self.label, self._trainee.advice if self.mark.advice else None
-        now = run.simulation.condition
+        now, desk = run.simulation.condition, run.operator_log
+        point = views.operating_point(self._trainee.course, self.start, self._trainee.clears_s)
+        desk.running_short.watch(point["overloads"], now.t_s)
         view = {
             **label.model_dump(exclude={"format"}),
             "status": "finished" if run.summary else "running" if self._clock or jumping else "paused",
@@ -290,11 +300,14 @@ class Drill:
             "policy": run.operator_log.policy,
             "replaying": bool(run.replay),
             "seq": len(self._lines) - 1,
-            **views.operating_point(now, self.start),
+            **point,
+            **views.conductors(now, conductors_of(run.simulation)),
+            "insecure_against": desk.insecure_against,
             **({"min_voltage_pu": run.settings.min_voltage_pu} if now.ac else {}),
             "faulted_lines": sorted(run.operator_log.faulted),
             "set_units": sorted(run.operator_log.held),
             **run.operator_log.alarms(quiet=bool(run.replay or run.summary)),
+            "relief_allowed": self.mark.relief,
             "advice_allowed": self.mark.advice,
             "advice": advice
             and {key: value for key, value in advice.items() if key not in views.OF_EVERY_ELEMENT},

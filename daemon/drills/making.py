@@ -37,6 +37,7 @@ class _Draft:
     source: bytes | None = None
     parent: str | None = None
     warnings: list[str] = field(default_factory=list)
+    relief: bool = True
     label: dict[str, Any] = field(default_factory=dict)  # What more its label holds.
     class_orders: int = 0
 
@@ -89,6 +90,7 @@ def _stored(data: DataFolder, draft: _Draft, token: str) -> Drill:
     mark = Mark(
         speed=draft.speed,
         advice=draft.advice,
+        relief=draft.relief,
         token_sha256=tokens.digest(token),
         class_orders=draft.class_orders,
     )
@@ -108,7 +110,9 @@ def _draft(wanted: NewDrill, scratch: Path) -> _Draft:
     if wanted.log is None:
         scenario = uploads.scenario_of(wanted, scratch)
         run = Playthrough(scenario.model_copy(update={"flows": "ac"} if wanted.ac else {}), wanted.policy)
-        return _Draft(run, wanted.title or _title("Drill", run), wanted.speed, wanted.advice)
+        return _Draft(
+            run, wanted.title or _title("Drill", run), wanted.speed, wanted.advice, relief=wanted.relief
+        )
     data, source = uploads.log_of(wanted)
     if not source.started.get("measured", {"grid": True})["grid"]:
         raise InputError(Fault(NEEDS_GRID, source.name))
@@ -118,7 +122,9 @@ def _draft(wanted: NewDrill, scratch: Path) -> _Draft:
         raise InputError(Fault("a command in this log has fields that make no sense", source.name)) from None
     run = Playthrough(source)
     title = wanted.title or _title("Replay", run)
-    return _Draft(run, title, wanted.speed, wanted.advice, data, warnings=source.warnings)
+    return _Draft(
+        run, title, wanted.speed, wanted.advice, data, warnings=source.warnings, relief=wanted.relief
+    )
 
 
 def _title(kind: str, run: Playthrough) -> str:
@@ -139,7 +145,7 @@ def _branch(parent: Drill, wanted: NewBranch) -> _Draft:
     if run.at_end:
         run.finish()
     title = wanted.title or f"{parent.label.title.partition(', from ')[0]}, from {clock(wanted.at)}"
-    return _Draft(run, title, mark.speed, mark.advice, source, parent.label.id)
+    return _Draft(run, title, mark.speed, mark.advice, source, parent.label.id, relief=mark.relief)
 
 
 def recovered(folder: Folder) -> Drill:

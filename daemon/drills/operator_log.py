@@ -1,8 +1,10 @@
 """What the control desk remembers. It all follows from the log, so a replay brings it back."""
 
 from collections import deque
-from dataclasses import dataclass
+from heapq import nlargest
 
+from calim.daemon.drills.alarms import Entry, RunningShort, entry_for, kind_of
+from calim.daemon.drills.course import ORDER_TYPES, Orders
 from calim.daemon.drills.secrecy import for_trainee
 from calim.daemon.journal.phrases import phrase
 from calim.daemon.journal.records import Record
@@ -10,29 +12,17 @@ from calim.scenarios.schema.events import Selector
 
 _ENTRIES_KEPT = 60
 _STORY_KEPT = 500
-_TOLD_BY_THEIR_DECISION = ("set_output", "start_unit", "shed_load", "restore_load")
-_PRIORITY = {
-    "line_tripped": "high",
-    "allowance_used": "high",
-    "overload_started": "high",
-    "underfrequency": "high",
-    "undervoltage": "high",
-    "cut_off": "high",
-    "generator_trip": "low",
-    "generator_limits": "low",
-    "line_trip": "low",
-    "surplus": "low",
-}
-
-
-@dataclass(frozen=True)
-class Entry:
-    """A line of the alarm list. One with no priority is only for information."""
-
-    seq: int
-    t: float
-    text: str
-    priority: str | None
+_WIDER = {"min_mw": -1, "max_mw": 1}
+_SAME_GRID = ("request_advice", "acknowledge")
+_UPSETS = (
+    "decision",
+    "line_tripped",
+    "line_switched",
+    "generator_started",
+    "allowance_used",
+    "storage_empty",
+    "storage_full",
+)
 
 
 class OperatorLog:
@@ -40,66 +30,102 @@ class OperatorLog:
 
     def __init__(self, line_ids: list[str]) -> None:
         self.policy = ""
-        self.held: set[str] = set()  # Units that the operator has set.
+        self.orders, self.running_short = Orders(), RunningShort()
+        self.insecure_against: list[str] | None = None
         self.faulted: set[str] = set()  # Lines lost to an event, which only an event brings back.
         self.unacknowledged: dict[int, Entry] = {}
-        self.last_seq = self.last_change = -1
+        self.last_seq = self.last_change = self.last_upset = -1
         self.earliest: list[Entry] = []
         self._giver: str | None = None  # Of the latest command.
+        self._command: str | None = None
+        self._group, self._causes = (
+            (0.0, 0),
+            dict[int, Entry](),
+        )  # The latest's time and number; and each one's.
+        self._islands, self._limits = 1, dict[str, Record]()
         self._recent: deque[Entry] = deque(maxlen=_ENTRIES_KEPT)
         self._line_ids, self._lines = line_ids, Selector(line_ids)
 
+    @property
+    def held(self) -> set[str]:
+        return self.orders.held
+
     def __call__(self, record: Record) -> None:
-        self.last_seq = record["seq"]
-        if record["event"] in ("run_started", "command", "disturbance"):
+        self.last_seq, kind = record["seq"], record["event"]
+        if kind in ("run_started", "command", "disturbance"):
             self._note(record)
-            self._giver = record.get("by")
-        if record["event"] in ("operating_point", "allowance_used", "start_ordered"):
+            self._giver, self._command = record.get("by"), record.get("type") if kind == "command" else None
+        if kind in ("operating_point", "allowance_used", "start_ordered", "switch_ordered"):
             self.last_change = record["seq"]
-        if text := _text(for_trainee(record, self.policy)):
-            if self._giver and (record["event"], record.get("cause")) == ("decision", "command"):
+        goes_on = self._command == "carry_on" and record.get("cause", "command") == "command"
+        if _upsets(record) and not goes_on:
+            self.last_upset = record["seq"]
+        if kind == "security_changed":
+            self.insecure_against = None if record["secure"] else record["outages"]
+        if (kind == "command" and not goes_on) or record["t"] != self._group[0]:
+            self._group = record["t"], record["seq"]
+        if not (goes_on and kind == "decision") and (text := _text(for_trainee(record, self.policy))):
+            if self._giver and (kind, record.get("cause")) == ("decision", "command"):
                 text = f"{text} (by {self._giver})"
-            entry = Entry(record["seq"], record["t"], text, _priority(record))
-            self._recent.append(entry)
-            if len(self.earliest) < _STORY_KEPT:
-                self.earliest.append(entry)
-            if entry.priority:
-                self.unacknowledged[entry.seq] = entry
+            self._enter(entry_for(record, text, self._group[1], recovery=self._recovers(record)))
 
     def alarms(self, *, quiet: bool) -> Record:
-        """The latest entries and the latest that wait for acknowledgement, newest first."""
-        waiting = {} if quiet else self.unacknowledged
-        shown = {entry.seq: entry for entry in (*list(waiting.values())[-_ENTRIES_KEPT:], *self._recent)}
-        entries = [vars(shown[seq]) | {"waiting": seq in waiting} for seq in sorted(shown, reverse=True)]
-        return {"unacknowledged": len(waiting), "alarms": entries}
+        """The latest entries and the gravest that wait, each with its cause; newest first."""
+        short = [] if quiet else self.running_short.entries
+        waiting = set() if quiet else self.unacknowledged.keys() | self.running_short.waiting
+        gravest = nlargest(
+            _ENTRIES_KEPT, self.unacknowledged.values(), lambda entry: (entry.gravity, entry.seq)
+        )
+        shown = {entry.seq: entry for entry in (*gravest, *self._recent, *short)}
+        causes = filter(None, (self._causes.get(entry.group) for entry in list(shown.values())))
+        shown.update({cause.seq: cause for cause in causes})
+        newest = sorted(shown.values(), key=lambda entry: (entry.t, entry.seq), reverse=True)
+        return {
+            "unacknowledged": len(waiting),
+            "alarms": [vars(entry) | {"waiting": entry.seq in waiting} for entry in newest],
+        }
+
+    def _enter(self, entry: Entry) -> None:
+        self._recent.append(entry)
+        if len(self.earliest) < _STORY_KEPT:
+            self.earliest.append(entry)
+        if entry.priority:
+            self.unacknowledged[entry.seq] = entry
+        if entry.leads > (self._causes[entry.group].leads if entry.group in self._causes else 0):
+            self._causes[entry.group] = entry
+
+    def _recovers(self, record: Record) -> bool:
+        """Fewer islands, or a unit's range widened again, is no alarm."""
+        if record["event"] == "islands_changed":
+            before, self._islands = self._islands, record["islands"]
+            return bool(record["islands"] <= before or not record["t"])
+        if record.get("type") != "generator_limits":
+            return False
+        was, now = self._limits.get(record["generator"], {}), {k: record[k] for k in _WIDER if k in record}
+        self._limits[record["generator"]] = was | now
+        return all(key in was and _WIDER[key] * (now[key] - was[key]) >= 0 for key in now)
 
     def _note(self, record: Record) -> None:
+        if record["event"] == "command":
+            self.orders.note(record)
         match record.get("type", "policy"):
             case "policy":
                 self.policy = record["policy"]
-                self.held.clear()
                 self.unacknowledged.clear()
-            case "set_output":
-                self.held.add(record["generator"])
-            case "accept_advice":
-                self.held.clear()
             case "line_trip":
                 self.faulted.update(self._line_ids[line] for line in self._lines(record["line"]))
             case "line_restore":
                 self.faulted.difference_update(self._line_ids[line] for line in self._lines(record["line"]))
-            case "acknowledge" if "alarm" in record:
-                self.unacknowledged.pop(record["alarm"], None)
             case "acknowledge":
-                self.unacknowledged.clear()
+                for entry in [entry for entry in self.unacknowledged.values() if entry.is_meant_by(record)]:
+                    del self.unacknowledged[entry.seq]
 
 
-def _priority(record: Record) -> str | None:
-    if record["event"] == "islands_changed":
-        return "high" if record["islands"] > 1 and record["t"] else None
-    kind = (
-        record.get("cause") if record["event"] == "operating_point" else record.get("type", record["event"])
-    )
-    return _PRIORITY.get(str(kind))
+def _upsets(record: Record) -> bool:
+    """Whether it changes the grid by more than a drift of demand."""
+    if record["event"] in ("command", "disturbance"):
+        return not (record.get("over") or record["type"] in (*_SAME_GRID, "profile"))
+    return record["event"] in _UPSETS or kind_of(record) in ("underfrequency", "undervoltage")
 
 
 def _text(record: Record) -> str | None:
@@ -108,4 +134,4 @@ def _text(record: Record) -> str | None:
         return None if record["rung"] == "none" and record["cause"] != "command" else str(record["reason"])
     if record.get("gradual") or kind in ("profile", "acknowledge"):
         return None
-    return None if kind in _TOLD_BY_THEIR_DECISION else phrase(record)
+    return None if kind in ORDER_TYPES else phrase(record)  # An order is told by its decision.

@@ -8,6 +8,7 @@ from pydantic_core import to_json
 
 from calim.daemon.analysis.replay import Replay
 from calim.daemon.drills.operator_log import OperatorLog
+from calim.daemon.drills.outlook import carry_on
 from calim.daemon.drills.refusals import Refusal
 from calim.daemon.drills.secrecy import for_trainee
 from calim.daemon.drills.trend import Trend
@@ -83,6 +84,7 @@ class Playthrough:
         if isinstance(event, GeneratorLimits):
             _check_limits(event, self.simulation.condition)
         self.simulation.inject(event)
+        carry_on(self.simulation, self.operator_log.orders)
 
     def go_live(self) -> None:
         """Leave the log, under the policy in force. A policy of someone's own is never loaded here."""
@@ -111,6 +113,8 @@ class Playthrough:
 
     def _step(self, t_s: float, *, sample: bool = True) -> None:
         (self.replay or self.simulation).advance(t_s)
+        if not (self.replay or self.at_end):
+            carry_on(self.simulation, self.operator_log.orders)
         self.settings = self.replay.settings if self.replay else self.settings
         if sample:
             self.trend.take(self.simulation.condition)

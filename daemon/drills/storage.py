@@ -49,6 +49,7 @@ class Mark(_Stored):
     t_s: float = 0.0
     speed: float
     advice: bool
+    relief: bool = True
     replaying: bool = False
     taken_over_s: float | None = None
     token_sha256: str

@@ -1,14 +1,18 @@
 """The grid as clients see it: what is fixed, and its condition at one instant."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
 
 import numpy as np
 
+from calim.daemon.drills import device_views
+from calim.daemon.drills.course import Course
+from calim.daemon.engine.weather import Conductors
 from calim.daemon.journal.records import Record
 from calim.model import protection, readings
 from calim.model.arrays import Floats, Mask
 from calim.model.condition import Condition, Status
-from calim.model.grid import Grid
+from calim.model.grid import NOISE_MW
 
 _OVERLOADS_LISTED = 100
 OF_EVERY_ELEMENT = ("flows_mw", "current_mw", "voltage_pu")
@@ -28,7 +32,7 @@ def fixed_data(start: Condition) -> Record:
     """Each element, with the limits that it starts with. What has no limit has null."""
     grid, fleet = start.grid, start.fleet
     lines, units, loads, bus = grid.lines, grid.units, grid.loads, grid.bus_ids
-    return {
+    found = {
         "lines": [
             {
                 "id": name,
@@ -60,11 +64,12 @@ def fixed_data(start: Condition) -> Record:
             for at, name in enumerate(loads.ids)
         ],
     }
+    return device_views.with_fixed_data(found, start)
 
 
-def operating_point(now: Condition, start: Condition) -> Record:
+def operating_point(course: Course, start: Condition, clears_s: Mapping[str, float]) -> Record:
     """Outputs, demand and flows in full; the rest only where there is something to say."""
-    grid, fleet = now.grid, now.fleet
+    now, grid, fleet = course.now, course.now.grid, course.now.fleet
     lines, units, loads = grid.lines.ids, grid.units.ids, grid.loads.ids
     return {
         "t": now.t_s,
@@ -84,8 +89,20 @@ def operating_point(now: Condition, start: Condition) -> Record:
         "min_mw": by_id(units, fleet.min_mw, fleet.min_mw != start.fleet.min_mw),
         "max_mw": by_id(units, fleet.max_mw, fleet.max_mw != start.fleet.max_mw),
         "calim_mw": by_id(lines, grid.lines.calim_mw, grid.lines.calim_mw != start.grid.lines.calim_mw),
-        "move": _move(now, grid),
-        "overloads": _overloads(now),
+        "move": _move(course),
+        "overloads": _overloads(now, clears_s),
+        **device_views.present(now),
+    }
+
+
+def conductors(now: Condition, known: Conductors | None) -> Record:
+    """Each conductor's temperature, and the weather on the hottest."""
+    if not known:
+        return {}
+    celsius = {line: float(known.temperature_c(line, now.wear.heat[line]) or 0.0) for line in known.weather}
+    return {
+        "weather": asdict(known.weather[max(celsius, key=celsius.__getitem__)]),
+        "temperature_c": {now.grid.lines.ids[line]: round(value, 1) for line, value in celsius.items()},
     }
 
 
@@ -103,20 +120,26 @@ def flows(now: Condition) -> Record:
     return found
 
 
-def _move(now: Condition, grid: Grid) -> Record | None:
+def _move(course: Course) -> Record | None:
+    """Where all the orders under way lead."""
+    now, grid = course.now, course.now.grid
     if now.move is None:
         return None
-    target = now.move.target
+    target, here = course.heading, now.point
+
+    def changed(ids: Sequence[str], name: str) -> Record:
+        values = getattr(target, name)
+        return {name: by_id(ids, values, np.abs(values - getattr(here, name)) > NOISE_MW)}
+
     return {
-        "ends_s": now.move.ends_s,
-        "generation_mw": by_id(
-            grid.units.ids, target.generation_mw, target.generation_mw != now.generation_mw
-        ),
-        "shed_mw": by_id(grid.loads.ids, target.shed_mw, target.shed_mw != now.shed_mw),
+        "ends_s": round(now.t_s + course.seconds, 6),
+        **changed(grid.units.ids, "generation_mw"),
+        **changed(grid.loads.ids, "shed_mw"),
+        **(changed(grid.links.ids, "link_mw") if grid.links else {}),
     }
 
 
-def _overloads(now: Condition) -> list[Record]:
+def _overloads(now: Condition, clears_s: Mapping[str, float]) -> list[Record]:
     """Least time left first. Each has its heat, and the clock that is nearest its end."""
     lines, wear, loading, left_s = now.grid.lines, now.wear, now.loading, now.time_left_s
     above = np.flatnonzero(now.above_calim)
@@ -139,4 +162,6 @@ def _overloads(now: Condition) -> list[Record]:
         )
         if lines.protected[line] and np.isfinite(lines.trip_heat[line]):
             listed[-1]["time_to_trip_s"] = finite(fails_s[line])
+        if clears_s.get(lines.ids[line], 0.0) > now.t_s:
+            listed[-1]["clears_s"] = clears_s[lines.ids[line]]
     return listed

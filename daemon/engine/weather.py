@@ -1,14 +1,14 @@
 """The weather on each conductor, and what it makes of the line's limits."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 
 import numpy as np
 
 from calim.daemon.journal.records import LimitsChanged
 from calim.model.condition import Condition
-from calim.model.conductor import Conductor, heat_at, temperature_c, thermal_constants
+from calim.model.conductor import Conductor, Weather, heat_at, temperature_c, thermal_constants
 from calim.model.grid import Lines
 from calim.scenarios.schema.grid import GridSpec, LineSpec
 from calim.scenarios.schema.weather import WeatherSpec, to_conductor
@@ -34,6 +34,11 @@ class Conductors:
         other = copy.copy(self)
         other._weather, other.trip_c = dict(self._weather), dict(self.trip_c)
         return other
+
+    @property
+    def weather(self) -> Mapping[int, Weather]:
+        """By line."""
+        return self._weather
 
     def heat_at(self, line: int, celsius: float) -> float:
         return heat_at(self._conductor[line], self._weather[line], celsius)

@@ -137,6 +137,14 @@ def event_phrase(event: Record) -> str:
             return f"AC flow from here on. {who} is in charge" if "flows" in event else f"{who} takes over"
         case "open_line" | "close_line":
             return f"The operator {'opens' if event['type'] == 'open_line' else 'closes'} {event['line']}"
+        case "move_pair":
+            return f"The operator raises {event['up']} and lowers {event['down']} by {mw(event['mw'])}"
+        case "set_shift":
+            return f"The operator sets the shifter of {event['line']} to {event['deg']:g} degrees"
+        case "carry_on":
+            return "The operator's orders go on"
+        case "orders_lapse":
+            return f"The rest of the operator's orders lapses: {event['reason']}"
         case "request_advice":
             return "The operator asks for advice"
         case "accept_advice":
@@ -147,7 +155,9 @@ def event_phrase(event: Record) -> str:
 def _action_phrase(command: Record) -> str:
     """Any other command: its type, and the element and MW that it names."""
     words = [command["type"].replace("_", " ").capitalize()]
-    named = [str(command[key]) for key in ("generator", "load", "line") if command.get(key) is not None]
+    named = [
+        str(command[key]) for key in ("generator", "load", "line", "link") if command.get(key) is not None
+    ]
     if isinstance(amount := command.get("mw"), int | float):
         named.append(mw(amount))
     return ": ".join([*words, ", ".join(named)] if named else words)

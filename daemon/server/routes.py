@@ -5,7 +5,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, Header, Query, Request, Response
 
-from calim.daemon.drills import commands, drawing, script, views
+from calim.daemon.drills import commands, drawing, script, syllabus, views
 from calim.daemon.drills.commands import NewBranch, NewDrill
 from calim.daemon.drills.limits import MAX_COMMAND_BYTES, MAX_UPLOAD_BYTES
 from calim.daemon.drills.worker_thread import WorkerThread
@@ -16,7 +16,6 @@ from calim.daemon.server.streams import EventStream
 from calim.daemon.server.telemetry import COMMAND_SECONDS
 from calim.scenarios.input.documents import Document, validate
 from calim.scenarios.input.faults import InputError
-from calim.scenarios.library import descriptions
 
 router = APIRouter(prefix="/api/v1")
 _Ids = Annotated[list[str] | None, Query()]
@@ -44,8 +43,8 @@ async def whose_token(caller: Anyone) -> Response:
 
 @router.get("/scenarios")
 async def list_scenarios(_: Instructor) -> Response:
-    """The bundled scenarios' descriptions, by name."""
-    return as_json({"scenarios": await asyncio.to_thread(descriptions, "scenarios")})
+    """The bundled scenarios' descriptions by name, from easy to hard, and their `levels`."""
+    return as_json({"scenarios": await asyncio.to_thread(syllabus.in_order), "levels": syllabus.LEVELS})
 
 
 @router.get("/drills")
@@ -94,6 +93,12 @@ async def preview_action(request: Request, thread: Named) -> Response:
     return await thread.call(lambda: as_json(thread.drill.preview(body)))
 
 
+@router.get("/drills/{id}/relief")
+async def get_relief(caller: Anyone, thread: Named, line: str) -> Response:
+    """The `units`, `pairs`, `devices` and `loads` that would take flow off a line, best first."""
+    return await thread.call(lambda: as_json(thread.drill.relief(line, by_instructor=not caller.own)))
+
+
 @router.get("/drills/{id}/log", response_class=Response)
 async def get_log(caller: Anyone, thread: Named) -> Response:
     """The log so far, as JSON Lines. A trainee's has nothing that is still to come."""
@@ -129,6 +134,12 @@ async def get_diagram(thread: Named, line: _Ids = None, bus: _Ids = None) -> Res
     return await asyncio.to_thread(lambda: as_json(drawing.of(thread.drill, line or [], bus or [])))
 
 
+@router.get("/drills/{id}/overview", include_in_schema=False)
+async def get_overview(thread: Named) -> Response:
+    """The console's small picture of a whole large grid."""
+    return await asyncio.to_thread(lambda: as_json(drawing.whole(thread.drill)))
+
+
 @router.get("/drills/{id}/script")
 async def get_script(_: Instructor, thread: Named) -> Response:
     """The scenario's description, and its next events."""
@@ -136,10 +147,12 @@ async def get_script(_: Instructor, thread: Named) -> Response:
 
 
 @router.post("/drills/{id}/branches", status_code=201, openapi_extra=takes("NewBranch"))
-async def rewind(request: Request, context: Instructor, thread: Named) -> Response:
+async def rewind(request: Request, caller: Anyone, thread: Named) -> Response:
     """A new drill, paused at an earlier time of this one, with a trainee token of its own."""
+    if not thread.drill.label.practice:
+        caller.must_instruct("use this route")
     wanted = validate(NewBranch, Document(await read_body(request, MAX_COMMAND_BYTES)))
-    return _created(*await context.drills.branch(thread, wanted))
+    return _created(*await caller.context.drills.branch(thread, wanted))
 
 
 @router.post("/drills/{id}/token")
@@ -152,6 +165,12 @@ async def replace_trainee_token(_: Instructor, thread: Named) -> Response:
 async def get_debrief(caller: Anyone, thread: Named) -> Response:
     """A finished drill beside the ladder on the same events."""
     return as_json(await caller.context.debriefs.figures(thread.drill, caller.role))
+
+
+@router.get("/drills/{id}/last-chance")
+async def get_last_chance(caller: Anyone, thread: Named) -> Response:
+    """The last moment from which the ladder would have avoided a finished drill's loss, and its plan."""
+    return as_json(await caller.context.debriefs.last_chance(thread.drill, caller.role))
 
 
 @router.get("/drills/{id}/report", response_class=Response)

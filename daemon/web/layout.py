@@ -66,7 +66,11 @@ def draw(spec: GridSpec, grid: Grid, lines: Sequence[int] = (), buses: Sequence[
     units, loads = np.flatnonzero(place[grid.units.bus] >= 0), np.flatnonzero(place[grid.loads.bus] >= 0)
     beyond = np.bincount(place[ends[inside & ~inside[:, ::-1]]], minlength=len(shown))
     names = [grid.bus_ids[bus] for bus in shown]
-    points = _positions(spec, names, place[ends[drawn]]).round(3).tolist()
+    links, link_ends = _links(grid, place, loads)
+    joined = np.array(
+        [*place[ends[drawn]].tolist(), *([link["from"], link["to"]] for link in links)], dtype=np.intp
+    )
+    points = _positions(spec, names, joined.reshape(-1, 2)).round(3).tolist()
     data = {
         "buses": [
             {"id": name, "x": x, "y": y, "beyond": int(more)}
@@ -77,10 +81,31 @@ def draw(spec: GridSpec, grid: Grid, lines: Sequence[int] = (), buses: Sequence[
             for at in drawn
         ],
         "units": [{"id": grid.units.ids[at], "bus": int(place[grid.units.bus[at]])} for at in units],
-        "loads": [{"id": grid.loads.ids[at], "bus": int(place[grid.loads.bus[at]])} for at in loads],
+        "loads": [
+            {"id": grid.loads.ids[at], "bus": int(place[grid.loads.bus[at]])}
+            | ({"of_link": True} if at in link_ends else {})
+            for at in loads
+        ],
+        "links": links,
         "buses_in_grid": len(grid.bus_ids),
     }
     return Drawing(data, shown, drawn, units, loads)
+
+
+def _links(grid: Grid, place: Ints, loads: Ints) -> tuple[list[dict[str, Any]], set[int]]:
+    """Those with both ends drawn, and the loads that stand for their ends. `load` is the one that sends."""
+    found, ends = list[dict[str, Any]](), set[int]()
+    if links := grid.links:
+        for name, sends, takes in zip(
+            links.ids, links.from_load.tolist(), links.to_load.tolist(), strict=True
+        ):
+            start, end = place[grid.loads.bus[[sends, takes]]].tolist()
+            if min(start, end) >= 0 and start != end:
+                found.append(
+                    {"id": name, "from": start, "to": end, "load": int(np.searchsorted(loads, sends))}
+                )
+                ends.update((sends, takes))
+    return found, ends
 
 
 def _neighbourhood(ends: Ints, buses: int, seeds: list[int]) -> Ints:

@@ -2,7 +2,7 @@
 //
 //   const diagram = new Diagram(element, drawing, { onSelect({ kind, id, ids }) {} });
 //   diagram.update(readings);      // each reading is an array in the drawing's order, or a map by id
-//   diagram.select("line", "L8");  // or "unit", "load"; no arguments clear it
+//   diagram.select("line", "L8");  // or "unit", "load", "link"; no arguments clear it
 //   diagram.destroy();             // before another takes its element
 //
 // layout.py makes `drawing` and `readings`. The units of a bus share one symbol, as do its loads:
@@ -40,6 +40,12 @@ function crosses([a, b], box) {
   const aside = Math.abs(dx * (box.y - a[1]) - dy * (box.x - a[0]));
   const bounds = boxAt(a[0] + dx / 2, a[1] + dy / 2, Math.abs(dx), Math.abs(dy));
   return overlap(box, bounds) && 2 * aside < Math.abs(dy) * box.width + Math.abs(dx) * (box.height - 4);
+}
+
+function distance([a, b], { x, y }) {
+  const [dx, dy] = [b[0] - a[0], b[1] - a[1]];
+  const way = Math.min(1, Math.max(0, ((x - a[0]) * dx + (y - a[1]) * dy) / (dx * dx + dy * dy || 1)));
+  return Math.hypot(x - a[0] - way * dx, y - a[1] - way * dy);
 }
 
 // Places for a label on widening rings around an element, nearest first.
@@ -100,7 +106,7 @@ export class Diagram {
   }
 
   #build() {
-    const { buses, lines } = this.#drawing;
+    const { buses, lines, links = [] } = this.#drawing;
     const [wires, taps, bars] = [0, 1, 2].map(() => add(this.#svg, "g"));
     this.#labels = add(this.#svg, "g", { "aria-hidden": "true" });
     this.#hint = add(this.#svg, "text", { class: "label hint" });
@@ -114,13 +120,15 @@ export class Diagram {
       return { given: bus, node, title, width, taps: [], stub: bus.beyond && add(wires, "path", { class: "stub" }) };
     });
     const corridors = new Map();
-    this.#lines = lines.map((line, at) => {
+    this.#lines = [...lines, ...links].map((line, number) => {
+      const [kind, at] = number < lines.length ? ["line", number] : ["link", number - lines.length];
       const key = [line.from, line.to].sort().join();
       const corridor = corridors.get(key) ?? corridors.set(key, []).get(key);
-      return { ...this.#item(wires, "line"), ids: [line.id], at, line, corridor, lane: corridor.push(at) - 1 };
+      return { ...this.#item(wires, kind), ids: [line.id], at, line, corridor, lane: corridor.push(number) - 1 };
     });
     for (const kind of ["unit", "load"]) {
-      this.#drawing[`${kind}s`].forEach(({ id, bus }, at) => {
+      this.#drawing[`${kind}s`].forEach(({ id, bus, of_link }, at) => {
+        if (of_link) return;
         const own = this.#buses[bus].taps;
         if (own.at(-1)?.kind !== kind) own.push({ ...this.#item(taps, kind), ids: [], members: [] });
         own.at(-1).ids.push(id);
@@ -257,9 +265,12 @@ export class Diagram {
     ];
     const bend = Math.min(0.3, 18 / length);
     const d = `M${from.x} ${from.y}L${point(bend)}L${point(1 - bend)}L${to.x} ${to.y}`;
-    const [flow, calim] = ["flow_mw", "calim_mw"].map((name) => this.#read(name, item.at, id));
-    const open = !this.#read("in_service", item.at, id, true);
-    const current = this.#read("current_mw", item.at, id, Math.abs(flow));
+    const isLink = item.kind === "link";
+    const read = (name, otherwise) => this.#read(name, item.at, id, otherwise);
+    const [flow, calim] = isLink ? [read("link_mw", null) ?? this.#read("demand_mw", item.line.load, this.#drawing.loads[item.line.load].id), 0] : [read("flow_mw"), read("calim_mw")];
+    const open = !read(isLink ? "link_in_service" : "in_service", true);
+    const current = read("current_mw", Math.abs(flow));
+    const note = isLink ? "DC" : read("line_note", "");
     const loading = calim ? current / calim : 0;
     const over = calim > 0 && current > calim + TOLERANCE_MW;
     const tone = open ? "open" : over ? "over" : loading >= 0.9 ? "high" : "";
@@ -282,8 +293,9 @@ export class Diagram {
       const beside = (far) => [0.5, 0.35, 0.65, 0.22, 0.78].flatMap((way) => sides.map((side) => point(way, side * far)));
       return over || open ? [0, 10].flatMap((more) => beside(clear + more)) : beside(clear);
     };
-    const texts = open ? [`${short(id)} open`] : over ? [`▲ ${short(id)} ${amount}`] : [`${short(id)} · ${amount}`, amount];
-    return { item, tone, texts, spots, urgent: open || over, rank: open ? 1.5 : loading };
+    const texts = open ? [`${short(id)} ${isLink ? "out" : "open"}`] : over ? [`▲ ${short(id)} ${amount}`] : [`${short(id)} · ${amount}`, amount];
+    if (note && note !== id) texts.unshift(`${texts[0]} · ${note}`);
+    return { item, tone, texts, spots, urgent: open || over || Boolean(note), rank: open ? 1.5 : loading };
   }
 
   // Each symbol goes into the widest gap between what already leaves the bus, unless another bus is there.
@@ -299,7 +311,7 @@ export class Diagram {
       return bus.angles.at(-1);
     };
     const wishes = bus.taps.flatMap((item) => {
-      const { tone, texts, description } = item.kind === "unit" ? this.#units(item) : this.#loads(item);
+      const { tone, texts, description } = this.#helping(item, item.kind === "unit" ? this.#units(item) : this.#loads(item));
       item.hidden = this.#crowded && ["", "idle"].includes(tone) && item !== this.#selected;
       this.#describe(item, item.hidden ? "hidden" : tone, description);
       if (item.hidden) return [];
@@ -316,7 +328,7 @@ export class Diagram {
           const far = Math.min((width / 2 + 10) / Math.abs(x), (height / 2 + 10) / Math.abs(y));
           return [item.x + x * far, item.y + y * far];
         });
-      return { item, tone, texts, spots, urgent: tone === "out" || tone === "short", rank: 0.6 };
+      return { item, tone, texts, spots, urgent: ["out", "short", "helps"].includes(tone), rank: 0.6 };
     });
     if (bus.stub) set(bus.stub, { d: `M${bus.x} ${bus.y}L${reach(nextAngle(), 28)}` });
     return wishes;
@@ -337,6 +349,14 @@ export class Diagram {
     return [{ item: bus, tone: low ? "short" : "", kind: "voltage", texts, spots, urgent: low, rank: 0.65 }];
   }
 
+  // `relief` has, by kind, a map from the ids that would relieve a line, best first.
+  #helping(item, plain) {
+    const [id, help] = [...(this.#readings.relief?.[item.kind] ?? [])].find(([id]) => item.ids.includes(id)) ?? [];
+    if (!help || plain.tone === "short") return plain;
+    const text = `${{ raise: "↑", lower: "↓", shed: "↓" }[help.direction] ?? help.direction} ${short(id)} ${help.relief_per_mw.toFixed(2)}`;
+    return { ...plain, tone: "helps", texts: [text] };
+  }
+
   #each(item, name) {
     return item.members.map((at, number) => this.#read(name, at, item.ids[number]));
   }
@@ -355,6 +375,8 @@ export class Diagram {
     }
     const amount = running ? total : "stopped";
     const texts = item.ids.length === 1 ? [`${short(item.ids[0])} · ${amount}`, amount] : [amount];
+    const stored = item.members.map((at, number) => this.#read("stored_mwh", at, item.ids[number], null)).filter((mwh) => mwh !== null);
+    if (stored.length) texts.unshift(`${texts[0]} · ${whole(stored.reduce((a, b) => a + b))} MWh left`);
     return { tone: running ? "" : "idle", description, texts };
   }
 
@@ -386,7 +408,9 @@ export class Diagram {
         const size = [text.length * CHARACTER * (tone ? 1.08 : 0.96) + 3, 14];
         const boxes = spots(...size).map((spot) => boxAt(...spot, ...size));
         const free = (box) => !obstacles.some((other) => overlap(box, other)) && !wires.some((wire) => crosses(wire, box));
-        const box = boxes.find((box) => fits(box) && free(box));
+        // With no leader, a line's label is read as that of the line nearest to it.
+        const own = (box) => led || !item.segment || wires.every((wire) => distance(wire, box) >= distance(item.segment, box) - 0.5);
+        const box = boxes.find((box) => fits(box) && free(box) && own(box));
         if (!box) continue;
         if (led) {
           const edge = (at, middle, extent) => Math.min(Math.max(at, middle - extent / 2), middle + extent / 2);
@@ -404,9 +428,10 @@ export class Diagram {
       const symbols = [...taken, ...marks, ...labels];
       const named = { ...wish, texts: wish.texts.slice(0, 1) };
       const afar = { ...wish, spots: around(wish.item), led: true };
-      const tries = [[named, symbols, wires], [named, symbols], [afar, symbols], [wish, symbols], [afar, [...taken, ...labels]]];
+      const tries = [[named, symbols, wires], [afar, symbols, wires], [afar, symbols], [afar, [...taken, ...labels]], [wish, symbols]];
       let box = null;
       for (const attempt of wish.urgent ? tries : [[wish, symbols, wires]]) box ??= place(...attempt);
+      if (wish.tone === "high") box ??= place(afar, symbols, wires);
       if (wish.tone === "high" || wish.kind === "voltage") box ??= place(wish, symbols);
       if (box) labels.push(box);
     }

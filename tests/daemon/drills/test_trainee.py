@@ -5,37 +5,12 @@ import random
 
 import pytest
 
-from calim.daemon.drills.commands import read_command
-from calim.daemon.drills.playthrough import Playthrough, resumed
+from calim.daemon.drills.playthrough import resumed
 from calim.daemon.drills.refusals import Refusal
-from calim.daemon.drills.trainee import Trainee
 from calim.daemon.journal.reader import Log
 from calim.scenarios.input.faults import InputError
-from calim.scenarios.loading.scenario import build_scenario, load_scenario
+from support.desk import Desk
 from support.scenarios import demand, random_scenario, two_bus
-
-
-class Desk:
-    def __init__(self, scenario):
-        self.run = Playthrough(
-            load_scenario(scenario) if isinstance(scenario, str) else build_scenario(scenario), "manual"
-        )
-        self.trainee = Trainee(self.run)
-
-    def do(self, type, **fields):
-        self.trainee.obey(read_command({"type": type, **fields}, self.run.scenario), advice_allowed=True)
-
-    def preview(self, type, **fields):
-        return self.trainee.preview(
-            read_command({"type": type, **fields}, self.run.scenario), advice_allowed=True
-        )
-
-    def at(self, t_s):
-        self.run.advance(t_s)
-        return self.run.simulation.condition
-
-    def log(self):
-        return b"".join(line for line, _ in self.run.written)
 
 
 def three_units(**g3):
@@ -190,6 +165,7 @@ def test_any_play_keeps_the_balance_and_comes_back_from_its_log_byte_for_byte(se
         actions = [
             {"type": "set_output", "generator": unit.id, "mw": rng.uniform(unit.min_mw, unit.max_mw)},
             {"type": "start_unit", "generator": unit.id},
+            {"type": "set_output", "generator": unit.id, "mw": rng.choice([unit.min_mw, unit.max_mw])},
             {"type": rng.choice(["shed_load", "restore_load"]), "load": load.id, "mw": rng.choice([None, 5])},
             {"type": rng.choice(["open_line", "close_line", "close_line"]), "line": line.id},
             {"type": rng.choice(["request_advice", "accept_advice", "acknowledge"])},

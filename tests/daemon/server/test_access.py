@@ -11,7 +11,7 @@ from calim.daemon.server.access import Hosts
 from support.daemon import TOKEN, Daemon, answer, bearer, files, until
 from support.scenarios import two_bus
 
-TRAINEES_OWN = {"me", "{id}", "commands", "preview", "log", "events", "grid"}
+TRAINEES_OWN = {"me", "{id}", "commands", "preview", "log", "events", "grid", "relief"}
 
 
 def test_every_route_but_health_and_joining_needs_the_right_token(daemon):

@@ -41,7 +41,7 @@ def test_a_whole_drill_as_instructor_and_trainee(daemon, browser, page, expect):
         press(page, "Inject")
         expect(state).to_have_text("▲ Emergency")
         expect(trainee.locator(".overloads li")).to_contain_text(["▲ L8"])
-        expect(trainee.locator(".alarms .waiting")).to_contain_text(["L8 passes CALIM", "G1 trips"])
+        expect(trainee.locator(".alarms .waiting")).to_contain_text([re.compile("G1 trips.*L8 passes CALIM")])
         press(trainee, "Acknowledge all")
         expect(page.locator(".alarms .waiting")).to_have_count(0)
 

@@ -1,0 +1,100 @@
+"""The ladder's plan for one instant, kept so that what is accepted is what was shown."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from calim.daemon.drills.balancing import balanced
+from calim.daemon.drills.refusals import Refusal
+from calim.daemon.journal.records import Record
+from calim.model import moves
+from calim.model.arrays import Mask, some
+from calim.model.condition import Condition, Point
+from calim.model.grid import TOLERANCE_MW
+from calim.model.ladder.policy import Ladder
+from calim.model.plan_checks import check_plan
+from calim.model.policy import Plan, PlanError
+from calim.model.solvers.highs import HighsSolver
+from calim.model.wording import duration, listed
+from calim.scenarios.loading.build import build_settings
+from calim.scenarios.schema.scenario import PolicySpec
+
+# The ladder waits for the last instant of a clock. A person needs time to read and accept its advice.
+MARGIN_S = 120.0
+MOST_DRIFT = 0.1  # Of demand.
+LAPSED = "the grid has changed since that advice: ask again"
+# The ladder says what it will do next. Here nobody will, unless the operator does.
+_PROMISE = re.compile(r"; ([\d.,]+ MW) will be shed then")
+
+
+def ladders_plan(now: Condition, policy: PolicySpec) -> Plan:
+    """What a fresh ladder would do. It knows nothing of what is to come."""
+    limit_s, clock_s, late = now.grid.lines.step_duration_s, now.wear.clock_s, _late(now)
+    wear = replace(now.wear, clock_s=np.where(late, limit_s, clock_s))
+    settings = build_settings(policy.model_copy(update={"name": "ladder"}))
+    plan = Ladder(settings, HighsSolver).decide(replace(now, wear=wear))
+    reason = _PROMISE.sub(r"; by then you must shed \1", plan.reason)
+    if late.any():
+        lines = listed([now.grid.lines.ids[line] for line in np.flatnonzero(late.any(axis=0))])
+        left = duration(float((limit_s - clock_s)[late].min()))
+        reason = f"With only {left} left on {lines}, that time counts as used. {reason}"
+    if moves.begin(now, plan.point, plan.at_once).overloaded:
+        reason += " What comes after is up to you: ask again before the time runs out."
+    return replace(plan, reason=reason, review_s=None)
+
+
+def _late(now: Condition) -> Mask:
+    lines, clock_s = now.grid.lines, now.wear.clock_s
+    running = np.abs(now.flow_mw) > lines.step_loading * lines.calim_mw + TOLERANCE_MW
+    limit_s = lines.step_duration_s
+    late: Mask = running & (clock_s < limit_s) & (limit_s - clock_s <= np.minimum(MARGIN_S, limit_s / 2))
+    return late
+
+
+@dataclass(frozen=True)
+class Advice:
+    """`shown` is its preview, as last given."""
+
+    plan: Plan
+    given: Condition
+    shown: Record
+
+    def stands(self, now: Condition) -> bool:
+        """While demand only drifts, and no clock comes so near its end that the advice would be another."""
+        drift_mw = np.abs(now.customer_demand_mw - self.given.customer_demand_mw).sum()
+        drifted = drift_mw > MOST_DRIFT * self.given.customer_demand_mw.sum()
+        return not (drifted or some((_late(now) & ~_late(self.given)).ravel()))
+
+    def carried_to(self, now: Condition) -> Plan:
+        """The same set-points. Units that the advice leaves alone take up the drift, if they have room."""
+        plan, given = self.plan, self.given
+        if not now.point.differs_from(given.point) and not some(now.demand_mw != given.demand_mw):
+            return plan
+        moved = np.abs(plan.generation_mw - given.generation_mw) > TOLERANCE_MW
+        output_mw = np.where(moved, plan.generation_mw, now.generation_mw)
+        try:
+            target = balanced(now, replace(plan.point, generation_mw=output_mw), moved)
+            plan = replace(plan, generation_mw=target.generation_mw, at_once=self._at_once(now))
+            check_plan(now, plan)
+        except (Refusal, PlanError):
+            raise Refusal(LAPSED) from None
+        return plan
+
+    def _at_once(self, now: Condition) -> Point | None:
+        first, given = self.plan.at_once, self.given
+        if first is None or not first.differs_from(given.point):
+            return None
+        output_mw = now.generation_mw + first.generation_mw - given.generation_mw
+        output_mw = np.maximum(output_mw, np.minimum(now.fleet.min_mw, now.generation_mw))
+        return balanced(now, replace(first, generation_mw=output_mw), np.zeros(len(output_mw), dtype=bool))
+
+    def foresaw(self, preview: Record) -> bool:
+        """Whether every line that would now trip before the plan is carried out was shown to."""
+        return _trips_on_the_way(preview) <= _trips_on_the_way(self.shown)
+
+
+def _trips_on_the_way(preview: Record) -> set[str]:
+    return {
+        trip["line"] for trip in preview["trips"] if trip["at_s"] <= preview["t"] + preview["ramp_s"] + 1e-6
+    }
