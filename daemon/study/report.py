@@ -127,7 +127,8 @@ def _split(summary: StudySummary) -> Iterator[Html]:
         yield tag("h2", "What congestion adds")
         yield tag("p", "Each run was made again, under the same policy, with no line limits.", class_="muted")
     for figure in figures:
-        yield table([figure.heading, *tables.SPLIT_HEADER[1:]], tables.split_rows(summary, figure), "<>>>>")
+        yield tag("h3", figure.heading)
+        yield table(tables.SPLIT_HEADER, tables.split_rows(summary, figure), "<>>>>")
 
 
 def _bound(summary: StudySummary) -> Iterator[Html]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, cast
 
 from calim.scenarios.input.documents import Document, described, validate
-from calim.scenarios.input.faults import Findings, InputError, suggestion
+from calim.scenarios.input.faults import Findings, InputError, quoted, suggestion
 from calim.scenarios.input.quantities import is_number, parse_duration_s, plain_key
 from calim.scenarios.loading.overrides import SETTINGS
 from calim.scenarios.schema.names import Names
@@ -106,6 +106,12 @@ def swept_randomness(
         return read_randomness(given, scenario, found)
     data, inner, places = deepcopy(given.data) or {}, Findings(), dict[str, Document]()
     for axis, value in choice.items():
+        section = given.part(plain_key(axis.keys[1])).data if plain_key(axis.keys[1]) in SECTIONS else None
+        if isinstance(section, Mapping) and len(axis.keys) > 3 and axis.keys[2] not in map(str, section):
+            name = quoted(axis.keys[2])
+            found.warn(
+                f"`random` has no entry {name}, so the sweep adds one that takes nothing from the others."
+            )
         try:
             where = _put(data, axis.keys[1:], deepcopy(value.checked))
             places[given.holding(data).part(*where).field] = axis.place

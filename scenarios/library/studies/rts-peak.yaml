@@ -4,7 +4,8 @@ name: rts-peak
 description: >-
   Three hours of a hot evening on rts24, with demand about 10 % over its rated peak and light, shifting wind
   on real conductors. Units and lines fail ten times as often as in the published data, so the figures
-  compare policies on a bad day, and are no estimate of a year's reliability.
+  compare policies on a bad day, and are no estimate of a year's reliability. Most of its loss is a shortage
+  of generation, and not congestion.
 runs: 1000
 seed: 1979
 policies: [none, shed-first, ladder, lookahead]

@@ -162,6 +162,17 @@ def test_a_starting_dispatch_is_worked_out_once_and_changes_no_run(monkeypatch):
     assert ([job.do(Item(run, 0)) for run in range(4)], len(calls)) == (fresh, 1)
 
 
+def test_inertia_value_pays_for_security_in_order():
+    job = Job(prepare("inertia-value", None))
+    quiet = next(run for run in range(20) if not job.drawn(Item(run, 0))[1].failures)
+    slots = {each.label: slot for slot, each in enumerate(job.study.compared_policies)}
+    cost = {
+        name: job.do(Item(quiet, slots[label])).outcome["total_cost"]
+        for name, label in job.study.cells[0].labels.items()
+    }
+    assert cost["no-inertia"] == cost["ladder"] <= cost["curative"] < cost["preventive"]
+
+
 def test_check_reads_a_study(tmp_path):
     study = peak_study(runs=7, policies=["none", "ladder"], sweep={"delay": [0, "1min"]})
     facts = calim_command("check", saved(tmp_path, study), "--json").json()

@@ -63,6 +63,12 @@ def test_a_mapping_that_two_places_share_changes_in_one():
     assert {each.id: each.mttr_s for each in found.randomness.failures} == {"G1": 3600, "L1": 7200}
 
 
+def test_a_swept_entry_that_replaces_a_whole_one_warns():
+    for pattern, warned in (("L1", False), ("*", True)):
+        study = load_study(outage_study(9, 1) | {"sweep": {"random": {"lines": {pattern: {"mttf": ["5h"]}}}}})
+        assert any("takes nothing from the others" in note.text for note in study.notes) is warned
+
+
 def test_a_policy_keeps_its_own_dispatch_and_overrides():
     own = {"name": "ladder", "label": "own", "dispatch": "given", "loads": {"D1": {"weight": 2}}}
     study = peak_study(policies=["ladder", own], sweep={"dispatch": ["economic", "auto"]}, baseline="own")
