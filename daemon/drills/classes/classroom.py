@@ -4,8 +4,9 @@ import asyncio
 import math
 import time
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from calim.daemon.drills.class_step import ClassOrder, ClassStep
 from calim.daemon.drills.classes import stored
@@ -13,14 +14,17 @@ from calim.daemon.drills.classes.commands import AllowJoining, read_command
 from calim.daemon.drills.classes.joining import name_key
 from calim.daemon.drills.clock import Clock
 from calim.daemon.drills.commands import Advance, Pace, SetSpeed
+from calim.daemon.drills.drill import Drill
 from calim.daemon.drills.limits import MAX_SEATS
 from calim.daemon.drills.refusals import Forbidden, Refusal, Stopping, TooMany
 from calim.daemon.drills.registry import Registry
 from calim.daemon.drills.worker_thread import WorkerThread
 from calim.scenarios.input.faults import InputError, quoted
 
+T = TypeVar("T")
 NotApplied = dict[str, str]  # Why, by the seat's name.
 _SEATS_AT_ONCE = 6  # Enough to overlap waits for the disk. More would only starve the event loop.
+_APART_S = 4.0  # Of the wall's time: the most between the stored clocks of drills that ran together.
 _FIRST_LEG_S = 60.0
 _QUICK_S = 0.25  # Of the wall's time. After a leg that took less, the next is longer.
 
@@ -70,14 +74,28 @@ class Classroom:
                     return await self._step(lambda _: drill.obey(command.model_dump()))
             return await self._step(lambda _: self._order(body))
 
-    async def complete_last_command(self) -> None:
-        """After a crash, an event or the end that reached only some seats reaches the rest."""
-        step = self._standing()
-        drills = ((seat, seat.drill) for seat in self.seats())
-        await self._lead(
-            [seat for seat, drill in drills if step.finished or drill.mark.class_orders < len(step.orders)],
-            step,
+    async def regroup(self) -> None:
+        """At the daemon's start. What reached only some seats reaches the rest, and running clocks meet.
+
+        Each running drill stored its clock at its own moment. All had come as far as the latest.
+        """
+        step, near = self._standing(), list[WorkerThread]()
+        if self.kept.running and not step.finished:
+            near = [
+                seat for seat in self.seats() if abs(seat.drill.mark.t_s - step.t_s) <= _APART_S * step.speed
+            ]
+            latest_s = max(
+                (seat.drill.mark.t_s for seat in near if not seat.drill.snapshot.finished), default=0
+            )
+            if latest_s > step.t_s:
+                with suppress(Refusal):
+                    await self.untouched.call(partial(self._advance_to, latest_s))
+                step = self._standing()
+        behind = (
+            seat for seat in self.seats() if step.finished or seat.drill.mark.class_orders < len(step.orders)
         )
+        await self._lead(list({*near, *behind}), step)
+        await self._note_pace(step)
 
     async def remove(self, classes: Registry) -> None:
         async with self._turn:
@@ -104,18 +122,12 @@ class Classroom:
     async def _advance(self, left_s: float) -> NotApplied:
         """In legs, so that the seats stay together and a pause can end it early."""
         leg_s, missed = _FIRST_LEG_S, NotApplied()
-        drill = self.untouched.drill
         while True:
-            began_s, from_s = time.monotonic(), drill.snapshot.view["t"]
-            leg = {"type": "advance", "seconds": min(leg_s, left_s)}
-            missed |= await self._step(partial(lambda body, _: drill.obey(body), leg))
-            left_s -= leg_s
-            if (
-                left_s <= 0
-                or self._pauses_waiting
-                or drill.snapshot.finished
-                or drill.snapshot.view["t"] <= from_s
-            ):
+            began_s, leg_s = time.monotonic(), min(leg_s, left_s)
+            short_of_s = self.untouched.drill.snapshot.view["t"] + leg_s - 1e-3
+            missed |= await self._step(partial(self._advance_by, leg_s))
+            left_s, snapshot = left_s - leg_s, self.untouched.drill.snapshot
+            if left_s <= 0 or self._pauses_waiting or snapshot.finished or snapshot.view["t"] < short_of_s:
                 return missed
             leg_s *= 2 if time.monotonic() - began_s < _QUICK_S else 1
 
@@ -125,34 +137,41 @@ class Classroom:
         `change` runs on the thread of the class's own drill, with the next instant of any note in any seat.
         """
         seats = self.seats()
-        held = await asyncio.gather(
-            *(seat.call(seat.drill.hold, of_class=True) for seat in seats), return_exceptions=True
-        )
-        next_s = min((each for each in held if not isinstance(each, BaseException)), default=None)
+        next_s = min(await _in_each(seats, Drill.hold), default=math.inf)
         try:
             step = await self.untouched.call(partial(self._changed, change, next_s))
-        except (Refusal, InputError):
-            await asyncio.gather(
-                *(seat.call(seat.drill.release, of_class=True) for seat in seats), return_exceptions=True
-            )
+        except Exception:
+            if self.untouched.drill.snapshot.view["trouble"]:  # The class has paused, so its seats do.
+                await self._lead(seats, self._standing())
+            else:
+                await _in_each(seats, Drill.release)
             raise
-        return await self._lead(seats, step)
+        missed = await self._lead(seats, step)
+        await self._note_pace(step)
+        return missed
 
-    def _changed(self, change: Callable[[float], object], next_s: float | None) -> ClassStep:
+    async def _note_pace(self, step: ClassStep) -> None:
+        if (running := step.clock is not None) != self.kept.running:
+            with suppress(Refusal):  # The command has been carried out, and only `regroup` needs this.
+                await self.untouched.call(partial(self._keep, running=running))
+
+    def _changed(self, change: Callable[[float], object], next_s: float) -> ClassStep:
         drill = self.untouched.drill
         if self._clock:
             drill.tick()
         own_next_s = drill.hold()
         try:
-            change(own_next_s if next_s is None or math.isinf(next_s) else next_s)
+            change(own_next_s if math.isinf(next_s) else next_s)
         finally:
             self._clock = drill.release()
         return self._standing()
 
+    def _advance_by(self, seconds: float, _next_s: float = math.inf) -> None:
+        self.untouched.drill.obey({"type": "advance", "seconds": seconds})
+
     def _advance_to(self, t_s: float) -> None:
         drill = self.untouched.drill
-        t_s = min(t_s, drill.scenario.duration)
-        drill.obey({"type": "advance", "seconds": max(t_s - drill.snapshot.view["t"], 0.0)})
+        self._advance_by(max(min(t_s, drill.scenario.duration) - drill.snapshot.view["t"], 0.0))
 
     def _order(self, body: Mapping[str, Any]) -> None:
         drill = self.untouched.drill
@@ -184,3 +203,10 @@ class Classroom:
 
         reasons = await asyncio.gather(*map(why_not, seats))
         return {seat.drill.label.name or "": why for seat, why in zip(seats, reasons, strict=True) if why}
+
+
+async def _in_each(seats: list[WorkerThread], job: Callable[[Drill], T]) -> list[T]:
+    """What it gives in those seats where it does not fail."""
+    calls = (seat.call(partial(job, seat.drill), of_class=True) for seat in seats)
+    answers = await asyncio.gather(*calls, return_exceptions=True)
+    return [answer for answer in answers if not isinstance(answer, BaseException)]

@@ -84,7 +84,7 @@ class Classes:
                 log.warning("a class that was never finished being made is passed over", drill=name)
             else:
                 self._rooms[name] = Classroom(untouched, kept, self._drills)
-                await self._rooms[name].complete_last_command()
+                await self._rooms[name].regroup()
 
     async def close(self) -> None:
         await self._untouched.close()

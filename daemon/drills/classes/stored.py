@@ -20,6 +20,7 @@ class StoredClass(BaseModel, frozen=True):
     join_code: str
     joining_allowed: bool = True
     orders: tuple[ClassOrder, ...] = ()
+    running: bool = False
 
 
 def write(folder: Folder, stored: StoredClass) -> None:

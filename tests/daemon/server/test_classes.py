@@ -147,6 +147,10 @@ def test_a_class_replays_a_log_and_takes_it_over(daemon):
     room.do("advance", seconds=200)
     assert early.records() == late.records() == room.join("Later").records()
     assert early.view()["policy"] == "manual"
+    whole = Class(
+        daemon, None, policy=None, log="a.jsonl", files=files({"a.jsonl": source.get("log").content})
+    )
+    assert whole.do("advance", seconds=3000)["t"] == source.records()[-1]["t"]
 
 
 def test_only_its_token_leads_back_to_a_seat(daemon):
@@ -261,6 +265,35 @@ def test_a_class_outlives_kill_9_even_in_the_middle_of_a_command(tmp_path):
         assert room.join("Cy").records() == logs[1]
         assert room.do("line_restore", line="L5")["not_applied"] == {}
         assert ana.on(daemon).trainee.do("restore_load", load="D9")["open_lines"] == []
+
+
+def test_seats_that_were_running_come_back_at_one_instant(tmp_path):
+    with Daemon(tmp_path) as daemon:
+        room = Class(daemon, two_bus(duration=1e6), speed=100)
+        ana, _, apart = map(room.join, ("Ana", "Ben", "Apart"))
+        room.do("resume")
+        apart.do("advance", seconds=5e5)
+        apart_s = apart.do("pause")["t"]
+        acted_s = ana.trainee.do("shed_load", load="D1", mw=1)["t"]
+    with Daemon(tmp_path) as daemon:
+        wall = room.on(daemon).wall()
+    assert [seat["t"] for seat in wall["seats"]] == [wall["t"], wall["t"], apart_s]
+    assert 0 < acted_s <= wall["t"] < apart_s
+
+
+def test_a_class_that_cannot_be_stored_pauses_every_seat_and_goes_on_later(daemon):
+    room = Class(daemon, two_bus(duration=1e6))
+    seat = room.join("Ana")
+    room.do("resume")
+    log = daemon.data / "classes" / room.id / "log.jsonl"
+    log.rename(kept := log.with_name("kept"))
+    log.mkdir()
+    assert room.send("demand", scale=0.9).status_code == 507
+    assert (seat.view()["status"], injected(seat)) == ("paused", [])
+    log.rmdir()
+    kept.rename(log)
+    assert room.do("demand", scale=0.8)["trouble"] is None
+    assert [record["scale"] for record in of_kind(seat.records(), "command")] == [0.8]
 
 
 def test_format_1_comes_back_and_a_newer_one_is_left_alone(tmp_path):
