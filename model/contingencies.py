@@ -5,19 +5,18 @@ import numpy as np
 from calim.model.arrays import Floats, Ints, Mask, indices
 from calim.model.condition import Condition
 
-Listed = tuple[Mask, Mask, Mask] | None  # The lines, units and links whose outages count; None for all.
-
 _RADIAL = 1e-6  # With less than this of a transfer going around a line, its factors cannot be trusted.
 
 
-def listed(condition: Condition, among: Listed) -> tuple[Ints, Ints]:
+def listed(condition: Condition) -> tuple[Ints, Ints]:
     """The listed lines that are in service, and the listed units that run."""
-    lines, units, _ = among or (True, True, True)
+    lines, units, _ = condition.grid.contingencies or (True, True, True)
     return indices(condition.network.in_service & lines), indices(condition.fleet.running & units)
 
 
-def listed_links(condition: Condition, among: Listed) -> Ints:
+def listed_links(condition: Condition) -> Ints:
     """Those that are in service between live ends."""
+    among = condition.grid.contingencies
     return indices(condition.live_links & (among[2] if among else True))
 
 

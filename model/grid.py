@@ -120,6 +120,7 @@ class Grid:
     shifters: Shifters | None = None
     first_rules: bool = False  # To follow a run that the first release stored; docs/log.md lists them.
     value_of_lost_load: float = VALUE_OF_LOST_LOAD
+    contingencies: tuple[Mask, Mask, Mask] | None = None  # Lines, units and links that may fail; else all.
 
     @property
     def has_ramps(self) -> bool:

@@ -10,7 +10,7 @@ from calim.model import governors, protection
 from calim.model.allowance import above_calim
 from calim.model.arrays import Floats, Ints
 from calim.model.condition import Condition, Status
-from calim.model.contingencies import Listed, listed, listed_links, outage_factors
+from calim.model.contingencies import listed, listed_links, outage_factors
 from calim.model.grid import TOLERANCE_MW, Grid
 
 _BLOCK = 128  # Outages solved together: memory is this many flow vectors, whatever the grid.
@@ -54,9 +54,9 @@ def after_outage(condition: Condition, kind: Kind, index: int) -> Condition:
     return governors.respond(replace(condition, fleet=replace(condition.fleet, status=status)))
 
 
-def outages(condition: Condition, among: Listed = None) -> Iterator[Outage]:
+def outages(condition: Condition) -> Iterator[Outage]:
     """Each listed line in service, then each listed unit that runs, then each listed link."""
-    in_service, running = listed(condition, among)
+    in_service, running = listed(condition)
     if condition.ac:  # Outage factors hold on DC flow only.
         yield from (_solved(condition, "line", line) for line in in_service.tolist())
     else:
@@ -64,13 +64,13 @@ def outages(condition: Condition, among: Listed = None) -> Iterator[Outage]:
             yield from _line_outages(condition, in_service[first : first + _BLOCK])
     for unit in running.tolist():
         yield _solved(condition, "generator", unit)
-    for link in listed_links(condition, among).tolist():
+    for link in listed_links(condition).tolist():
         yield _solved(condition, "link", link)
 
 
-def is_secure(condition: Condition, among: Listed = None) -> bool:
+def is_secure(condition: Condition) -> bool:
     """The thesis's "secure": normal now, and still normal after any one outage."""
-    return condition.state == "normal" and all(outage.is_harmless for outage in outages(condition, among))
+    return condition.state == "normal" and all(outage.is_harmless for outage in outages(condition))
 
 
 def _line_outages(condition: Condition, block: Ints) -> Iterator[Outage]:

@@ -8,7 +8,6 @@ from typing_extensions import TypedDict
 from calim.daemon.engine.ledger import rounded
 from calim.model import readings, screening
 from calim.model.condition import Condition
-from calim.model.contingencies import Listed
 from calim.model.ladder.policy import Ladder
 from calim.model.policy import Rung
 from calim.model.solvers.highs import HighsSolver
@@ -31,11 +30,9 @@ class Contingency(TypedDict):
     lowest_voltage_pu: NotRequired[float | None]
 
 
-def contingencies(
-    condition: Condition, policy: PolicySpec, *, rungs: bool = True, among: Listed = None
-) -> Iterator[Contingency]:
+def contingencies(condition: Condition, policy: PolicySpec, *, rungs: bool = True) -> Iterator[Contingency]:
     ladder, line_ids = Ladder(build_settings(policy), HighsSolver, explained=False), condition.grid.lines.ids
-    for outage in screening.outages(condition, among):
+    for outage in screening.outages(condition):
         after = outage.after
         low = readings.low_buses(after, policy.min_voltage_pu).tolist() if after else []
         collapses = after is not None and after.undervoltage_mw is not None

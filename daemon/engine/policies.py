@@ -14,7 +14,7 @@ from calim.model.solvers.interface import Solver
 from calim.scenarios.input.faults import InputError
 from calim.scenarios.loading.build import build_settings
 from calim.scenarios.loading.flows import check_flows
-from calim.scenarios.schema.scenario import PolicyName, Scenario
+from calim.scenarios.schema.scenario import PolicyName, PolicySpec, Scenario
 
 SolverName = Literal["highs", "thesis"]
 Trace = Callable[[str], None]
@@ -59,7 +59,7 @@ def choose(
     if name in ("none", "manual"):
         return scenario, Chosen(NoAction() if name == "none" else Manual(), name, solver)
     settings = build_settings(spec)
-    ladder = partial(ladder_for, scenario, make_solver, explained=explained)
+    ladder = partial(ladder_for, spec, make_solver, scenario.duration, explained=explained)
     if name != "lookahead":
         return scenario, Chosen(ladder(), name, solver)
     from calim.daemon.engine.forecast import ScenarioForecast
@@ -69,13 +69,17 @@ def choose(
     return scenario, Chosen(lookahead, name, solver)
 
 
-def ladder_for(scenario: Scenario, solver: Callable[[], Solver], *, explained: bool = True) -> Ladder:
-    spec = scenario.policy
+def ladder_for(
+    spec: PolicySpec, solver: Callable[[], Solver], until_s: float | None = None, *, explained: bool = True
+) -> Ladder:
+    """`until_s` is the end of the run, if that is known."""
     if not (spec.margin or spec.secure_by or spec.name == "no-inertia"):
         return Ladder(build_settings(spec), solver, explained=explained)
-    from calim.daemon.engine.security import careful_ladder
+    from calim.model.security.careful_ladder import Care, CarefulLadder
+    from calim.model.security.dispatch import Terms
 
-    return careful_ladder(scenario, solver, explained=explained)
+    care = Care(spec.margin, spec.secure_by, inertia=spec.name != "no-inertia")
+    return CarefulLadder(Terms(build_settings(spec), spec.delay, until_s), care, solver, explained=explained)
 
 
 def _own(given: object, solver: SolverName) -> Chosen:

@@ -1,25 +1,21 @@
 """Security on a scenario's terms, and the outages that a dispatch leaves out."""
 
-from collections.abc import Callable
 from typing import NotRequired
 
 from typing_extensions import TypedDict
 
 from calim.model.condition import Condition
-from calim.model.ladder.policy import Ladder
 from calim.model.screening import Kind
-from calim.model.security.careful_ladder import Care, CarefulLadder
 from calim.model.security.dispatch import Rule, Secured, Terms
 from calim.model.security.search import Why
-from calim.model.solvers.interface import Solver
 from calim.model.wording import counted, listed
 from calim.scenarios.input.faults import Note
 from calim.scenarios.loading.build import build_settings
-from calim.scenarios.loading.contingencies import listed_outages
 from calim.scenarios.schema.scenario import Scenario
 
+RULES: tuple[Rule, ...] = ("curative", "preventive")
 _MOST_NAMED = 20
-_BECAUSE: dict[Why, str] = {
+BECAUSE: dict[Why, str] = {
     "loses load": "load is lost whatever the dispatch",
     "overloads": "no dispatch was found that avoids an overload",
     "conflicts": "that would leave others insecure",
@@ -36,13 +32,7 @@ class Unsecured(TypedDict):
 def terms(scenario: Scenario) -> Terms:
     """Whatever the policy, a cure is the ladder's, with the policy's settings."""
     policy = scenario.policy
-    return Terms(listed_outages(scenario), build_settings(policy), policy.delay, scenario.duration)
-
-
-def careful_ladder(scenario: Scenario, solver: Callable[[], Solver], *, explained: bool = True) -> Ladder:
-    policy = scenario.policy
-    care = Care(policy.margin, policy.secure_by, inertia=policy.name != "no-inertia")
-    return CarefulLadder(terms(scenario), care, solver, explained=explained)
+    return Terms(build_settings(policy), policy.delay, scenario.duration)
 
 
 def unsecured(found: Secured, condition: Condition) -> list[Unsecured]:
@@ -61,7 +51,7 @@ def notes(scenario: Scenario, rule: Rule, left_out: list[Unsecured]) -> tuple[No
             f"The {rule} dispatch is planned on DC flow. Under AC flow, currents can be higher than planned."
         )
         said.append(Note("approximated", text))
-    for why, because in _BECAUSE.items():
+    for why, because in BECAUSE.items():
         if ids := [outage["id"] for outage in left_out if outage["why"] == why]:
             what = f"{counted(len(ids), 'outage')}, since {because}: {listed(ids, _MOST_NAMED)}"
             said.append(Note("left out", f"The {rule} dispatch does not secure {what}."))

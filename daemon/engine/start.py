@@ -26,6 +26,7 @@ from calim.scenarios.loading.build_devices import (
     build_shifters,
     build_storage,
 )
+from calim.scenarios.loading.contingencies import listed_outages
 from calim.scenarios.schema.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -51,6 +52,7 @@ def as_given(scenario: Scenario) -> tuple[Condition, Disturbances]:
     grid = replace(grid, first_rules=scenario.rules == 1, value_of_lost_load=scenario.value_of_lost_load)
     storage, shifters = build_storage(spec), build_shifters(spec)
     grid = replace(grid, storage=storage, links=build_links(spec), shifters=shifters)
+    grid = replace(grid, contingencies=listed_outages(scenario))
     if scenario.flows == "ac":
         grid = replace(grid, ac=build_ac(spec, grid, reactive_limits=scenario.reactive_limits))
     disturbances, fleet = Disturbances(scenario, grid), build_fleet(spec)

@@ -20,7 +20,7 @@ _NO_LADDERS = ("none", "manual", "lookahead")
 class Ladder:
     """The policy `ladder`, with settings as under a scenario's `policy`. Call it, or subclass it.
 
-    What is left out is the default; or the `scenario`'s, whose `contingencies` it then secures too.
+    What is left out is the default; or the `scenario`'s.
     """
 
     __ladder: policy.Ladder | None = None
@@ -37,8 +37,8 @@ class Ladder:
         base = Scenario.model_construct(**unknown) if scenario is None else load(scenario)
         changes = {key: getattr(given, key) for key in given.model_fields_set}
         spec = base.policy.model_copy(update=changes)
-        self.__settings = spec, base.contingencies  # A study tells by these whether the policy has changed.
-        self.__ladder = ladder_for(base.model_copy(update={"policy": spec}), HighsSolver)
+        self.__settings = spec  # A study tells by these whether the policy has changed.
+        self.__ladder = ladder_for(spec, HighsSolver, None if scenario is None else base.duration)
 
     def decide(self, condition: Condition) -> Plan:
         """The plan of the lowest rung that is enough."""

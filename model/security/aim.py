@@ -63,8 +63,10 @@ def _on_dc(condition: Condition) -> Condition:
 
 def _among_running(condition: Condition, terms: Terms, margin: float, rule: Rule | None) -> Aim:
     on_dc, grid = _on_dc(condition), condition.grid
-    none = np.zeros(len(grid.lines.ids), dtype=bool), np.zeros(len(grid.units.ids), dtype=bool)
-    outages = Outages(on_dc, terms.listed if rule else none)
+    none = np.zeros(1, dtype=bool)
+    outages = Outages(
+        on_dc if rule else replace(on_dc, grid=replace(on_dc.grid, contingencies=(none, none, none)))
+    )
     losses_mw, price = condition.generation_mw - on_dc.generation_mw, grid.units.cost_per_mwh
     # As in the ladder: the fewest MW moved, then the cheapest.
     lesser = 1e-3 * price / (np.abs(price).max() or 1.0) + 1e-5 * tie_break(len(price))

@@ -8,7 +8,6 @@ import numpy as np
 from calim.model import allowance
 from calim.model.arrays import Floats
 from calim.model.condition import Condition
-from calim.model.contingencies import Listed
 from calim.model.ladder.families.family import tie_break
 from calim.model.ladder.policy import Ladder
 from calim.model.ladder.settings import Settings
@@ -29,12 +28,11 @@ _TIE = 1e-6  # Of the dearest cost. It makes one dispatch the best among units t
 
 @dataclass(frozen=True)
 class Terms:
-    """What a rule goes by. Storage must last `until_s`."""
+    """What a rule goes by. Storage must last `until_s`, or for an hour if that is not known."""
 
-    listed: Listed
     settings: Settings
-    delay_s: float
-    until_s: float
+    delay_s: float = 0.0
+    until_s: float | None = None
 
 
 @dataclass(frozen=True)
@@ -61,12 +59,12 @@ def rule_for(outages: Outages, rule: Rule, terms: Terms) -> Preventive:
     return Curative(outages.intact, replace(terms.settings, overload_rung=True), terms.delay_s, limits)
 
 
-def lasting(condition: Condition, until_s: float) -> Bounds:
+def lasting(condition: Condition, until_s: float | None) -> Bounds:
     """Where each unit can stay: storage, within its energy. An island that needs more may stay as it is."""
     fleet, now_mw, island = condition.fleet, condition.generation_mw, condition.island_of_unit
     low_mw, high_mw = fleet.min_mw * fleet.running, fleet.max_mw * fleet.running
     if (storage := condition.grid.storage) is not None and condition.stored_mwh is not None:
-        hours, at = max(until_s - condition.t_s, 1.0) / 3600, storage.units
+        hours, at = 1.0 if until_s is None else max(until_s - condition.t_s, 1.0) / 3600, storage.units
         least_mw = (condition.stored_mwh - storage.capacity_mwh) / storage.charge_efficiency / hours
         most_mw = condition.stored_mwh * storage.discharge_efficiency / hours
         low_mw[at], high_mw[at] = np.clip([least_mw, most_mw], low_mw[at], high_mw[at])
@@ -79,7 +77,7 @@ def lasting(condition: Condition, until_s: float) -> Bounds:
 
 def cheapest(condition: Condition, rule: Rule, terms: Terms) -> Secured:
     """`condition` must balance. Its shed, links and shifters stay as they are."""
-    outages, price = Outages(condition, terms.listed), condition.grid.units.cost_per_mwh
+    outages, price = Outages(condition), condition.grid.units.cost_per_mwh
     dearest = float(np.abs(price[condition.fleet.running]).max(initial=0.0)) or 1.0
     cost = price / dearest + _TIE * 10 * tie_break(len(price))
     limits = lasting(condition, terms.until_s)

@@ -7,13 +7,14 @@ dispatch. Flows do: linearly for a line in a mesh, and piecewise linearly where 
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import get_args
 
 import numpy as np
 
 from calim.model import governors, screening
 from calim.model.arrays import Floats, Ints, Mask, indices
 from calim.model.condition import Condition
-from calim.model.contingencies import Listed, listed, outage_factors
+from calim.model.contingencies import listed, listed_links, outage_factors
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.network import Network
 
@@ -66,8 +67,7 @@ class Outage:
 
     @property
     def id(self) -> str:
-        grid = self.intact.grid
-        return (grid.lines if self.kind == "line" else grid.units).ids[self.index]
+        return screening.id_of(self.intact.grid, self.kind, self.index)
 
     @property
     def groups(self) -> list[Ints]:
@@ -103,7 +103,7 @@ class Outage:
 
 @dataclass(eq=False)
 class Unbalancing(Outage):
-    """The loss of a unit, or of a line that splits an island or has no outage factors."""
+    """The loss of a unit or a link, or of a line that splits an island or has no outage factors."""
 
     _islands: list[tuple[Ints, float]] = field(default_factory=list)  # Units, and what they must give in all.
 
@@ -120,8 +120,12 @@ class Unbalancing(Outage):
         self._buses = indices(np.abs(unserved_mw) > NOISE_MW)
         self._unserved_mw = unserved_mw[self._buses]
 
-        bus = (now.grid.lines.from_bus if self.kind == "line" else now.grid.units.bus)[self.index]
-        touched = (now.island_of_unit == now.network.island_of_bus[bus]) | (np.abs(change_mw) > NOISE_MW)
+        buses = self._buses
+        if self.kind != "link":
+            buses = np.append(
+                buses, (now.grid.lines.from_bus if self.kind == "line" else now.grid.units.bus)[self.index]
+            )
+        touched = np.isin(now.island_of_unit, now.network.island_of_bus[buses])
         pinned = touched & ~then.fleet.running
         for island in np.unique(then.island_of_unit[touched & then.fleet.running]):
             units = indices(then.fleet.running & (then.island_of_unit == island))
@@ -182,11 +186,11 @@ class Unbalancing(Outage):
 
 
 class Outages:
-    """The listed outages of one condition: lines, then units."""
+    """The listed outages of one condition: lines, then units, then links."""
 
-    def __init__(self, condition: Condition, among: Listed) -> None:
+    def __init__(self, condition: Condition) -> None:
         self.intact = intact = Intact(condition)
-        lines, units = listed(condition, among)
+        lines, units = listed(condition)
         self._blocks: list[tuple[list[Outage], Ints, Floats | None]] = []
         self._others: list[Outage] = []
         for first in range(0, len(lines), _BLOCK):
@@ -198,9 +202,10 @@ class Outages:
             )
             self._others += [Unbalancing(intact, "line", line) for line in block[~meshed].tolist()]
         self._others += [Unbalancing(intact, "generator", unit) for unit in units.tolist()]
+        self._others += [Unbalancing(intact, "link", link) for link in listed_links(condition).tolist()]
         self.all = sorted(
             [*(outage for block in self._blocks for outage in block[0]), *self._others],
-            key=lambda outage: (outage.kind != "line", outage.index),
+            key=lambda outage: (get_args(screening.Kind).index(outage.kind), outage.index),
         )
         self.losing_load = [outage for outage in self.all if outage.lost_mw > TOLERANCE_MW]
 

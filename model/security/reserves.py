@@ -9,10 +9,22 @@ from collections import Counter
 import numpy as np
 
 from calim.model.arrays import Floats, indices
+from calim.model.condition import Condition
+from calim.model.grid import NOISE_MW
+from calim.model.ladder.families.family import tie_break
 from calim.model.security.outages import Dispatch, Outage, Unbalancing
-from calim.model.security.rows import Row
+from calim.model.security.rows import Offer, Row
 
 _PATIENCE = 10  # Rounds.
+
+
+def evenly_loaded(condition: Condition, offer: Offer) -> Offer:
+    """The same ranges, with a slight pull to where every unit has the same share of its range to spare."""
+    island, range_mw = condition.island_of_unit, offer.high_mw - offer.low_mw
+    used_mw, all_mw = (np.bincount(island, mw) for mw in (condition.generation_mw - offer.low_mw, range_mw))
+    even_mw = offer.low_mw + range_mw * (used_mw / np.maximum(all_mw, NOISE_MW))[island]
+    pull = 1e-3 * tie_break(len(island))
+    return Offer(offer.low_mw, offer.high_mw, even_mw, pull, pull)
 
 
 class Reserves:

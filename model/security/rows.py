@@ -15,6 +15,8 @@ BROKEN_MW = 2e-5  # Above the solver's tolerance, and far below that of a line.
 # Per MW of excess, where the dearest MW of output costs 1. No operator moves more than this for a margin.
 _MARGIN_PRICE = 1e2
 _OUTAGE_PRICE = 1e5
+_MANY_ROWS = 200
+_IDLE_MW = 3.0
 
 Owner = Outage | int | None  # Whose excess a row may have: an outage's, one line's own, or nobody's.
 
@@ -48,11 +50,22 @@ class Offer:
     down_cost: Floats | None = None  # None where a MW down saves what a MW up costs.
 
 
+class _Impatient(HighsSolver):
+    """Rows drawn at nearby points are almost alike, and a solve can cycle on them: it starts afresh."""
+
+    def __init__(self, most_iterations: int) -> None:
+        super().__init__()
+        self._set({"simplex_iteration_limit": most_iterations})
+
+
 class Rows:
     """Every island keeps its total. Excess is priced and not forbidden, so there is always an answer."""
 
     def __init__(self, condition: Condition, offer: Offer) -> None:
-        self._solver, self._from_mw = HighsSolver(), np.clip(offer.from_mw, offer.low_mw, offer.high_mw)
+        self._solver, self._from_mw = (
+            _Impatient(5000 + 5 * len(offer.low_mw)),
+            np.clip(offer.from_mw, offer.low_mw, offer.high_mw),
+        )
         down_mw, up_mw = offer.low_mw - self._from_mw, offer.high_mw - self._from_mw
         columns = [(offer.up_cost, down_mw, up_mw)]
         if offer.down_cost is not None:
@@ -68,7 +81,7 @@ class Rows:
         self._column_of: dict[Outage | int, int] = {}
         self.excess_mw: dict[Outage | int, float] = {}  # These three are of the last answer.
         self.binding: dict[Row, float] = {}
-        self.cost = 0.0
+        self.cost, self._answer_mw = 0.0, self._from_mw
 
     def add(self, rows: Sequence[Row]) -> None:
         owners = dict.fromkeys(row.owner for row in rows)
@@ -99,6 +112,11 @@ class Rows:
         self._columns, staying = self._columns[:, columns], filter(owners.__contains__, self._column_of)
         self._column_of = {owner: self._outputs + at for at, owner in enumerate(staying)}
 
+    def drop_idle(self) -> None:
+        """Of many rows, those that the last answer kept with room to spare. They return if they break."""
+        if len(self.rows) > _MANY_ROWS:
+            self.drop(lambda row: row.excess_at(self._answer_mw) < -_IDLE_MW)
+
     def solve(self) -> Floats:
         cost, lower, upper = self._columns
         rows = Bounds(
@@ -112,5 +130,5 @@ class Rows:
         self.excess_mw = {owner: float(x[at]) for owner, at in self._column_of.items() if x[at] > 0}
         self.binding = {self.rows[at]: float(saving[at]) for at in np.flatnonzero(saving > 1e-9)}
         self.cost = float(cost @ x)
-        generation_mw: Floats = self._from_mw + x[: self._outputs].reshape(self._parts, -1).sum(axis=0)
-        return generation_mw
+        self._answer_mw = self._from_mw + x[: self._outputs].reshape(self._parts, -1).sum(axis=0)
+        return self._answer_mw

@@ -4,7 +4,8 @@ Governors' limits and a line's heat make the secure dispatches no convex set. So
 where it was drawn is drawn again wherever it binds, until that gains nothing.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
@@ -13,7 +14,7 @@ from calim.model.arrays import Floats, indices
 from calim.model.grid import NOISE_MW
 from calim.model.security.outages import Dispatch, Outage, Outages
 from calim.model.security.preventive import Preventive
-from calim.model.security.reserves import Reserves
+from calim.model.security.reserves import Reserves, evenly_loaded
 from calim.model.security.rows import BROKEN_MW, Offer, Row, Rows
 
 Why = Literal["loses load", "overloads", "conflicts"]
@@ -21,6 +22,7 @@ Why = Literal["loses load", "overloads", "conflicts"]
 _UNSECURED_MW = 2e-4
 _ROUNDS = 100
 _FEW = 2
+_ROUGHLY = 1.2  # How far an outage fails need not be known well.
 _REDRAWS = 25
 _ROWS_AT_ONCE = 60
 _CURES_AT_ONCE = 20
@@ -41,11 +43,12 @@ class Search:
         self.watched: dict[Outage, None] = {}
         self.binding: dict[Row, float] = {}  # With what one more MW would save, in the offer's costs.
         self._securable: set[Outage] = set()
+        self._were_watched = 0
         now = self._intact.condition
         self._limit_mw = now.grid.lines.calim_mw
         self._aim_mw = self._margin_mw = (1 - margin) * self._limit_mw
         self._rows, self._has_margin = Rows(now, offer), margin > 0
-        self._trial = Rows(now, replace(offer, up_cost=0 * offer.up_cost, down_cost=None))
+        self._trial = Rows(now, evenly_loaded(now, offer))
         self.is_within_calim = self._widen_limits()
 
     def allow(self, allow_mw: Floats) -> None:
@@ -61,10 +64,11 @@ class Search:
             self._rows.drop(lambda row: row.owner is outage)
 
     def best(self) -> Dispatch:
-        while True:
-            found = self._refined()
-            if not self._watch_more(found):
-                break
+        found, redraws = self._refined(1), False
+        while self._watch_more(found) or not redraws:
+            # Drawing rows again gains little and costs much, so it waits until no outage is missing.
+            redraws = len(self.watched) == self._were_watched
+            found = self._refined(_REDRAWS if redraws else 1)
         for outage, left_out in list(self.left_out.items()):
             if left_out.why != "loses load" and not self.rule.broken(outage, found):
                 del self.left_out[outage]
@@ -82,11 +86,14 @@ class Search:
         self._limit_mw = np.where(over_mw > 0, np.abs(found.flow_mw) + NOISE_MW, self._limit_mw)
         return bool(over_mw.max(initial=0.0) <= _UNSECURED_MW)
 
-    def _refined(self) -> Dispatch:
+    def _refined(self, redraws: int) -> Dispatch:
         """The best for the watched outages. Of those that cannot all be secured, the furthest off goes."""
         while True:
-            found, excess_mw, self.binding = self._redrawn(self._rows, None)
+            found, excess_mw, self.binding = self._redrawn(self._rows, None, redraws)
+            if excess_mw and len(excess_mw) <= _FEW and redraws < _REDRAWS:
+                found, excess_mw, self.binding = self._redrawn(self._rows, None, _REDRAWS)
             if not excess_mw:
+                self._were_watched = len(self.watched)
                 return found
             while True:  # While many fail, the rows that there are will do to choose by.
                 self._leave_out(max(excess_mw, key=lambda k: round(excess_mw[k], 6)), "conflicts", found)
@@ -95,22 +102,30 @@ class Search:
                     break
 
     def _redrawn(
-        self, rows: Rows, alone: Outage | None
+        self, rows: Rows, alone: Outage | None, redraws: int
     ) -> tuple[Dispatch, dict[Outage, float], dict[Row, float]]:
         """The best dispatch met, the outages that it fails with their excess, and the rows that bind."""
         best, least, left_out, idle = None, np.inf, len(self.left_out), 0
-        for _ in range(_REDRAWS):
+        for left in reversed(range(redraws)):
+            rows.drop_idle()
             found, failed = self._settled(rows, alone)
             cost = np.inf if len(failed) > len(self._failed(rows)) else rows.cost
-            idle += 1
+            # A gain is measured against the excess, or else against what the binding rows cost per MW.
+            worth = 0.05 * abs(rows.cost) if failed else 0.001 * sum(rows.binding.values())
+            idle = 0 if cost < least - worth else idle + 1
             if best is None or len(self.left_out) > left_out or cost < least - 1e-7:
-                best, least, left_out, idle = (found, failed, rows.binding), cost, len(self.left_out), 0
+                best, least, left_out = (found, failed, rows.binding), cost, len(self.left_out)
             stale = {}
             for row in rows.binding:
                 fresh = row.again(found) if row.again else row
                 if fresh.excess_at(found.generation_mw) < row.excess_at(found.generation_mw) - 5 * BROKEN_MW:
                     stale[row] = fresh
-            if not stale or idle > 2 or (alone and not failed) or len(failed) > _FEW:
+            if (
+                not (stale and left)
+                or idle > (5 if alone else 2)
+                or (alone and not failed)
+                or len(failed) > _FEW
+            ):
                 break
             rows.drop(stale.__contains__)
             rows.add(list(stale.values()))
@@ -119,9 +134,11 @@ class Search:
 
     def _settled(self, rows: Rows, alone: Outage | None) -> tuple[Dispatch, dict[Outage, float]]:
         """Solve and add rows, until none is broken by more than the program knows."""
-        rounds, reserves = 0, Reserves()
+        rounds, reserves, broken = 0, Reserves(), dict[Outage, list[Row]]()
         while True:
             found = self._solved(rows)
+            if alone and (failed := self._failed(rows)):
+                return found, failed
             if not alone and self._leave_out_hopeless(found):
                 continue
             new = self._intact_rows(rows, found, self._limit_mw, soft=False)
@@ -129,14 +146,24 @@ class Search:
                 new += self._intact_rows(rows, found, self._aim_mw, soft=True)
             if not new:
                 rounds += 1
-                for outage in [alone] if alone else self.watched:
-                    if broken := self.rule.broken(outage, found, rows.excess_mw.get(outage, 0.0)):
-                        new += broken
-                        rows.add(reserves.rows(outage, found, broken[0].line))
+                # Those that broke last time are likeliest to break again.
+                likely = [outage for outage in broken if outage in self.watched and rounds % 4]
+                broken = self._broken(rows, likely, found) or self._broken(
+                    rows, [alone] if alone else self.watched, found
+                )
+                if rounds % 8 == 0:
+                    rows.drop_idle()
+                for outage, its in broken.items():
+                    new += its
+                    rows.add(reserves.rows(outage, found, its[0].line))
                 if not new or rounds > _ROUNDS:
                     late = {row.owner: row.excess_mw for row in new if isinstance(row.owner, Outage)}
                     return found, self._failed(rows) | {k: mw for k, mw in late.items() if mw > _UNSECURED_MW}
             rows.add(sorted(new, key=lambda row: -round(row.excess_mw, 6))[:_ROWS_AT_ONCE])
+
+    def _broken(self, rows: Rows, outages: Iterable[Outage], found: Dispatch) -> dict[Outage, list[Row]]:
+        excused_mw = {outage: _ROUGHLY * rows.excess_mw.get(outage, 0.0) for outage in outages}
+        return {k: its for k, mw in excused_mw.items() if (its := self.rule.broken(k, found, mw))}
 
     def _solved(self, rows: Rows) -> Dispatch:
         generation_mw = rows.solve()
@@ -162,8 +189,8 @@ class Search:
         before = len(self.left_out)
         for outage in self._failed(self._rows):
             if outage not in self._securable:
-                self._trial.add([row for row in self._rows.rows if row.owner is outage])
-                nearest, failed, _ = self._redrawn(self._trial, outage)
+                self._trial.add([row for row in self._rows.rows if row.owner is outage and not row.again])
+                nearest, failed, _ = self._redrawn(self._trial, outage, _REDRAWS)
                 self._trial.drop(lambda row: row.owner is not None)
                 if failed:
                     self._leave_out(outage, "overloads", nearest)

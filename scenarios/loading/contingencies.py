@@ -4,14 +4,14 @@ from collections import Counter
 
 import numpy as np
 
-from calim.model.contingencies import Listed
+from calim.model.arrays import Mask
 from calim.scenarios.input.documents import Document
 from calim.scenarios.input.faults import InputError, quoted, suggestion
 from calim.scenarios.schema.events import Selector
 from calim.scenarios.schema.scenario import Scenario
 
 
-def listed_outages(scenario: Scenario, place: Document | None = None) -> Listed:
+def listed_outages(scenario: Scenario, place: Document | None = None) -> tuple[Mask, Mask, Mask] | None:
     """The lines, the units and the links; None for all. An id that several share names each."""
     if scenario.contingencies is None:
         return None

@@ -30,14 +30,13 @@ def command(
     from calim.daemon.engine.start import starting
     from calim.model.contingencies import listed as outages_listed
     from calim.model.contingencies import listed_links
-    from calim.scenarios.loading.contingencies import listed_outages
 
     scenario = files.read_scenario(source, or_grid=True, ac=ac)
-    start, among, found = starting(scenario), listed_outages(scenario), []
+    start, found = starting(scenario), []
     condition = start.condition
-    count = sum(map(len, (*outages_listed(condition, among), listed_links(condition, among))))
+    count = sum(map(len, (*outages_listed(condition), listed_links(condition))))
     with output.progress("Screening", count) as report:
-        for contingency in contingencies(condition, scenario.policy, rungs=not flows_only, among=among):
+        for contingency in contingencies(condition, scenario.policy, rungs=not flows_only):
             found.append(contingency)
             report(len(found))
     harmful = [contingency for contingency in found if _is_harmful(contingency)]
