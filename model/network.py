@@ -71,7 +71,7 @@ class Network:
             diag_pivot_thresh=0.001,
             options={"SymmetricMode": True},
         )
-        self._mw_per_rad = mw_per_rad
+        self._matrix, self._mw_per_rad = matrix, mw_per_rad
         self._shift_flow_mw = self.shift_response_mw(lines.shift_rad)
 
     def shift_response_mw(self, shift_rad: Floats) -> Floats:
@@ -118,6 +118,10 @@ class Network:
         rows = np.zeros((len(lines), len(self.island_of_bus)))
         rows[:, self._buses] = solved[: len(self._buses)].T
         return rows
+
+    def equations(self) -> tuple[Any, Any, Ints]:
+        """Sparse `matrix @ state = injections`, whose first rows are these buses; and the flows per state."""
+        return self._matrix, self._flow_of_state, self._buses
 
     def without(self, grid: Grid, line: int) -> "Network":
         """The network with one more line out."""

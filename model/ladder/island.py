@@ -14,17 +14,17 @@ from calim.model.ladder.families.family import Term
 from calim.model.ladder.flows import DcFlows, Flows
 from calim.model.ladder.headroom import Headroom, Pins
 from calim.model.ladder.program import Problem, Program
+from calim.model.ladder.programs import Programs
 from calim.model.ladder.rungs import Statement
 from calim.model.ladder.settings import Settings
 from calim.model.ladder.variables import Variables
-from calim.model.ladder.working_set import WorkingSet
+from calim.model.ladder.working_set import TooDenseError
 from calim.model.ladder.zone import Zone
 from calim.model.policy import Rung
 from calim.model.solvers.interface import Bounds, Solver
 
 _WITHIN_MW = 0.9 * TOLERANCE_MW  # Leaves room for the solver's own tolerance.
 _BOUNDED: tuple[Term, ...] = ("weighted_shed", "run_back")
-_MANY_LINES = 60
 FREE = (-np.inf, np.inf)
 
 
@@ -78,33 +78,23 @@ class Island:
     ) -> None:
         self.zone, self.settings, self._solver = zone, settings, solver
         self.variables = Variables(condition.grid, zone, self._linear_flows(condition))
-        self._programs: dict[object, Program] = {}
+        self._network = condition.network
         self.pins: Pins | None = None  # They hold for every problem until they are taken away.
         self.wasted_mw = np.zeros(len(zone.links))  # By each link, in the last answer: see `LinkMoves`.
 
     def _linear_flows(self, condition: Condition) -> Flows:
         return DcFlows(condition, self.zone.shifter_lines)
 
-    @cached_property
+    @property
     def program(self) -> Program:
         """That of the latest problem."""
-        return self._new_program()
+        return self._programs.latest
 
-    def _new_program(self) -> Program:
-        v, cost = self.variables, self.settings.overload_cost
+    @cached_property
+    def _programs(self) -> Programs:
+        v = self.variables
         side_rows = np.vstack([v.balance, *(v.terms[term] for term in _BOUNDED)])
-        return Program(WorkingSet(self._solver(), v.flows, v.port, side_rows, len(cost.per_mw) + 1), cost)
-
-    def _program_for(self, statement: Statement) -> Program:
-        """Once many lines bind, one rung's basis is far from the next one's, so each keeps its own."""
-        if self.variables.flows.is_exact and (self._programs or len(self.program.held.lines) > _MANY_LINES):
-            kind = statement.cap_mw is None, len(statement.change), len(statement.between)
-            if kind not in self._programs:
-                self._programs[kind] = self._new_program() if self._programs else self.program
-                if self._programs[kind] is not self.program:
-                    self._programs[kind].start_from(self.program)
-            self.program = self._programs[kind]
-        return self.program
+        return Programs(self._solver, self._network, v, side_rows, self.settings.overload_cost)
 
     def climb(
         self, condition: Condition, horizon_s: float, cap_mw: Callable[[], Floats] | None, found: Findings
@@ -219,7 +209,16 @@ class Island:
         return self._solve_linear(statement, insist=insist, roughly=roughly)
 
     def _solve_linear(self, statement: Statement, *, insist: bool, roughly: bool) -> Outcome:
-        v, room, program, over_mw = self.variables, self._room, self._program_for(statement), {}
+        while True:
+            try:
+                return self._solve_on(
+                    self._programs.for_(statement), statement, insist=insist, roughly=roughly
+                )
+            except TooDenseError:
+                self._programs.go_sparse(statement)
+
+    def _solve_on(self, program: Program, statement: Statement, *, insist: bool, roughly: bool) -> Outcome:
+        v, room, over_mw = self.variables, self._room, {}
         met = program.meet(self._posed(statement), statement.minimise[0])
         if not met:
             over = indices((excess_mw := program.excess_mw) > _WITHIN_MW)

@@ -24,7 +24,6 @@ _NO_GAIN = 1e-7  # A reduced cost or dual below this is zero.
 _EXCESS_PRICE = 1e3  # Only a guess, which `meet` checks: no result depends on it.
 _THICKNESS_MW = 1e-4
 _SINGULAR = 1e-8
-_LINES_AT_ONCE = 20
 _COLUMNS_AT_ONCE = 60
 _FEW_COLUMNS = 150  # Up to here, holding every column is faster than finding those that matter.
 _IDLE_PROBLEMS = 16
@@ -167,7 +166,7 @@ class Program:
 
     def _pose(self, problem: Problem) -> None:
         self._problems += 1
-        if self._problems % _IDLE_PROBLEMS == 0 and self.held.flows.is_exact:
+        if self._problems % _IDLE_PROBLEMS == 0 and self.held.drops_idle and self.held.flows.is_exact:
             self._drop_idle()
         self._problem, self.phase = problem, Phase.EXCESS
         self.columns = Bounds(problem.columns.lower.copy(), problem.columns.upper.copy())
@@ -252,7 +251,7 @@ class Program:
         lines = indices(over_mw > NOISE_MW)
         if not len(lines):
             return False
-        most = max(_LINES_AT_ONCE, len(held.lines) // 4)
+        most = max(held.lines_at_once, len(held.lines) // 4)
         lines = lines[np.argsort(-over_mw[lines] / limit_mw[lines], kind="stable")[:most]]
         direction = np.sign(self.flow_mw[lines])
         self.watch(lines, direction)
@@ -308,7 +307,9 @@ def _is_overload(objective: Objective) -> bool:
     return isinstance(objective.objective if isinstance(objective, Eased) else objective, OverloadCost)
 
 
-def _has_full_rank(matrix: Floats) -> bool:
+def _has_full_rank(matrix: Floats | None) -> bool:
+    if matrix is None:
+        return False
     if matrix.shape[1] < 2:
         return not matrix.shape[1] or some(np.abs(matrix) > _SINGULAR)
     return bool(np.linalg.svd(matrix, compute_uv=False)[-1] > _SINGULAR)

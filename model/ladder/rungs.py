@@ -25,6 +25,7 @@ class Statement:
     then: Sequence[
         Objective
     ] = ()  # Lesser objectives. The lines that bind are those of the last before them.
+    is_once: bool = False  # It is posed once in a run.
 
 
 def redispatch(v: Variables, room: Headroom) -> Statement:
@@ -82,7 +83,7 @@ def shed_within_calim(v: Variables, room: Headroom) -> Statement:
 def economic_dispatch(v: Variables) -> Statement:
     """Devices stay on their schedules, storage as far as it can."""
     held = [v.vector([(v.storage, v.storage.off_schedule())])] if v.storage else []
-    return Statement(change=[v.moves], minimise=[*held, v.terms["price"]])
+    return Statement(change=[v.moves], minimise=[*held, v.terms["price"]], is_once=True)
 
 
 def least_moved(v: Variables, room: Headroom) -> list[Floats]:

@@ -12,27 +12,38 @@ from calim.model.ladder.flows import Flows
 from calim.model.solvers.interface import Solver
 
 
+class TooDenseError(Exception):
+    """More lines bind than dense rows are worth."""
+
+
 class WorkingSet:
     """Rows: the side rows, then watched lines. Columns: injections, then `pieces` for each watched line."""
+
+    lines_at_once = 20  # A dense row is dear, and most lines clear once the worst are held.
+    drops_idle = True
 
     def __init__(self, solver: Solver, flows: Flows, port: Ints, side_rows: Floats, pieces: int) -> None:
         self.solver, self.flows = solver, flows
         self.injections, self.sides, self.pieces = len(port), len(side_rows), pieces
+        self.most_lines = np.inf  # Past this many, `watch` raises `TooDenseError`.
         self.lines: Ints = np.zeros(0, dtype=np.intp)
         self.owner: Ints = np.zeros(0, dtype=np.intp)  # Whose overload columns each line's row uses.
         self.direction: Floats = np.zeros(0)
         self.columns: Ints = np.zeros(0, dtype=np.intp)  # The program's column for each of the solver's.
         self.absent: Mask = np.ones(len(port), dtype=bool)  # Injections that the solver does not hold.
-        self._side_rows = side_rows
+        self.side_rows = side_rows
         self._ports, self._port_of_column = np.unique(port, return_inverse=True)
         self._sensitivity: Floats = np.zeros((0, len(self._ports)))
         solver.add_rows(np.zeros((self.sides, 0)))
 
-    def entries(self, rows: Ints, columns: Ints) -> Floats:
-        """A block of the program's matrix. `rows` must rise."""
+    def entries(self, rows: Ints, columns: Ints) -> Floats | None:
+        """A block of the program's matrix, if that is cheap. `rows` must rise."""
+        return self._block(rows, columns)
+
+    def _block(self, rows: Ints, columns: Ints) -> Floats:
         sides, moving = np.count_nonzero(rows < self.sides), columns < self.injections
         block, watched = np.zeros((len(rows), len(columns))), rows[sides:, None] - self.sides
-        block[:sides, moving] = self._side_rows[rows[:sides, None], columns[moving]]
+        block[:sides, moving] = self.side_rows[rows[:sides, None], columns[moving]]
         block[sides:, moving] = self._sensitivity[watched, self._port_of_column[columns[moving]]]
         block[sides:, ~moving] -= self.owner[watched] == (columns[~moving] - self.injections) // self.pieces
         return block
@@ -41,7 +52,7 @@ class WorkingSet:
         """`row_dual @ matrix`, for every injection, held or not."""
         binding = indices(row_dual[self.sides :])
         at_port = row_dual[self.sides + binding] @ self._sensitivity[binding]
-        worth: Floats = row_dual[: self.sides] @ self._side_rows + at_port[self._port_of_column]
+        worth: Floats = row_dual[: self.sides] @ self.side_rows + at_port[self._port_of_column]
         return worth
 
     def response_mw(self, injection_mw: Floats) -> Floats:
@@ -53,12 +64,14 @@ class WorkingSet:
     def hold(self, injections: Ints) -> None:
         if len(injections):
             on_lines = self._sensitivity[:, self._port_of_column[injections]]
-            self.solver.add_columns(np.vstack([self._side_rows[:, injections], on_lines]))
+            self.solver.add_columns(np.vstack([self.side_rows[:, injections], on_lines]))
             self.columns = np.concatenate([self.columns, injections])
             self.absent[injections] = False
 
     def watch(self, lines: Ints, direction: Floats) -> None:
         """Add a row for each line's flow in one direction, less the columns of its overload."""
+        if len(self.lines) > self.most_lines:
+            raise TooDenseError
         rows = self.sides + len(self.lines) + np.arange(len(lines))
         overloads = self.injections + len(self.lines) * self.pieces + np.arange(len(lines) * self.pieces)
         sensitivity = self.flows.sensitivity(lines)[:, self._ports] * direction[:, None]
@@ -71,7 +84,7 @@ class WorkingSet:
             self.owner = first[same]
         self.solver.add_columns(np.zeros((rows[0], len(overloads))))
         self.columns = np.concatenate([self.columns, overloads])
-        self.solver.add_rows(self.entries(rows, self.columns))
+        self.solver.add_rows(self._block(rows, self.columns))
 
     def keep(self, lines: Mask, injections: Mask) -> None:
         """Take back all but these watched lines and injections. No two that stay may share an overload."""

@@ -1,6 +1,7 @@
 """HiGHS, kept warm: each solve passes on only what changed, and starts from the last basis."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import highspy
 import numpy as np
@@ -32,9 +33,11 @@ _RETRIES: tuple[Options, ...] = (
 
 
 class HighsSolver:
+    _options = _OPTIONS
+
     def __init__(self) -> None:
         self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        self._set(_OPTIONS)
+        self._set(self._options)
         self._columns = np.zeros((3, 0))  # The cost and bounds that HiGHS now holds.
         self._rows = np.zeros((2, 0))
 
@@ -44,7 +47,7 @@ class HighsSolver:
         self._columns = np.hstack([self._columns, np.zeros((3, len(zeros)))])
 
     def add_rows(self, entries: Floats) -> None:
-        free = np.full(len(entries), np.inf)
+        free = np.full(entries.shape[0], np.inf)
         self._check(self._highs.addRows(len(free), -free, free, *_compress(entries)))
         self._rows = np.hstack([self._rows, [-free, free]])
 
@@ -89,7 +92,7 @@ class HighsSolver:
         self._set(options)
         self._highs.clearSolver()
         self._highs.run()
-        self._set(_OPTIONS)
+        self._set(self._options)
 
     def _set(self, options: Options) -> None:
         for name, value in options.items():
@@ -101,6 +104,33 @@ class HighsSolver:
             raise SolverError("HiGHS refused a change to the model")
 
 
+class SparseHighs(HighsSolver):
+    """Before the caller's rows and columns stand free variables, and equations `matrix @ x + ... = 0`.
+
+    The entries that are added may be sparse, and count those rows and columns too.
+    """
+
+    _options = _OPTIONS | {"simplex_scale_strategy": 2, "presolve": "on"}
+
+    def __init__(self, matrix: Any) -> None:
+        super().__init__()
+        self._states = matrix.shape[0]
+        self.add_columns(np.zeros((0, self._states)))
+        self.add_rows(matrix)
+
+    def solve(self, cost: Floats, columns: Bounds, rows: Bounds) -> Solution | None:
+        count = self._states
+        zeros, free = np.zeros(count), np.full(count, np.inf)
+        found = super().solve(
+            np.append(zeros, cost),
+            Bounds(np.append(-free, columns.lower), np.append(free, columns.upper)),
+            Bounds(np.append(zeros, rows.lower), np.append(zeros, rows.upper)),
+        )
+        return (
+            Solution(found.x[count:], found.reduced_cost[count:], found.row_dual[count:]) if found else None
+        )
+
+
 def _array(values: Sequence[float]) -> Floats:
     return np.fromiter(values, np.float64, len(values))
 
@@ -109,8 +139,11 @@ def _indices(chosen: Mask) -> NDArray[np.int32]:
     return indices(chosen).astype(np.int32)
 
 
-def _compress(vectors: Floats) -> tuple[int, NDArray[np.int32], NDArray[np.int32], Floats]:
-    """Dense rows as HiGHS takes them: the count of entries, each row's start, indices and values."""
+def _compress(vectors: Any) -> tuple[int, NDArray[np.int32], NDArray[np.int32], Floats]:
+    """Rows as HiGHS takes them: the count of entries, each row's start, indices and values."""
+    if not isinstance(vectors, np.ndarray):
+        rows = vectors.tocsr()
+        return rows.nnz, rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32), rows.data
     kept = np.abs(vectors) > _NEGLIGIBLE
     counts = kept.sum(axis=1)
     starts = (np.cumsum(counts) - counts).astype(np.int32)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 
@@ -46,6 +47,11 @@ class _Reader:
         self.draft.line_of = self._line_of
         self.bus_types: dict[str, float] = {}
         self.first_running_unit: dict[str, str] = {}
+
+    @cached_property
+    def is_pglib(self) -> bool:
+        """Its published optima take even a limit of 9999 as it is written."""
+        return Path(self.case.file).name.startswith("pglib_opf_")
 
     def read(self, name: str) -> ReadGrid:
         base_mva = self.case.table("baseMVA")
@@ -168,9 +174,9 @@ class _Reader:
                 ramp_mw_per_min=rating_mw(ramp),
                 **reactive[row],
             )
-            if max_mw > 0 and is_nines(max_mw):
+            if max_mw > 0 and is_nines(max_mw) and not self.is_pglib:
                 self.draft.placeholder(name, "max_mw")
-            if min_mw < 0 and is_nines(min_mw):
+            if min_mw < 0 and is_nines(min_mw) and not self.is_pglib:
                 self.draft.placeholder(name, "min_mw")
             if status > 0:
                 self.first_running_unit.setdefault(bus, name)

@@ -1,0 +1,73 @@
+"""Which program a problem is posed to. The form goes by how many lines bind; the answer is the same.
+
+With few, one dense program serves every rung. With more, one rung's basis is far from the next one's, so
+each keeps its own. With hundreds, dense rows cost more than a row for every bus.
+"""
+
+from collections.abc import Callable
+
+from calim.model.arrays import Floats
+from calim.model.ladder.program import Program
+from calim.model.ladder.rungs import Statement
+from calim.model.ladder.settings import OverloadCost
+from calim.model.ladder.sparse_set import SparseSet
+from calim.model.ladder.variables import Variables
+from calim.model.ladder.working_set import WorkingSet
+from calim.model.network import Network
+from calim.model.solvers.highs import HighsSolver
+from calim.model.solvers.interface import Solver
+
+_OWN_FROM = 60  # Watched lines.
+_SPARSE_FROM = 450
+_SPARSE_ONCE_FROM = 120  # For the economic dispatch, which has no warm basis to lose.
+
+
+class Programs:
+    def __init__(
+        self,
+        solver: Callable[[], Solver],
+        network: Network,
+        v: Variables,
+        side_rows: Floats,
+        cost: OverloadCost,
+    ) -> None:
+        self._solver, self._network, self._v, self._side_rows, self._cost = (
+            solver,
+            network,
+            v,
+            side_rows,
+            cost,
+        )
+        self.latest, self._own = self._dense(), dict[object, Program]()
+
+    def for_(self, statement: Statement) -> Program:
+        v, before = self._v, self.latest
+        if not v.flows.is_exact or not (self._own or len(before.held.lines) > _OWN_FROM or statement.is_once):
+            return before
+        if (kind := _kind(statement)) not in self._own:
+            if isinstance(before.held, SparseSet):
+                return self.go_sparse(statement)
+            self._own[kind] = self._dense() if self._own else before
+            if self._own[kind] is not before:
+                self._own[kind].start_from(before)
+        self.latest = self._own[kind]
+        at_buses = statement.is_once or v.flows.ports == len(self._network.island_of_bus)
+        if self._solver is HighsSolver and at_buses and not isinstance(self.latest.held, SparseSet):
+            self.latest.held.most_lines = _SPARSE_ONCE_FROM if statement.is_once else _SPARSE_FROM
+        return self.latest
+
+    def go_sparse(self, statement: Statement) -> Program:
+        v, before = self._v, self.latest.held
+        usable = v.vector((family, 1.0) for family in statement.change) != 0
+        held = SparseSet(self._network, v.flows, v.port, self._side_rows, before.pieces, usable)
+        self.latest = self._own[_kind(statement)] = Program(held, self._cost)
+        self.latest.watch(before.lines, before.direction)
+        return self.latest
+
+    def _dense(self) -> Program:
+        v, pieces = self._v, len(self._cost.per_mw) + 1
+        return Program(WorkingSet(self._solver(), v.flows, v.port, self._side_rows, pieces), self._cost)
+
+
+def _kind(statement: Statement) -> object:
+    return statement.cap_mw is None, statement.is_once, *(id(family) for family in statement.change)
