@@ -45,6 +45,13 @@ export async function request(method, path, body, { headers = {}, signal, quiet 
 export const get = async (path) => (await request("GET", path)).json();
 export const post = async (path, body) => (await request("POST", path, body)).json();
 
+// A grid's elements, by kind and id.
+export async function getGrid(path) {
+  const grid = await get(path);
+  const byId = (list) => new Map(list.map((element) => [element.id, element]));
+  return { line: byId(grid.lines), unit: byId(grid.generators), load: byId(grid.loads.filter(({ link }) => !link)), link: byId(grid.links) };
+}
+
 export async function download(path, name) {
   const href = URL.createObjectURL(await (await request("GET", path)).blob());
   Object.assign(document.createElement("a"), { href, download: name }).click();

@@ -1,7 +1,7 @@
 // The control room. Each panel is { node, update(view) }, and they share one `drill`.
 import { actionPanel } from "./actions.js";
 import { alarmPanel } from "./alarms.js";
-import { drillPath, follow, get, post } from "./api.js";
+import { drillPath, follow, get, getGrid, post } from "./api.js";
 import { briefingPanel } from "./briefing.js";
 import { trendPanel } from "./chart.js";
 import { h, setText } from "./dom.js";
@@ -13,12 +13,10 @@ import { traineeBar } from "./trainee.js";
 import { STATES, capital, clock, isLow, mw, policyName, pu, timeOfDay } from "./words.js";
 
 export async function room({ instructor, signal, fail }, id) {
-  const [view, grid] = await Promise.all([get(drillPath(id)), get(drillPath(id, "grid"))]);
-  const byId = (list) => new Map(list.map((element) => [element.id, element]));
+  const [view, grid] = await Promise.all([get(drillPath(id)), getGrid(drillPath(id, "grid"))]);
   let frame = null;
   const drill = {
-    id, view, signal, instructor,
-    grid: { line: byId(grid.lines), unit: byId(grid.generators), load: byId(grid.loads.filter(({ link }) => !link)), link: byId(grid.links) },
+    id, view, grid, signal, instructor,
     trend: [],
     connected: true,
     selected: null, // { kind, id }, and what the relief list has `proposed`.

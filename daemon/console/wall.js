@@ -1,5 +1,5 @@
 // The instructor's wall: a class's code, its clock, and a tile for each seat. It asks again and again, so it needs no stream.
-import { drillPath, get, post, request, rest } from "./api.js";
+import { drillPath, get, getGrid, post, request, rest } from "./api.js";
 import { classPath } from "./classes.js";
 import { ask, button, h, reconcile, setText } from "./dom.js";
 import { instructorBar } from "./instructor.js";
@@ -10,11 +10,9 @@ const POLL_MS = 250;
 const SILENCE_MS = 10_000;
 
 export async function wall({ signal, fail }, id) {
-  const [view, grid] = await Promise.all([get(classPath(id)), get(classPath(id, "grid"))]);
-  const byId = (list) => new Map(list.map((element) => [element.id, element]));
+  const [view, grid] = await Promise.all([get(classPath(id)), getGrid(classPath(id, "grid"))]);
   const room = {
-    id, view, signal,
-    grid: { line: byId(grid.lines), unit: byId(grid.generators), load: byId(grid.loads) },
+    id, view, grid, signal,
     connected: true,
     keys: {},
     projected: true,

@@ -36,6 +36,8 @@ _WEATHER = {
 def phrase(record: Record) -> str | None:
     """What happened, or None for a record that is only bookkeeping."""
     match record["event"]:
+        case "command" if "by" in record:
+            return f"{event_phrase(record)} (by {record['by']})"
         case "disturbance" | "command":
             return event_phrase(record)
         case "operating_point":

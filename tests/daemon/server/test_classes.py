@@ -71,11 +71,17 @@ def test_a_late_seat_is_one_whose_trainee_did_nothing(daemon):
     room.do("advance", seconds=100)
     room.do("demand", scale=0.95, over="5min")
     room.do("allow_advice", allowed=False)
+    room.do("allow_relief", allowed=False)
     room.do("speed", speed=7)
     busy.trainee.do("shed_load", load="D9", mw=10)
     room.do("advance", seconds=250)
     late = room.join("Late")
-    assert [late.view()[key] for key in ("t", "speed", "advice_allowed")] == [350, 7, False]
+    assert [late.view()[key] for key in ("t", "speed", "advice_allowed", "relief_allowed")] == [
+        350,
+        7,
+        False,
+        False,
+    ]
     room.do("advance", seconds=200)
     assert late.records() == idle.records()
 
@@ -213,6 +219,8 @@ def test_orders_carry_their_giver_s_name_into_the_log_and_its_reports(daemon, tm
     assert any(f"(by {name})" in alarm["text"] for alarm in seat.view()["alarms"])
     (tmp_path / "log.jsonl").write_bytes(seat.get("log").content)
     assert calim_command("verify", tmp_path / "log.jsonl").status == 0
+    told = " ".join(calim_command("report", tmp_path / "log.jsonl", "--all").stdout.split())
+    assert f"(by {name})" in told and "opens L5 (by instructor)" in told
     assert "<b>Ana" not in seat.get("report").text
 
 
