@@ -22,6 +22,24 @@ def test_inertia_buys_a_start():
     assert calim.run("inertia-buys-a-start", policy="shed-first").summary["energy_not_served_mwh"] > 0
 
 
+def test_inertia_buys_a_switching():
+    """The weak line takes two thirds, so 180 MW can be served with it closed."""
+    summary = calim.run("inertia-buys-a-switching").summary
+    assert (summary["seconds_above_calim"], summary["energy_not_served_mwh"]) == ({"Old": 120}, 0)
+    summary = calim.run("inertia-buys-a-switching", policy="shed-first").summary
+    assert summary["energy_not_served_mwh"] == pytest.approx((216 - 180) * 2 / 60)
+
+
+def test_a_battery_carries_a_peak_until_it_is_empty():
+    result = calim.run("battery-carries-a-peak")
+    (empty,), changes = (of_kind(result.records, kind) for kind in ("storage_empty", "state_changed"))
+    assert empty["t"] == pytest.approx(600 + 3600 * 16 * 0.9375 / 30)
+    lasting = [change["to"] for change in changes if change["t"] > 600]
+    assert lasting == ["emergency", "restorative", "normal"]
+    ahead = calim.run("battery-carries-a-peak", policy="lookahead").summary
+    assert ahead["energy_not_served_mwh"] < result.summary["energy_not_served_mwh"] / 2
+
+
 def test_the_ladder_stops_the_cascade():
     stopped, left = (calim.run("cascade", policy=policy).summary for policy in ("ladder", "none"))
     assert (stopped["lines_tripped"], stopped["energy_not_served_mwh"]) == ([], 0)

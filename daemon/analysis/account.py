@@ -8,6 +8,7 @@ from typing import get_args
 import numpy as np
 
 from calim.daemon.analysis.comparison import differing
+from calim.daemon.analysis.devices import DeviceAccount
 from calim.daemon.analysis.playback import WHOLE, Playback, Step, View
 from calim.daemon.analysis.playbacks import playback_of
 from calim.daemon.analysis.rows import Row
@@ -23,7 +24,7 @@ from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.scenarios.input.faults import Fault, InputError
 
 _CAUSES: tuple[LossCause, ...] = get_args(LossCause)
-_TRIGGERS = ("disturbance", "command", "line_tripped")
+_TRIGGERS = ("disturbance", "command", "line_tripped", "storage_empty", "storage_full", "line_switched")
 _OF_ONE_LINE = ("overload_started", "overload_ended", "allowance_used")
 _SCAN_S = 300.0  # A reading this long after an event is not put down to it.
 _NOT_RECORDED = "The records do not say why."
@@ -92,6 +93,7 @@ class Account:
     policies: list[str] = field(default_factory=list)
     shed_for: Counter[str] = field(default_factory=Counter)  # The MW of excess that forced shedding, by line.
     ac: AcAccount | None = None
+    devices: DeviceAccount | None = None
 
     @property
     def clock(self) -> Clock:
@@ -142,6 +144,7 @@ class _Reader:
         account.peak_loading = np.zeros(len(playback.condition.flow_mw))
         account.lost_units = np.zeros(len(self._highest_mw), dtype=bool)
         account.policies.append(self._last["policy"])
+        account.devices = DeviceAccount.of(playback.condition)
 
     @property
     def _trigger(self) -> str:
@@ -153,6 +156,8 @@ class _Reader:
         if step.inside and step.after.ac and (not record or record["event"] == "operating_point"):
             account.ac = account.ac or AcAccount(step.before.t_s)
             account.ac.read(step)
+        if step.inside and account.devices:
+            account.devices.read(step)
         if record:
             self._note(record, step.inside)
             self._last = record

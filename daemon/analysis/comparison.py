@@ -26,15 +26,8 @@ class Comparison:
             return f"{described(found)} should come first: it is missing, or this record does not belong"
         if found["event"] == "run_started":
             return None
-        if found["event"] == "operating_point" and "stored_mwh" in found:  # Only as far as both list it.
-            logged = logged | {
-                "stored_mwh": found["stored_mwh"]
-                | {
-                    name: mwh
-                    for name, mwh in logged.get("stored_mwh", {}).items()
-                    if name in found["stored_mwh"]
-                }
-            }
+        if found["event"] == "operating_point" and "stored_mwh" in found:  # Only as far as the log lists it.
+            logged = logged | {"stored_mwh": found["stored_mwh"] | logged.get("stored_mwh", {})}
         open_ended = found["event"] in ("disturbance", "command")
         for key in found if open_ended else {**found, **logged}:
             said, is_ = logged.get(key), found.get(key)

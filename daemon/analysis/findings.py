@@ -87,6 +87,7 @@ def findings(account: Account) -> list[str]:
         sentences.append("No chosen line tripped." if account.view.lines else "No line tripped.")
     if summary["highest_rung"] == "exhausted":
         sentences.append("At some point no rung of the ladder was enough.")
+    sentences += account.devices.findings(account.end.grid, clock) if account.devices else []
     if account.shed_for:
         sentences.append(
             f"Load was shed to relieve {listed([line for line, _ in account.shed_for.most_common()])}."

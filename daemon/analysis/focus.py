@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from calim.daemon.analysis import devices
 from calim.daemon.analysis.account import Account
 from calim.daemon.analysis.overloads import line_stories
 from calim.model.grid import TOLERANCE_MW
@@ -55,6 +56,16 @@ def units_that_moved(accounts: Sequence[Account], most: int) -> list[int]:
     ranked = [unit for unit in np.argsort(-swing_mw, kind="stable").tolist() if swing_mw[unit] > TOLERANCE_MW]
     lost = [unit for unit in ranked if any(account.lost_units[unit] for account in accounts)]
     return list(dict.fromkeys(lost[:2] + ranked))[:most]
+
+
+def devices_that_moved(accounts: Sequence[Account], most: int) -> list[int]:
+    """By their places among `devices.levels`, at most `most` of each kind. Runs must have the same ones."""
+    grid, chosen = accounts[0].end.grid, list[int]()
+    if all(devices.named(each.end.grid) == devices.named(grid) for each in accounts):
+        for table in devices.COLUMNS:
+            moved = (at for each in accounts if each.devices for at in each.devices.moved(grid, table))
+            chosen += list(dict.fromkeys(moved))[:most]
+    return chosen
 
 
 def buses_that_lost_load(accounts: Sequence[Account], most: int) -> list[int]:

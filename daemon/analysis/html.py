@@ -11,6 +11,7 @@ import numpy as np
 from calim.daemon import VERSION
 from calim.daemon.analysis import findings, focus
 from calim.daemon.analysis.account import Account, read_account
+from calim.daemon.analysis.devices import named
 from calim.daemon.analysis.measured import as_imported
 from calim.daemon.analysis.playback import WHOLE, View
 from calim.daemon.analysis.rows import GravestRows, Row
@@ -52,6 +53,7 @@ def report_html(
         check_same_grid(log, other)
     lines = focus.lines_to_plot(accounts, 8 if view.lines else _MOST_LINES)
     units = focus.units_that_moved(accounts, _MOST_UNITS)
+    devices, device_names = focus.devices_that_moved(accounts, _MOST_UNITS), named(grid)
     places = [*lines, *list(accounts[0].switched)[:_MOST_PLACES]]
     drawing = draw(log.scenario.grid, grid, places, focus.buses_that_lost_load(accounts, 2))
     data = {
@@ -60,6 +62,7 @@ def report_html(
         "dated": accounts[0].clock.dated,
         "lines": [chart_text(grid.lines.ids[line]) for line in lines],
         "units": [chart_text(grid.units.ids[unit]) for unit in units],
+        "devices": [(device_names[at][0], chart_text(device_names[at][1])) for at in devices],
         "in_celsius": bool(lines) and all(log.scenario.grid.lines[line].conductor for line in lines),
         "has_grid": _has_grid(log),
         "ac": any(account.ac for account in accounts),
@@ -67,7 +70,7 @@ def report_html(
         "unit_count": len(grid.units.ids),
         "other": names[1],
         "drawing": drawing.data,
-        "runs": [_plotted(run, lines, units, drawing) for run in runs],
+        "runs": [_plotted(run, lines, units, devices, drawing) for run in runs],
     }
     name = title or log.scenario.name or Path(log.name).name
     suffixes = [f": the {each}" for each in names] if other else [""]
@@ -96,7 +99,9 @@ def _read(log: Log, view: View) -> _Run:
     return _Run(read_account(log, view, sequence), sequence)
 
 
-def _plotted(run: _Run, lines: list[int], units: list[int], drawing: Drawing) -> dict[str, Any]:
+def _plotted(
+    run: _Run, lines: list[int], units: list[int], devices: list[int], drawing: Drawing
+) -> dict[str, Any]:
     account = run.account
     events = [
         {
@@ -111,7 +116,7 @@ def _plotted(run: _Run, lines: list[int], units: list[int], drawing: Drawing) ->
     ]
     states = [(span.state, span.start_s, span.end_s) for span in account.states]
     bands = {"states": _band(states, account), "rungs": _band(account.rungs, account)}
-    return {"events": events, **bands, **read_series(account, lines, units, drawing)}
+    return {"events": events, **bands, **read_series(account, lines, units, devices, drawing)}
 
 
 def _label(row: Row) -> str:

@@ -142,7 +142,7 @@ class Replay:
 
     def _compare(self, found: Record) -> None:
         if entry := self._peek():
-            if wrong := self._comparison.difference(entry.record, found):
+            if wrong := self._comparison.difference(entry.record, self._with_every_store(found)):
                 # One figure that is off is the decision's fault. Several are the fault of its plan.
                 if (point := self._peek(1)) and (figures := plan_differences(entry.record, found))[1:]:
                     raise self._wrong(point, f"this is not the plan that was decided: {'; '.join(figures)}")
@@ -153,6 +153,15 @@ class Replay:
                     raise self._wrong(entry, wrong)
             self._ahead.popleft()
             self.records += 1
+
+    def _with_every_store(self, found: Record) -> Record:
+        """The engine lists the energy of those that move, and a log may list any."""
+        if "stored_mwh" not in found or found["cause"] == "start":
+            return found
+        now = self.simulation.condition
+        assert now.grid.storage is not None and now.stored_mwh is not None
+        names = (now.grid.units.ids[unit] for unit in now.grid.storage.units)
+        return found | {"stored_mwh": dict(zip(names, now.stored_mwh.tolist(), strict=True))}
 
     def _start(self, scenario: Scenario, given: Condition) -> Start:
         """A given dispatch is worked out again. Any other is the solver's choice, so it is read."""

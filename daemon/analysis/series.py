@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from calim.daemon.analysis.account import Account
+from calim.daemon.analysis.devices import levels
 from calim.daemon.analysis.playback import Playback, Step
 from calim.daemon.analysis.playbacks import playback_of
 from calim.daemon.web.layout import Drawing
@@ -97,11 +98,14 @@ class _Frames:
         return frames
 
 
-def read_series(account: Account, lines: list[int], units: list[int], drawing: Drawing) -> dict[str, Any]:
-    """Traces are named as in `loading 0`, by position in `lines` or `units`; and as in `_TOTALS`."""
+def read_series(
+    account: Account, lines: list[int], units: list[int], devices: list[int], drawing: Drawing
+) -> dict[str, Any]:
+    """Traces are named as in `loading 0`, by place in `lines`, `units` or `devices`; and as in `_TOTALS`."""
     from_s, to_s = account.view.from_s, account.end.t_s
     names = [f"{name} {at}" for name in LINE_TRACES for at in range(len(lines))]
-    traces = Traces([*names, *(f"output {at}" for at in range(len(units))), *_TOTALS], from_s, to_s)
+    names += [*(f"output {at}" for at in range(len(units))), *(f"device {at}" for at in range(len(devices)))]
+    traces = Traces([*names, *_TOTALS], from_s, to_s)
     every_s = max(to_s - from_s, 1e-3) / _CURVE_POINTS
     frames, playback = _Frames(drawing, from_s, 2 * every_s), playback_of(account.log, account.view)
     eventful, brief = True, None
@@ -110,7 +114,7 @@ def read_series(account: Account, lines: list[int], units: list[int], drawing: D
             continue
         if step.record is None:
             for number, condition in enumerate(_samples(step, from_s, every_s)):
-                traces.add(condition.t_s, _values(condition, lines, units, playback))
+                traces.add(condition.t_s, _values(condition, lines, units, devices, playback))
                 on_grid = round((condition.t_s - from_s) / every_s) % 2 == 0
                 if condition is not step.after and (on_grid or not number):
                     frames.add(condition, event=eventful and not number)
@@ -120,7 +124,7 @@ def read_series(account: Account, lines: list[int], units: list[int], drawing: D
                 frames.add(brief, event=True, brief=True)
             unplanned = step.record["cause"] not in ("plan", "shed", "resume")
             eventful, brief = True, step.after if unplanned and step.after.above_calim.any() else None
-            traces.add(step.after.t_s, _values(step.after, lines, units, playback))
+            traces.add(step.after.t_s, _values(step.after, lines, units, devices, playback))
         else:
             eventful = True
     frames.add(playback.condition, event=True)
@@ -136,7 +140,9 @@ def _samples(step: Step, from_s: float, every_s: float) -> Iterator[Condition]:
     yield step.after
 
 
-def _values(condition: Condition, lines: list[int], units: list[int], playback: Playback) -> Floats:
+def _values(
+    condition: Condition, lines: list[int], units: list[int], devices: list[int], playback: Playback
+) -> Floats:
     limits, wear, demand_mw = condition.grid.lines, condition.wear, condition.customer_demand_mw.sum()
     allowed_s = limits.step_duration_s[:, lines]
     used = np.divide(wear.clock_s[:, lines], allowed_s, out=np.zeros(allowed_s.shape), where=allowed_s > 0)
@@ -156,6 +162,7 @@ def _values(condition: Condition, lines: list[int], units: list[int], playback: 
             np.array(celsius, dtype=np.float64),
             limits.trip_heat[lines],
             condition.generation_mw[units],
+            levels(condition)[devices],
             [demand_mw, demand_mw - condition.shed_mw.sum(), condition.shed_mw.sum()],
             [condition.ac.losses_mw.sum() if condition.ac else np.nan],
             [each.pu for each in voltage_range(condition) or ()] or [np.nan, np.nan],

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol
 import numpy as np
 
 from calim.daemon.analysis import arguments as asking
-from calim.daemon.analysis import focus
+from calim.daemon.analysis import devices, focus
 from calim.daemon.analysis.account import Account, Episode, Spell, StateSpan, read_account
 from calim.daemon.analysis.measured import history_of, records_end_s
 from calim.daemon.analysis.playback import Step
@@ -38,9 +38,10 @@ _COLUMNS = {
     "flows": ("t_s", "line", "flow_mw", "calim_mw", "loading", "heat", "temperature_c", "in_service"),
     "voltages": ("t_s", "bus", "voltage_pu"),
     "losses": ("t_s", "losses_mw"),
+    **devices.COLUMNS,
 }
 _DTYPES = {"seq": "int64", **dict.fromkeys(("in_service", "known", "measured", "meter_reversed"), "bool")}
-_FLOATS = ("_s", "_mw", "_mwh", "_pu", "_c", "loading", "heat", "_cost", "_shed")
+_FLOATS = ("_s", "_mw", "_mwh", "_pu", "_deg", "_c", "loading", "heat", "_cost", "_shed")
 
 
 class _Run(Protocol):
@@ -58,9 +59,9 @@ def tables(
     """A log's file, or a run's `Result`, as frames by name.
 
     They are `states`, `episodes`, `shedding`, `events`, `decisions`, `dispatch` and `flows`; for an
-    incident, `lines` and `comparison`; and under AC flow, `voltages` and `losses`. The argument `lines` has
-    ids or globs; without it, `flows` has the lines that mattered.
-    `start` and `end` are times such as "20min".
+    incident, `lines` and `comparison`; under AC flow, `voltages` and `losses`; and `storage`, `links` and
+    `shifters` where the grid has them. The argument `lines` has ids or globs; without it, `flows` has the
+    lines that mattered. `start` and `end` are times such as "20min".
     """
     import warnings
 
@@ -107,7 +108,8 @@ def table_paths(folder: Path, kind: Format, log: Log) -> list[Path]:
 
 
 def _names(log: Log) -> tuple[str, ...]:
-    return (*NAMES, *_OF_INCIDENTS * ("measured" in log.started), *_OF_AC * is_ac(log))
+    more = *_OF_INCIDENTS * ("measured" in log.started), *_OF_AC * is_ac(log)
+    return (*NAMES, *more, *devices.table_names(log.scenario.grid))
 
 
 def write_tables(account: Account, folder: Path, kind: Format) -> None:
@@ -169,6 +171,7 @@ class _Rows:
                 self._add_flows(step.after)
             if step.record is None or step.record["event"] == "operating_point":
                 self._add_voltages(step.after)
+                self._add_devices(step.after)
             if step.record:
                 self._add_record(step.record, step)
         return self._rows
@@ -183,11 +186,14 @@ class _Rows:
             )
         self._add_flows(condition)
         self._add_voltages(condition)
+        self._add_devices(condition)
 
     def _add_record(self, record: Record, step: Step) -> None:
         head, kind = (record["t"], record["seq"]), record["event"]
         if text := phrase(record):
-            element = next((str(record[k]) for k in ("line", "generator", "load") if record.get(k)), None)
+            element = next(
+                (str(record[k]) for k in ("line", "generator", "load", "link") if record.get(k)), None
+            )
             if "line" not in record or self._view.shows(element or ""):
                 self._rows["events"].append((*head, kind, element, text))
         if kind == "decision":
@@ -221,6 +227,10 @@ class _Rows:
             self._add("losses", 0, (condition.t_s, flow.losses_mw.sum()))
             for bus in self._buses:
                 self._add("voltages", bus, (condition.t_s, condition.grid.bus_ids[bus], flow.voltage_pu[bus]))
+
+    def _add_devices(self, condition: Condition) -> None:
+        for table, device, row in devices.rows(condition):
+            self._add(table, device, row)
 
     def _add(self, table: str, element: int, row: tuple[Any, ...]) -> None:
         if self._last.get((table, element)) != row:

@@ -28,7 +28,7 @@ from calim.scenarios.input.faults import Fault, InputError, quoted
 from calim.scenarios.schema.events import Event
 from calim.scenarios.schema.scenario import PolicyName, PolicySpec
 
-_DURATIONS = ("min_hold", "delay", "window", "horizon")
+_DURATIONS = ("min_hold", "delay", "window", "horizon", "switching_time", "cool_down")
 _SELF_CONTAINED = (
     "ladder",
     "shed-first",

@@ -118,6 +118,8 @@ def event_phrase(event: Record) -> str:
             return f"{_each(event['line'], 'line')} is lost"
         case "line_restore":
             return f"{_each(event['line'], 'line')} is back"
+        case "link_trip" | "link_restore":
+            return f"{_each(event['link'], 'link')} is {'lost' if event['type'] == 'link_trip' else 'back'}"
         case "demand":
             return _demand_phrase(event)
         case "weather":

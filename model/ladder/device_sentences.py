@@ -11,6 +11,8 @@ from calim.model.grid import TOLERANCE_MW
 from calim.model.transition import Transition
 from calim.model.wording import duration, listed, mw
 
+_WORTH_TELLING_MW = 0.05
+
 
 def settings(plan: Transition) -> Iterator[str]:
     before, target, grid = plan.before, plan.target, plan.before.grid
@@ -29,7 +31,7 @@ def settings(plan: Transition) -> Iterator[str]:
     if (storage := grid.storage) and before.stored_mwh is not None:
         output_mw, now = target.generation_mw[storage.units], before.stored_mwh
         off = np.abs(output_mw - before.schedule_mw[storage.units]) > TOLERANCE_MW
-        for at in _largest(output_mw * off)[:2]:
+        for at in _largest(output_mw * (off & (np.abs(output_mw) >= _WORTH_TELLING_MW)))[:2]:
             name, flow_mw = grid.units.ids[storage.units[at]], output_mw[at]
             if flow_mw > 0:
                 lasts_s = 3600 * now[at] * storage.discharge_efficiency[at] / flow_mw

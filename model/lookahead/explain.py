@@ -49,7 +49,7 @@ def _why_not(rung: Rung, plan: Transition) -> Tried:
         return Tried(rung, "More overload now would save no load within the horizon")
     if plan.end_shed_mw.sum() < plan.before.shed_mw.sum() - TOLERANCE_MW:
         return Tried(rung, "The units need time to carry all the load")
-    if plan.before.above_calim.any() and plan.shed_mw.sum() <= TOLERANCE_MW:
+    if plan.before.grid.has_ramps and plan.before.above_calim.any() and plan.shed_mw.sum() <= TOLERANCE_MW:
         return Tried(rung, "The units need time to bring every line within CALIM")
     return Tried(rung, "Redispatch alone would lose more load within the horizon")
 

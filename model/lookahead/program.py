@@ -69,8 +69,11 @@ class Program:
         excess_mw = {entry.line: float(self._lp.value(entry.excess).max()) for entry in lines.watched}
         excess_mw = {line: mw for line, mw in excess_mw.items() if mw > _WITHIN_MW}
         if not excess_mw:
-            for terms in x.stores.objectives if x.stores else ():
-                self._settle(terms.copy)
+            if x.stores:  # Energy moves freely between periods, so load could be off in any: let it be late.
+                late = self._minutes * np.linspace(2.0, 1.0, len(self._minutes))[:, None]
+                self._settle(lambda: [(x.shed, late)])
+                for terms in x.stores.objectives:
+                    self._settle(terms.copy)
             self._settle(lines.margin_used)
             self._settle(self._moved)
             self._optimum(self._preference)

@@ -1,12 +1,13 @@
 """From a file, a name or plain data to a checked `Scenario`. Bad input raises `InputError`."""
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from calim.model.wording import listed
 from calim.scenarios.grids.formats import REFUSED_SUFFIXES, format_of, read_grid
 from calim.scenarios.input.documents import Document, top_keys, validate
 from calim.scenarios.input.faults import Fault, Findings, InputError, nearest, quoted
@@ -19,6 +20,7 @@ from calim.scenarios.library import Shelf, as_name, bundled, is_grid_name, may_b
 from calim.scenarios.loading.contingencies import listed_outages
 from calim.scenarios.loading.flows import under_ac
 from calim.scenarios.loading.grid_checks import GridChecks
+from calim.scenarios.loading.idle_loads import set_by
 from calim.scenarios.loading.magnitudes import check_magnitudes
 from calim.scenarios.loading.overrides import Overrides
 from calim.scenarios.loading.profiles import read_profiles
@@ -90,15 +92,17 @@ def check_event(scenario: Scenario, data: Mapping[str, Any]) -> Event:
     return read_event(Document(timed), Names(scenario.grid), scenario.start)
 
 
-def resolve(document: Document, files: Files, *, stored: bool = False) -> Scenario:
-    """A scenario that stands in a file, or in a part of one."""
+def resolve(
+    document: Document, files: Files, *, stored: bool = False, driven: Sequence[str] = ()
+) -> Scenario:
+    """A scenario that stands in a file, or in a part of one. It sets the idle loads that are `driven`."""
     given = top_keys(document, _Outline, "a scenario has keys such as `grid` and `duration`")
     found, outline = Findings(), None
     found.notes += document.notes
-    document = document.holding(given)
+    whole, document = document, document.holding(given)
     with found.gathering():
         outline = validate(_Outline, document)
-    grid = _grid(document, files, found, stored)
+    grid, idle = _grid(document, files, found, stored, driven)
     names = Names(grid) if grid else None
     start = outline.start if outline else _start_despite_faults(given.get("start"))
     duration_s = outline.duration if outline else None
@@ -106,6 +110,8 @@ def resolve(document: Document, files: Files, *, stored: bool = False) -> Scenar
     events = read_events(document.part("events"), files, names, start, found)
     found.stop_if_faulty()
     assert outline and names
+    if idle and (driven := set_by(idle, given.get("loads"), events, profiles)):
+        return resolve(whole, files, stored=stored, driven=driven)
     note_odd_events(events, outline.duration, names, found)
     if (limit := outline.policy.overload_limit) > LIKELY_PERCENT:
         found.warn(f"An `overload_limit` of {limit:g} is that many times CALIM. For 120 %, write 1.2.")
@@ -120,17 +126,25 @@ def resolve(document: Document, files: Files, *, stored: bool = False) -> Scenar
     return under_ac(scenario, document.part("flows")) if scenario.flows == "ac" else scenario
 
 
-def _grid(document: Document, files: Files, found: Findings, stored: bool) -> GridSpec | None:
+def _grid(
+    document: Document, files: Files, found: Findings, stored: bool, driven: Sequence[str]
+) -> tuple[GridSpec | None, tuple[str, ...]]:
+    """The grid, and its idle loads."""
     overrides, named = Overrides(document, found), document.part("grid")
     if "grid" in document.data:
         with found.gathering():
             read, written = read_grid(named.data if isinstance(named.data, Document) else named, files)
+            if driven and read.without_storage:
+                read = read.without_storage()
+                found.warn(
+                    f"The scenario sets {listed(driven)}, so stores are fixed loads, and never run out."
+                )
             found.notes += read.notes
             grid = overrides.applied_to(read.grid)
             if not stored:
                 check_magnitudes(grid, written, named, overrides, found)
-            return GridChecks(written, named, overrides, found).finished(grid)
-    return None
+            return GridChecks(written, named, overrides, found).finished(grid), read.idle_loads
+    return None, ()
 
 
 def _start_despite_faults(start: object) -> Any:

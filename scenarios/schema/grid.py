@@ -1,5 +1,6 @@
 """A grid as users write it, and as every reader returns it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
@@ -216,3 +217,6 @@ class ReadGrid:
 
     grid: GridSpec
     notes: list[Note] = field(default_factory=list)
+    # Fixed loads of 0 MW whose part storage has taken, and the reading in which they still play it.
+    idle_loads: tuple[str, ...] = ()
+    without_storage: "Callable[[], ReadGrid] | None" = None

@@ -28,6 +28,7 @@ class Timeline {
     this.#events();
     this.#lines();
     this.#voltages();
+    this.#devices();
     this.#power();
     this.#finish(width);
   }
@@ -168,6 +169,16 @@ class Timeline {
     this.#series(voltage, "lowest_pu", "Lowest", INK);
     if (this.data.min_voltage_pu) this.#limit(voltage, this.data.min_voltage_pu, "Floor");
     this.#series(this.#panel("<b>Losses</b>, MW", 60, { rangemode: "tozero" }), "losses", "Losses", INK);
+  }
+
+  #devices() {
+    const titles = { storage: "<b>Stored energy</b>, MWh", links: "<b>DC links</b>, MW", shifters: "<b>Phase shift</b>, degrees" };
+    for (const [kind, title] of Object.entries(titles)) {
+      const own = this.data.devices.flatMap(([of, name], at) => (of === kind ? [[name, at]] : []));
+      if (!own.length) continue;
+      const panel = this.#panel(title, Math.max(70, 20 * own.length), { rangemode: "tozero" });
+      own.forEach(([name, at], number) => this.#series(panel, `device ${at}`, name, UNIT_COLOURS[number]));
+    }
   }
 
   #power() {

@@ -1,6 +1,8 @@
 """PyPSA networks, live or saved, at their first snapshot."""
 
 import math
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ from calim.scenarios.grids.pypsa.ac import branch_fields, set_voltages, shifter_
 from calim.scenarios.grids.pypsa.checks import check_tables
 from calim.scenarios.grids.pypsa.components import LEAST_MW, Components, Row
 from calim.scenarios.grids.pypsa.links import add_link, ports
+from calim.scenarios.grids.pypsa.stores import Store, add_store, find_stores
 from calim.scenarios.grids.pypsa.units import Units, stands_for_shedding
 from calim.scenarios.input.extras import import_extra, quiet, refusing
 from calim.scenarios.input.faults import Fault, InputError, quoted
@@ -21,7 +24,7 @@ _BRANCHES = ("lines", "transformers")
 _ELECTRIC = ("", "ac", "dc", "hvac", "hvdc", "electricity", "electric", "electrical", "elec", "el", "power")
 
 
-def read_pypsa(source: object) -> ReadGrid:
+def read_pypsa(source: object, *, stores_as_loads: bool = False) -> ReadGrid:
     """Read a netCDF file, a CSV folder, or a live network, which is left as it was."""
     file = str(source) if isinstance(source, str | Path) else None
     with quiet("pypsa"), refusing(file, "cannot be read as a PyPSA network"):
@@ -31,7 +34,12 @@ def read_pypsa(source: object) -> ReadGrid:
             raise InputError(Fault("not a PyPSA network", file))
         if network.has_scenarios:
             raise InputError(Fault("holds several scenarios: choose one with `get_scenario`", file))
-        return _Reader(pypsa, network, file).read()
+        reader = _Reader(pypsa, network, file)
+        read = reader.read(stores_as_loads=stores_as_loads)
+    if not reader.idle_loads:
+        return read
+    again = partial(read_pypsa, source, stores_as_loads=True)
+    return replace(read, idle_loads=tuple(reader.idle_loads), without_storage=again)
 
 
 def _load(pypsa: Any, path: Path) -> Any:
@@ -54,6 +62,9 @@ class _Reader:
         self.carriers: dict[str, str] = network.c.buses.static.carrier.to_dict()
         self.electric: set[str] = set()
         self.taken: set[tuple[Kind, str]] = set()
+        self.stores: dict[str, Store] = {}
+        self.given_mw: dict[str, float] = {}  # By each of those, to the grid.
+        self.idle_loads: list[str] = []
         check_tables(network, self.draft)
         self.components = Components(network)
         self._rows = self.components.rows
@@ -69,17 +80,25 @@ class _Reader:
         static["s_nom"] = static.s_nom.where(static.s_nom != 0, static.s_nom_opt.clip(lower=LEAST_MW))
         self.passive.calculate_dependent_values()
 
-    def read(self) -> ReadGrid:
+    def read(self, *, stores_as_loads: bool) -> ReadGrid:
         snapshots = self.network.snapshots
         if len(snapshots) > 1:
             self.draft.note(
                 "assumed", f"Only the first of {len(snapshots):,} snapshots is read ({snapshots[0]})"
             )
+        self._find_electric_buses()
+        if not stores_as_loads:
+            self.stores = {
+                store.name: store for store in find_stores(self.network, self.components, self.electric)
+            }
         self._add_buses()
         self._add_branches()
         slacks, others = self._add_units()
         self._add_loads()
         self._add_links()
+        for name, store in self.stores.items():
+            solved_mwh, mw = self.network.c.stores.dynamic.e.get(name), self.given_mw.get(name, 0.0)
+            add_store(self.draft, self._id("generators", "stores", name), store, mw, solved_mwh)
         self._hold_dc_grids()
         name = self.network.name if self.network.name != "Unnamed Network" else None
         return self.draft.finish(name or None, _BASE_MVA, slacks, others)
@@ -99,7 +118,7 @@ class _Reader:
             return False
         return True
 
-    def _add_buses(self) -> None:
+    def _find_electric_buses(self) -> None:
         self.electric = {
             bus for bus, carrier in self.carriers.items() if carrier.strip().lower() in _ELECTRIC
         }
@@ -111,10 +130,13 @@ class _Reader:
                 f"no bus carries electricity: their carriers are {carriers}, and not AC, DC or electricity"
             )
             raise InputError(Fault(cause, self.draft.file))
+
+    def _add_buses(self) -> None:
         buses = self.network.c.buses.static
+        within = {store.row["bus"] for store in self.stores.values() if store.links}
         placed = buses.x.any() or buses.y.any()
         for name, row in self._rows("buses"):
-            if self._is_kept(name, name):
+            if name not in within and self._is_kept(name, name):
                 position = {axis: row[axis] for axis in "xy" if placed and math.isfinite(row[axis])}
                 country = row.get("country")
                 area = country if country and isinstance(country, str) else None
@@ -212,6 +234,13 @@ class _Reader:
             for name, row in self._rows(table):
                 if not row["active"]:
                     self.draft.note("left out", "Loads, stores and links that are not active", name)
+                elif table == "stores" and (store := self.stores.get(name)):
+                    mw, mvar = self._set_mw(name, row) or 0.0, -given(row["q_set"], 0) * (not store.links)
+                    self.given_mw[name] = mw * (not store.links)
+                    if mw and row["bus"] in self.electric:
+                        self._add_idle_load(self._id("loads", table, name), store, mvar=mvar or None)
+                    elif mvar:
+                        reactive.append((table, name, store.bus, mvar))
                 elif self._is_kept(name, row["bus"]):
                     mw, mvar = self._taken(table, name, row)
                     if mw or table == "loads":
@@ -224,6 +253,11 @@ class _Reader:
         for table, name, bus, mvar in reactive:
             self.draft.reactive_load(self._id("loads", table, name), bus, mvar)
 
+    def _add_idle_load(self, name: str, store: Store, **fields: object) -> None:
+        """One that the first release read for a store or its links. A scenario may still name it."""
+        self.idle_loads.append(name)
+        self.draft.load(name, store.bus, 0.0, fixed=True, **fields)
+
     def _taken(self, table: str, name: str, row: Row) -> tuple[float, float]:
         """MW and Mvar. Those of a shunt go to its bus."""
         if table == "shunt_impedances":
@@ -232,16 +266,23 @@ class _Reader:
             return -row["sign"] * (row["g"] * kv**2), 0.0
         mw = -row["sign"] * (self._set_mw(name, row) or 0.0)
         if table == "stores":
-            text = "Stores have no rating in MW, so they hold their power whatever their energy"
+            text = "Stores that are read as fixed loads hold their power whatever their energy"
             self.draft.note("warning" if mw < 0 else "approximated", text, name)
         return mw, -row["sign"] * given(row["q_set"], 0)
 
     def _add_links(self) -> None:
         """Those that are not active come last, so that they take no other's id."""
         rows = [(table, *each) for table in ("links", "processes") for each in self._rows(table)]
+        store_of = {("links", link): store for store in self.stores.values() for link in store.links}
         for table, name, row in sorted(rows, key=lambda each: not each[2]["active"]):
             size_mw, ends, per_mw = self.components.size_mw(row, "p_nom"), [], []
             mw = self._link_mw(table, name, row, size_mw) if row["active"] else given(row["p_set"], 0)
+            if store := store_of.get((table, name)):
+                for port, bus, share in ports(table, row):
+                    self.given_mw[store.name] -= mw * share * (bus == store.bus)
+                    if bus in self.electric:
+                        self._add_idle_load(self._id("loads", table, f"{name}_bus{port}"), store)
+                continue
             for port, bus, share in ports(table, row):
                 if self._is_kept(f"{name}_bus{port}", bus) and (row["active"] or bus in self.electric):
                     ends.append(End(self._id("loads", table, f"{name}_bus{port}"), bus, mw * share))

@@ -79,7 +79,8 @@ _COLUMNS: dict[Part, dict[str, tuple[CellKind, str]]] = {
         "in_service": ("flag", "status brstatus online active"),
         "protection": ("flag", ""),
         **dict.fromkeys(("limit", "conductor"), ("text", "")),
-        **dict.fromkeys(("max_heat", "trip_loading"), ("number", "")),
+        **dict.fromkeys(("max_heat", "trip_loading", "trip_heat"), ("number", "")),
+        "trip_c": ("number", "triptemperature triptemperaturec"),
         **dict.fromkeys(
             ("time_constant", "max_overload", "rest", "rate_b_duration", "rate_c_duration"), ("duration", "")
         ),
@@ -146,7 +147,9 @@ QUANTITIES: dict[str, Quantity] = {
     **dict.fromkeys(("shift_deg", "min_shift_deg", "max_shift_deg", "shift_step_deg", "x", "y"), "angle"),
     **dict.fromkeys(("x_ohm", "r_ohm"), "impedance"),
     "kv": "voltage",
-    **dict.fromkeys(("tap", "max_heat", "trip_loading", "weight", "loss_fraction", "power_factor"), "ratio"),
+    **dict.fromkeys(
+        ("tap", "max_heat", "trip_loading", "trip_heat", "weight", "loss_fraction", "power_factor"), "ratio"
+    ),
 }
 # Only AC flow needs these, so a bad one does not keep a grid from running on DC flow.
 AC_KEYS = frozenset(

@@ -3,6 +3,7 @@ import pytest
 import calim
 from support.browser import browser, page  # noqa: F401
 from support.command import calim_command
+from support.devices import all_four
 from support.logs import bundled_run, changed, saved
 from support.scenarios import demand, two_bus
 
@@ -58,6 +59,14 @@ def test_the_page_stands_alone_and_its_diagram_follows_the_slider(page, tmp_path
     assert "restorative" in page.inner_text("#moment")
     assert page.pdf(format="A4").count(b"/Type /Page\n") in (2, 3)
     assert page.requested == [(tmp_path / "a.html").as_uri()]
+
+
+def test_devices_have_their_own_panels(page, tmp_path):
+    report(page, tmp_path, calim.run(all_four()).records)
+    for title in ("Stored energy", "DC links", "Phase shift"):
+        assert title in page.text_content("#chart")
+    stored_mwh = page.evaluate("document.getElementById('chart').data.find((each) => each.name === 'BAT').y")
+    assert (stored_mwh[0], min(stored_mwh)) == (2, 0)
 
 
 def test_a_what_if_is_overlaid(page, tmp_path):
