@@ -27,6 +27,7 @@ def squeezed(text):
         ("docs/ac.md", []),
         ("docs/commands.md", []),
         ("docs/incidents.md", []),
+        ("docs/security.md", []),
         ("docs/thesis.md", []),
         ("docs/thesis.md", ["--solver", "thesis"]),
     ],

@@ -41,6 +41,7 @@ OF_A_CONDITION = """
 OF_AC_FLOW = "voltage_pu active_mw reactive_mvar losses_mw"
 FLAGS = {
     "check": "source --json",
+    "dispatch": "source --all --json",
     "flow": "source --slack --ac --all --json",
     "import": "source --calim --log --all --force --json",
     "init": "file --from --force --json",

@@ -39,6 +39,7 @@ export const POLICIES = [
   ["manual", "The trainee (manual)"],
   ["ladder", "The ladder"],
   ["shed-first", "Shed first"],
+  ["no-inertia", "No inertia"],
   ["lookahead", "Look-ahead"],
   ["none", "Nobody"],
 ];

@@ -22,6 +22,7 @@ from calim.model.security.rows import BROKEN_MW, Row
 from calim.model.solvers.highs import HighsSolver
 from calim.model.solvers.interface import Bounds
 
+_HALVINGS = 7
 _STEP_MW = 1e-4  # For slopes by difference.
 
 
@@ -214,14 +215,30 @@ class Curative(Preventive):
         slopes = outage.through_governors(by_after, before, after)[0]
         slopes = slopes + per_s * time.per_mw_before * self.intact.sensitivity(critical)[0]
         line = int(lines[np.abs(weight).argmax()])
-        return Row(
-            outage,
-            line,
-            float(excess_mw),
-            slopes,
-            before.generation_mw,
-            lambda at: self._cut(outage, weights, at),
-        )
+
+        def again(other: Dispatch) -> Row:
+            if time.per_mw_after and excess_mw > 10 * TOLERANCE_MW:
+                return self._cut_between(outage, weights, other, before)
+            return self._cut(outage, weights, other)
+
+        return Row(outage, line, float(excess_mw), slopes, before.generation_mw, again)
+
+    def _cut_between(
+        self, outage: Outage, weights: dict[int, float], kept: Dispatch, broken: Dispatch
+    ) -> Row:
+        """Drawn where it just holds. Time falls so steeply with flow that one drawn further off misleads."""
+        row = self._cut(outage, weights, kept)
+        for _ in range(_HALVINGS):
+            if row.excess_mw > -TOLERANCE_MW:
+                break
+            middle = Dispatch(
+                (kept.generation_mw + broken.generation_mw) / 2, (kept.flow_mw + broken.flow_mw) / 2
+            )
+            if (there := self._cut(outage, weights, middle)).excess_mw > 0:
+                broken = middle
+            else:
+                kept, row = middle, there
+        return row
 
     def _within_calim(self, outage: Outage, line: int, sign: float, before: Dispatch) -> Row:
         after = outage.after(before)

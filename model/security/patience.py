@@ -7,6 +7,7 @@ from calim.model.arrays import Floats, Ints, indices
 from calim.model.grid import TOLERANCE_MW, Lines
 
 LONGEST_S = 86_400.0
+_JUST_UNDER = 0.9998  # A line whose heat only touches its limit is spent.
 
 
 def longest_move_s(
@@ -43,4 +44,8 @@ def _by_heat_s(heat: float, loading: float, level: float, tau_s: float, most_s: 
 
     if heat >= level:
         return 0.0
-    return most_s if too_hot(most_s) <= 0 else float(brentq(too_hot, 0.0, most_s, xtol=1e-9))
+    return (
+        most_s
+        if too_hot(most_s / _JUST_UNDER) <= 0
+        else _JUST_UNDER * float(brentq(too_hot, 0.0, most_s / _JUST_UNDER, xtol=1e-9))
+    )

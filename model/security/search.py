@@ -21,7 +21,9 @@ Why = Literal["loses load", "overloads", "conflicts"]
 
 _UNSECURED_MW = 2e-4
 _ROUNDS = 100
+_ROUNDS_IN_CONFLICT = 6
 _FEW = 2
+_SMALL = 80  # With more outages watched, conflicts are settled with fewer tries.
 _ROUGHLY = 1.2  # How far an outage fails need not be known well.
 _REDRAWS = 25
 _ROWS_AT_ONCE = 60
@@ -64,14 +66,34 @@ class Search:
             self._rows.drop(lambda row: row.owner is outage)
 
     def best(self) -> Dispatch:
+        found = self._for_all()
+        doubtful = [outage for outage, left_out in self.left_out.items() if left_out.why == "conflicts"]
+        if len(self.watched) <= _SMALL and sum(map(self._readmit, doubtful)):
+            found = self._for_all()
+        for outage, left_out in list(self.left_out.items()):
+            if left_out.why != "loses load" and not self.rule.broken(outage, found):
+                del self.left_out[outage]
+        return found
+
+    def _readmit(self, outage: Outage) -> bool:
+        """Its conflict may have been with an outage that went later, or with rows that were not true."""
+        self._trial.add([row for row in self._rows.rows if isinstance(row.owner, Outage) and not row.again])
+        witness, failed, _ = self._redrawn(self._trial, [*self.watched, outage], _REDRAWS)
+        if not failed:
+            self._rows.drop(lambda row: isinstance(row.owner, Outage))
+            owned = (row for row in self._trial.rows if row.owner is not None)
+            self._rows.add([row.again(witness) if row.again else row for row in owned])
+            del self.left_out[outage]
+            self.watched[outage] = None
+        self._trial.drop(lambda row: row.owner is not None)
+        return not failed
+
+    def _for_all(self) -> Dispatch:
         found, redraws = self._refined(1), False
         while self._watch_more(found) or not redraws:
             # Drawing rows again gains little and costs much, so it waits until no outage is missing.
             redraws = len(self.watched) == self._were_watched
             found = self._refined(_REDRAWS if redraws else 1)
-        for outage, left_out in list(self.left_out.items()):
-            if left_out.why != "loses load" and not self.rule.broken(outage, found):
-                del self.left_out[outage]
         return found
 
     def _widen_limits(self) -> bool:
@@ -102,7 +124,7 @@ class Search:
                     break
 
     def _redrawn(
-        self, rows: Rows, alone: Outage | None, redraws: int
+        self, rows: Rows, alone: list[Outage] | None, redraws: int
     ) -> tuple[Dispatch, dict[Outage, float], dict[Row, float]]:
         """The best dispatch met, the outages that it fails with their excess, and the rows that bind."""
         best, least, left_out, idle = None, np.inf, len(self.left_out), 0
@@ -132,7 +154,7 @@ class Search:
         assert best is not None
         return best
 
-    def _settled(self, rows: Rows, alone: Outage | None) -> tuple[Dispatch, dict[Outage, float]]:
+    def _settled(self, rows: Rows, alone: list[Outage] | None) -> tuple[Dispatch, dict[Outage, float]]:
         """Solve and add rows, until none is broken by more than the program knows."""
         rounds, reserves, broken = 0, Reserves(), dict[Outage, list[Row]]()
         while True:
@@ -147,15 +169,20 @@ class Search:
             if not new:
                 rounds += 1
                 # Those that broke last time are likeliest to break again.
-                likely = [outage for outage in broken if outage in self.watched and rounds % 4]
-                broken = self._broken(rows, likely, found) or self._broken(
-                    rows, [alone] if alone else self.watched, found
-                )
+                likely = [k for k in broken if (alone or k in self.watched) and rounds % 4]
+                broken = self._broken(rows, likely, found) or self._broken(rows, alone or self.watched, found)
                 if rounds % 8 == 0:
                     rows.drop_idle()
                 for outage, its in broken.items():
                     new += its
                     rows.add(reserves.rows(outage, found, its[0].line))
+                if (
+                    not alone
+                    and len(self.watched) > _SMALL
+                    and rounds > _ROUNDS_IN_CONFLICT
+                    and self._failed(rows)
+                ):
+                    return found, self._failed(rows)
                 if not new or rounds > _ROUNDS:
                     late = {row.owner: row.excess_mw for row in new if isinstance(row.owner, Outage)}
                     return found, self._failed(rows) | {k: mw for k, mw in late.items() if mw > _UNSECURED_MW}
@@ -190,7 +217,7 @@ class Search:
         for outage in self._failed(self._rows):
             if outage not in self._securable:
                 self._trial.add([row for row in self._rows.rows if row.owner is outage and not row.again])
-                nearest, failed, _ = self._redrawn(self._trial, outage, _REDRAWS)
+                nearest, failed, _ = self._redrawn(self._trial, [outage], _REDRAWS)
                 self._trial.drop(lambda row: row.owner is not None)
                 if failed:
                     self._leave_out(outage, "overloads", nearest)

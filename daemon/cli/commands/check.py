@@ -5,6 +5,7 @@ import numpy as np
 
 from calim.daemon.cli import files, options, output
 from calim.model.wording import counted, duration, listed, mw
+from calim.scenarios.input.faults import Note
 
 if TYPE_CHECKING:
     from calim.scenarios.schema.scenario import Scenario
@@ -32,8 +33,8 @@ def command(source: options.GridArgument, json: options.Json = False) -> None:
         rows = study_rows(facts := study_facts(study))
     else:
         scenario = files.read_scenario(source, or_grid=True)
-        name, notes, verb = scenario.name, scenario.notes, "run"
         rows = _rows(facts := _facts(scenario))
+        name, notes, verb = scenario.name, tuple(Note(**note) for note in facts["notes"]), "run"
     if json:
         output.print_json(facts)
         return
@@ -75,7 +76,7 @@ def _facts(scenario: "Scenario") -> dict[str, Any]:
         "profile_rows": sum(len(profile.times_s) for profile in scenario.profiles),
         "policy": scenario.policy.name,
         **equipment_facts(scenario),
-        "notes": [asdict(note) for note in scenario.notes],
+        "notes": [asdict(note) for note in scenario.notes + start.notes],
     }
 
 
