@@ -32,9 +32,7 @@ class Sample:
         return Runs(np.exp(np.maximum(self.log_weights - self.log_weights.max(), -300.0)))
 
     def only(self, kept: Mask) -> "Sample":
-        return Sample(
-            [part._replace(values=part.values[kept]) for part in self.parts], self.log_weights[kept]
-        )
+        return Sample([part.only(kept) for part in self.parts], self.log_weights[kept])
 
     def levelled(self) -> "Sample":
         """Runs of equal weight with the same mean and, to first order, the same spread of it."""

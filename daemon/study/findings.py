@@ -13,6 +13,7 @@ from calim.daemon.study.tables import Comparison, comparisons, interval, number,
 from calim.model.wording import counted, listed
 
 _MOST = 16
+_TRIFLING = 1e-3  # Of the cost of generation.
 _FEW_EFFECTIVE_RUNS = 30
 
 
@@ -82,7 +83,7 @@ def _cost(figures: dict[str, Estimate]) -> str:
     if not total["lower"] + total["higher"]:
         return ""
     words = ""
-    if made["lower"] + made["higher"]:
+    if _is_clear(made) or abs(made["relative"] or 0.0) > _TRIFLING:
         words = f" Its generation costs {_amount(made)}."
         if not lost["lower"] + lost["higher"]:
             return words if _is_clear(made) else words[:-1] + _unsettled(made)

@@ -29,13 +29,18 @@ Interval = tuple[float, float]
 class Part(NamedTuple):
     """A figure by run, or one term of a sum. `worst` is the bad run if all are alike; if `capped`, a limit.
 
-    A `steady` one, as the cost of generation is, lies far from 0 in every run.
+    A `steady` one, as the cost of generation is, lies far from 0 in every run. `shown` has the runs in which
+    any policy shows the figure.
     """
 
     values: Floats
     worst: float
     capped: bool = False
     steady: bool = False
+    shown: Mask | None = None
+
+    def only(self, kept: Mask) -> "Part":
+        return self._replace(values=self.values[kept], shown=None if self.shown is None else self.shown[kept])
 
 
 @dataclass(frozen=True)
@@ -80,11 +85,13 @@ class Runs:
         """The imagined runs of one policy."""
         least, span = float(part.values.min()), float(np.ptp(part.values))
         if not (events := is_event(part.values - least, span)).any():
+            if part.capped and not least and part.shown is not None:
+                return 0.0, self._as_heaviest(part.worst, part.values, 1.0 * part.shown, None)
             return min(least, 0.0), max(part.worst, least)
         reach = span * (1 + _UNSEEN / self._count(self.weights[events]))
         bad = min(least + reach, part.worst) if part.capped else least + reach
         good = max(least + span - reach, min(least, 0.0)) if part.steady else min(least, 0.0)
-        return good, self._as_heaviest(bad, part.values, (part.values - least) * events)
+        return good, self._as_heaviest(bad, part.values, (part.values - least) * events, part.shown)
 
     def _reach(self, part: Part, baseline: Part) -> Interval:
         """The imagined differences. Where few runs differ, the next may by as much as the figure varies."""
@@ -96,17 +103,19 @@ class Runs:
             bad = part.worst
         own, other, sizes = self._extremes(part), self._extremes(baseline), np.abs(differences) * events
         return (
-            max(self._as_heaviest(-bad, differences, sizes), own[0] - other[1]),
-            min(self._as_heaviest(bad, differences, sizes), own[1] - other[0]),
+            max(self._as_heaviest(-bad, differences, sizes, part.shown), own[0] - other[1]),
+            min(self._as_heaviest(bad, differences, sizes, part.shown), own[1] - other[0]),
         )
 
-    def _as_heaviest(self, imagined: float, values: Floats, sizes: Floats) -> float:
+    def _as_heaviest(self, imagined: float, values: Floats, sizes: Floats, others: Mask | None) -> float:
         """Where only light runs show a figure, and not by chance, the imagined one is light too.
 
         Gives the value at which a run of weight 1 would pull the mean as far.
         """
-        shown = self.weights[sizes > 0]
-        if np.mean(self.weights <= shown.max(initial=0.0)) ** (len(shown) * self.times) > _TAIL:
+        if not sizes.any():
+            return imagined
+        shown = self.weights[sizes > 0 if others is None else others | (sizes > 0)]
+        if np.mean(self.weights <= shown.max()) ** (len(shown) * self.times) > _TAIL:
             return imagined
         mean, weight = self.mean(values), (self.weights * sizes).max() / sizes.max()
         return mean + float(weight) * (imagined - mean)

@@ -11,7 +11,7 @@ from calim.daemon.study.intervals import CONFIDENCE, Part, Runs
 from calim.daemon.study.manifest import FORMAT
 from calim.daemon.study.store import Store
 from calim.daemon.study.work import Item, Job, policy_of
-from calim.model.arrays import Floats
+from calim.model.arrays import Floats, Mask
 
 StudySummary = dict[str, Any]
 
@@ -27,6 +27,7 @@ class Samples:
         self._job, self._store = job, store
         self._log_weights: dict[int, Floats] = {}
         self._bad_runs: dict[str, float] = {}
+        self._shown_in: dict[tuple[str, int], Mask] = {}
 
     def of(self, figure: Figure, slot: int) -> Sample:
         """A policy that never shows a figure is not thought worse than the worst that does."""
@@ -40,7 +41,18 @@ class Samples:
 
     def _part(self, term: Figure, slot: int) -> Part:
         scenario = self._job.study.compared_policies[policy_of(slot)].scenario
-        return Part(self._store.column(term.column, slot), term.worst(scenario), term.capped, term.steady)
+        values, shown = self._store.column(term.column, slot), self._shown(term, policy_of(slot))
+        return Part(values, term.worst(scenario), term.capped, term.steady, shown)
+
+    def _shown(self, term: Figure, slot: int) -> Mask | None:
+        """Under the policies that meet the same draws. Only weighted runs need it."""
+        if not self._job.study.weight_back:
+            return None
+        compared = self._job.study.compared_policies
+        if (key := (term.name, id(compared[slot].randomness))) not in self._shown_in:
+            alike = (at for at, each in enumerate(compared) if id(each.randomness) == key[1])
+            self._shown_in[key] = np.any([self._store.column(term.column, at) > 0 for at in alike], axis=0)
+        return self._shown_in[key]
 
     def _bad_run(self, term: Figure) -> float:
         if term.name not in self._bad_runs:

@@ -62,7 +62,9 @@ def number(value: float | None, scale: float = 1.0, sign: str = "") -> str:
 def interval(estimate: Estimate, scale: float = 1.0, sign: str = "") -> str:
     if estimate["mean"] is None:
         return _NOTHING
-    return f"{number(estimate['low'], scale, sign)} to {number(estimate['high'], scale, sign)}"
+    high = number(estimate["high"], scale, sign)
+    high = "under 0.0001" if high == "0" and estimate["high"] > 0 else high
+    return f"{number(estimate['low'], scale, sign)} to {high}"
 
 
 def _percent(share: float) -> str:

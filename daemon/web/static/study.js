@@ -19,7 +19,7 @@ function cellKeys(style) {
 }
 
 function plot(id, traces, xaxis, yaxis) {
-  const axis = ({ title, ...more }) => ({ title: { text: title }, gridcolor: "#e8eaec", zeroline: false, automargin: true, ...more });
+  const axis = ({ title, ...more }) => ({ title: { text: title, standoff: 14 }, gridcolor: "#e8eaec", zeroline: false, automargin: true, ...more });
   const layout = {
     xaxis: axis(xaxis),
     yaxis: axis(yaxis),
@@ -38,11 +38,14 @@ const logAxis = (ratio) => ({ type: "log", dtick: ratio > 50 ? 1 : "D2", minorlo
 function energyAxis() {
   const means = DATA.map((policy) => policy.energy[0]);
   const ratio = Math.max(...means) / Math.min(...means);
-  return { title: "Energy not served, MWh", ...(ratio > 5 && ratio < Infinity ? logAxis(ratio) : { rangemode: "tozero" }) };
+  return { title: "Energy not served, MWh", ...(ratio > 5 && ratio < Infinity ? logAxis(ratio) : { rangemode: "tozero", ticklabelstandoff: 6 }) };
 }
 
 function scatter(id, x, y, xaxis, yaxis) {
-  const bar = ([mean, low, high], color) => ({ array: [high - mean], arrayminus: [mean - low], color, thickness: 1, width: 3 });
+  const fade = CELLS.length > 1 ? "55" : "";
+  // Points may coincide, so the first policy's are larger and show round the others.
+  const size = (point) => (CELLS.length > 1 && point.name === NAMES[0] ? 17 : 11);
+  const bar = ([mean, low, high], color) => ({ array: [high - mean], arrayminus: [mean - low], color: color + fade, thickness: 1.2, width: 3 });
   const traces = DATA.map((point) => ({
     ...named(point),
     mode: "markers",
@@ -50,11 +53,13 @@ function scatter(id, x, y, xaxis, yaxis) {
     y: [point[y][0]],
     error_x: bar(point[x], colour(point)),
     error_y: bar(point[y], colour(point)),
-    marker: { color: colour(point), symbol: symbol(point), size: 10 },
+    marker: { color: colour(point), symbol: symbol(point), size: size(point) },
+    cliponaxis: false,
     hovertemplate: `${title(point)}<br>${yaxis.title}: %{y:,.3r}<br>${xaxis.title}: %{x:,.3r}<extra></extra>`,
   }));
   const keys = cellKeys((point) => ({ mode: "markers", marker: { color: "#1d2228", symbol: `${symbol(point)}-open`, size: 9 } }));
-  plot(id, [...traces, ...keys], xaxis, yaxis);
+  const isHalfWide = id !== "cost" && document.getElementById("cost");
+  plot(id, [...traces, ...(isHalfWide ? [] : keys)], xaxis, yaxis);
 }
 
 function tails() {
@@ -81,7 +86,7 @@ function tails() {
 
 if (document.getElementById("cost")) {
   const baseline = DATA[0]?.baseline;
-  scatter("cost", "energy", "cost", energyAxis(), { title: baseline ? `Cost of generation, over ${baseline}'s` : "Cost of generation" });
+  scatter("cost", "energy", "cost", { ...energyAxis(), title: "Energy not served in a run, MWh" }, { title: baseline ? `Cost of generation, over ${baseline}'s` : "Cost of generation", ticklabelstandoff: 12, tickformat: ",~r" });
 }
 scatter("time", "time", "energy", { title: "Time above CALIM, min" }, energyAxis());
 scatter("heat", "heat", "energy", { title: "Peak heat" }, energyAxis());
