@@ -38,9 +38,12 @@ class Compared(TypedDict):
 
 def compare(scenario: Scenario) -> Compared:
     """On DC flow, whatever the scenario's own."""
-    economic = starting(scenario.model_copy(update={"dispatch": "economic", "flows": "dc"})).condition
+    given, economic = (
+        starting(scenario.model_copy(update={"dispatch": name, "flows": "dc"})).condition
+        for name in ("given", "economic")
+    )
     terms = security.terms(scenario)
-    curative, preventive = (cheapest(economic, rule, terms) for rule in security.RULES)
+    curative, preventive = (cheapest(given, rule, terms) for rule in security.RULES)
     alike = None
     if len({frozenset((k.kind, k.index) for k in found.left_out) for found in (curative, preventive)}) > 1:
         spec = scenario.grid
@@ -49,8 +52,8 @@ def compare(scenario: Scenario) -> Compared:
         )
         for k in preventive.outages:
             {"line": lines, "generator": units, "link": links}[k.kind][k.index] = k not in preventive.left_out
-        grid = replace(economic.grid, contingencies=(lines, units, links))
-        fewer = cheapest(replace(economic, grid=grid), "curative", terms)
+        grid = replace(given.grid, contingencies=(lines, units, links))
+        fewer = cheapest(replace(given, grid=grid), "curative", terms)
         alike = _costed(economic, fewer.generation_mw)["cost_per_h"]
     return {
         "outages": len(preventive.outages),
@@ -64,7 +67,7 @@ def compare(scenario: Scenario) -> Compared:
 def _costed(condition: Condition, generation_mw: Floats) -> Costed:
     units = condition.grid.units
     return {
-        "cost_per_h": rounded(generation_mw @ units.cost_per_mwh),
+        "cost_per_h": rounded(float(generation_mw @ units.cost_per_mwh)),
         "generation_mw": {
             units.ids[at]: rounded(generation_mw[at]) for at in indices(condition.fleet.running)
         },

@@ -104,7 +104,7 @@ def _allow_for_ac(search: Search, found: Dispatch, solved: Condition) -> None:
     cushion_mw = _AC_CUSHION * np.where(np.isfinite(calim_mw), calim_mw, 0.0)
     search.allow(np.abs(solved.flow_mw) - np.abs(found.flow_mw))
     for outages, excess_mw in search.outages.excesses_mw(found, _NEAR * calim_mw, search.left_out):
-        for at in indices((excess_mw > 0).any(axis=1)):
+        for at in indices(excess_mw.max(axis=1) > 0):
             outage = outages[at]
             after = screening.after_outage(solved, outage.kind, outage.index)
             if after.undervoltage_mw is None:

@@ -6,8 +6,10 @@ shed or overloaded for them. With no inertia, every line is shown with a stabili
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from calim.model import moves
 from calim.model.arrays import some
@@ -77,7 +79,13 @@ class CarefulLadder(Ladder):
 
     def _aimed(self, condition: Condition) -> Aim:
         rule, fleet = self._care.secure_by if self._may_secure(condition) else None, condition.fleet
-        arrays = [fleet.status, fleet.min_mw, fleet.max_mw, condition.demand_mw, condition.shed_mw]
+        arrays: list[NDArray[Any]] = [
+            fleet.status,
+            fleet.min_mw,
+            fleet.max_mw,
+            condition.demand_mw,
+            condition.shed_mw,
+        ]
         arrays += [condition.network.in_service, condition.grid.lines.calim_mw, condition.schedule_mw]
         arrays += [condition.wear.spent, *([] if condition.shift_deg is None else [condition.shift_deg])]
         situation = rule, *(array.tobytes() for array in arrays)

@@ -44,6 +44,7 @@ class _Outaged:
     def __init__(self, outage: Outage) -> None:
         self.ports = len(outage.intact.grid.units.ids)
         self._outage = outage
+        self.port_of_load = self.port_of_shifter = np.zeros(0, dtype=np.intp)
 
     def flow_mw(self, condition: Condition, point: Point) -> Floats:
         return self._outage.after(Dispatch(point.generation_mw, condition.flow_at(point))).flow_mw

@@ -112,7 +112,7 @@ def _rehearsed(search: Search, rule: Curative, found: Dispatch, terms: Terms) ->
             for outages, excess_mw in search.outages.excesses_mw(
                 found, now.grid.lines.above_mw, search.left_out
             )
-            for outage, overloads in zip(outages, (excess_mw > 0).any(axis=1), strict=True)
+            for outage, overloads in zip(outages, excess_mw.max(axis=1) > 0, strict=True)
             if overloads and failures.get(outage, 0) < len(_SHRINKS) and rule.is_pressed(outage, found)
             if not is_cured(start, outage, ladder, terms.delay_s)
         ]

@@ -94,11 +94,18 @@ class Outage:
     def sensitivity(self, lines: Ints) -> Floats:
         """Lines by units, for outputs afterwards."""
         rows = self.intact.sensitivity(np.append(lines, self.index))
-        return rows[:-1] + self._factors[lines, None] * rows[-1]
+        moved: Floats = rows[:-1] + self._factors[lines, None] * rows[-1]
+        return moved
 
     def through_governors(self, slopes: Floats, before: Dispatch, after: Dispatch) -> Floats:
         """From slopes by the outputs after the outage, those by the outputs before it."""
         return slopes
+
+    def way_out(
+        self, slopes: Floats, excess_mw: float, before: Dispatch, after: Dispatch
+    ) -> tuple[float, Floats]:
+        """The same for one excess, with the excess to draw its row at."""
+        return excess_mw, self.through_governors(slopes, before, after)[0]
 
 
 @dataclass(eq=False)
@@ -164,7 +171,27 @@ class Unbalancing(Outage):
 
     def through_governors(self, slopes: Floats, before: Dispatch, after: Dispatch) -> Floats:
         """A unit that ends at its limit does so from anywhere near. The others share what it cannot give."""
-        slopes, follows = slopes.copy(), self.shares_mw(before, after)[1]
+        return self._shared(slopes, self.shares_mw(before, after)[1])
+
+    def way_out(
+        self, slopes: Floats, excess_mw: float, before: Dispatch, after: Dispatch
+    ) -> tuple[float, Floats]:
+        """A unit that overloads a line from its limit shows no slope, though backing it off would help."""
+        asked_mw, follows = self.shares_mw(before, after)
+        plain, if_all = self._shared(slopes, follows)[0], self._shared(slopes, np.ones_like(follows))[0]
+        harm = if_all * np.sign(asked_mw) * ~follows
+        if excess_mw <= 0 or harm.max() <= 2 * np.abs(plain).max():
+            return excess_mw, plain
+        released = harm > harm.max() / 2
+        freed = self._shared(slopes, follows | released)[0]
+        more_mw = float(freed[released] @ (asked_mw + before.generation_mw - after.generation_mw)[released])
+        # Whichever row is kept with the shorter move.
+        if more_mw >= 0 and (excess_mw + more_mw) * np.abs(plain).max() < excess_mw * np.abs(freed).max():
+            return excess_mw + more_mw, freed
+        return excess_mw, plain
+
+    def _shared(self, slopes: Floats, follows: Mask) -> Floats:
+        slopes = slopes.copy()
         slopes[:, self._pinned] = 0.0
         for units in self.groups:
             size_mw = self._size_mw[units] * follows[units]

@@ -40,11 +40,12 @@ class Preventive:
             return self._row(outage, line, sign, other, outage.after(other))
 
         one = np.array([line])
-        slopes = outage.through_governors(sign * outage.sensitivity(one), before, after)[0]
+        excess_mw = float(sign * after.flow_mw[line] - self._own_limit_mw(outage, before)[line])
+        excess_mw, slopes = outage.way_out(sign * outage.sensitivity(one), excess_mw, before, after)
         return Row(
             outage,
             line,
-            float(sign * after.flow_mw[line] - self._own_limit_mw(outage, before)[line]),
+            excess_mw,
             slopes - self._limit_slopes(outage, one, before),
             before.generation_mw,
             None if outage.is_linear else again,

@@ -5,13 +5,13 @@ from dataclasses import replace
 from calim.model import moves, screening
 from calim.model.condition import Condition
 from calim.model.grid import TOLERANCE_MW
-from calim.model.policy import Policy
+from calim.model.ladder.policy import Ladder
 from calim.model.security.outages import Outage
 
 _MOST_MOVES = 200
 
 
-def is_cured(start: Condition, outage: Outage, ladder: Policy, delay_s: float) -> bool:
+def is_cured(start: Condition, outage: Outage, ladder: Ladder, delay_s: float) -> bool:
     """With nothing shed, and with no help from units that are not running."""
     now = screening.after_outage(replace(start, earlier_flow_mw=start.flow_mw), outage.kind, outage.index)
     now, shed_mw = now.later(now.t_s + delay_s), start.shed_mw.sum() + TOLERANCE_MW
