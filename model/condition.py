@@ -111,12 +111,9 @@ class Condition:
     @cached_property
     def live_islands(self) -> Mask:
         """Which islands have a running unit, or a grid-forming link from one that is live."""
-        live = self.has_units.copy()
         if (links := self.grid.links) and (orders := self.link_orders):
-            ends = self.island_of_load[np.array([links.from_load, links.to_load])]
-            while some(forms := links.grid_forming & orders.in_service & (live[ends[0]] != live[ends[1]])):
-                live[ends[:, forms]] = True
-        return frozen(live)
+            return frozen(links.formed(self.has_units, self.island_of_load, orders.in_service))
+        return frozen(self.has_units)
 
     @property
     def has_units(self) -> Mask:
@@ -135,7 +132,7 @@ class Condition:
         """Where a link holds the voltage of an island that has no unit."""
         if (links := self.grid.links) is None:
             return np.zeros(0, dtype=np.intp)
-        ends = np.array([links.from_load, links.to_load])[:, links.grid_forming & self.live_links].ravel()
+        ends = links.ends[:, links.grid_forming & self.live_links].ravel()
         buses: Ints = self.grid.loads.bus[ends[~self.has_units[self.island_of_load[ends]]]]
         return buses
 
@@ -151,15 +148,7 @@ class Condition:
         """The demand, with what the links' ends would draw. A link with a dead end draws nothing."""
         if (links := self.grid.links) is None or link_mw is None:
             return self.demand_mw
-        demand_mw, to_mw = self.demand_mw.copy(), links.drawn_at_to_mw(link_mw)
-        # Half way through a reversal the ends draw a little more, since each moves in a straight line.
-        to_mw = np.where(
-            link_mw == demand_mw[links.from_load], np.maximum(to_mw, demand_mw[links.to_load]), to_mw
-        )
-        demand_mw[links.from_load], demand_mw[links.to_load] = np.where(
-            self.live_links, [link_mw, to_mw], 0.0
-        )
-        return demand_mw
+        return links.demand_with(self.demand_mw, link_mw, self.live_links)
 
     def surplus_mw(self, point: Point) -> Floats:
         """Each island's generation less its load served: its losses, if it balances."""
@@ -323,14 +312,12 @@ class Condition:
                 point, end_mw if fraction >= 1 else self.demand_mw + fraction * (end_mw - self.demand_mw)
             )
         if (storage := self.grid.storage) and self.stored_mwh is not None:
-            units, fleet = storage.units, self.fleet
-            output_mw = point.generation_mw[units]
-            stored_mwh = storage.after(self.stored_mwh, self.generation_mw[units], output_mw, t_s - self.t_s)
-            empty = storage.is_empty(stored_mwh, output_mw) & (fleet.max_mw[units] <= 0)
-            full = storage.has_reached(storage.capacity_mwh, stored_mwh, output_mw) & (
-                fleet.min_mw[units] >= 0
+            output_mw = point.generation_mw[storage.units]
+            stored_mwh = storage.after(
+                self.stored_mwh, self.generation_mw[storage.units], output_mw, t_s - self.t_s
             )
-            changes |= {"stored_mwh": stored_mwh, "fleet": fleet.with_storage(units, empty, full)}
+            fleet = self.fleet.reopened(storage.units, *storage.at_its_ends(stored_mwh, output_mw))
+            changes |= {"stored_mwh": stored_mwh, "fleet": fleet}
         return changes
 
     def _operated(self, **changes: Any) -> "Condition":

@@ -43,3 +43,7 @@ class Fleet:
         return replace(
             self, min_mw=min_mw, max_mw=max_mw, rated_mw=self.rated_mw or (self.min_mw, self.max_mw)
         )
+
+    def reopened(self, units: Ints, empty: Mask, full: Mask) -> "Fleet":
+        """The same, but no range is closed that is open now."""
+        return self.with_storage(units, empty & (self.max_mw[units] <= 0), full & (self.min_mw[units] >= 0))

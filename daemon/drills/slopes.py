@@ -6,7 +6,7 @@ from calim.model import readings
 from calim.model.ac.flow import Slack
 from calim.model.arrays import Floats, indices
 from calim.model.condition import Condition
-from calim.model.ladder.tangents import Tangents
+from calim.model.ladder.ac.tangents import Tangents
 from calim.model.ladder.zone import Zone
 
 

@@ -28,8 +28,7 @@ def with_storage_limits(condition: Condition, journal: Journal | None = None) ->
     if (storage := condition.grid.storage) is None or condition.stored_mwh is None:
         return condition
     units, output_mw, was = storage.units, condition.generation_mw[storage.units], condition.fleet
-    empty = storage.is_empty(condition.stored_mwh, output_mw)
-    full = storage.has_reached(storage.capacity_mwh, condition.stored_mwh, output_mw)
+    empty, full = storage.at_its_ends(condition.stored_mwh, output_mw)
     if (fleet := was.with_storage(units, empty, full)) is was:
         return condition
     for unit in (

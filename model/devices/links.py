@@ -1,10 +1,11 @@
 """DC links. A link's MW are those drawn at its from end, and its ends are two fixed loads of the grid."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints, Mask, clip
+from calim.model.arrays import Floats, Ints, Mask, clip, some
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,25 @@ class Links:
     controllable: Mask
     grid_forming: Mask
 
+    @cached_property
+    def ends(self) -> Ints:
+        return np.array([self.from_load, self.to_load])
+
+    def formed(self, has_units: Mask, island_of_load: Ints, in_service: Mask) -> Mask:
+        """The islands that have a unit, or a grid-forming link from one that is live."""
+        live, islands = has_units.copy(), island_of_load[self.ends]
+        while some(forms := self.grid_forming & in_service & (live[islands[0]] != live[islands[1]])):
+            live[islands[:, forms]] = True
+        return live
+
+    def demand_with(self, demand_mw: Floats, link_mw: Floats, live: Mask) -> Floats:
+        """The loads' demand, with what the ends draw for `link_mw`."""
+        (from_mw, to_mw), changed_mw = demand_mw[self.ends], demand_mw.copy()
+        # Half way through a reversal the ends draw a little more, since each moves in a straight line.
+        to_mw = np.maximum(self.drawn_at_to_mw(link_mw), np.where(link_mw == from_mw, to_mw, -np.inf))
+        changed_mw[self.ends] = np.where(live, [link_mw, to_mw], 0.0)
+        return changed_mw
+
     def drawn_at_to_mw(self, mw: Floats) -> Floats:
         """Negative where it delivers. Either way, it loses `loss_mw` and a fraction of what is sent."""
         kept = 1 - self.loss_fraction
@@ -32,7 +52,7 @@ class Links:
 
     def cut_back_mw(self, demand_mw: Floats, curtailed_mw: Floats, island_of_load: Ints) -> Floats:
         """Each link's MW, once links alone have borne what governors curtailed in their ends' islands."""
-        mw, ends = demand_mw[self.from_load], np.array([self.from_load, self.to_load])
+        mw, ends = demand_mw[self.from_load], self.ends
         island, islands = island_of_load[ends], int(island_of_load.max()) + 1
         cut_mw = np.bincount(island_of_load, curtailed_mw, islands)[island]
         adds_mw = np.where((demand_mw[ends] * cut_mw > 0) & (mw != 0), demand_mw[ends], 0.0)

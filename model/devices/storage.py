@@ -26,8 +26,11 @@ class Storage:
         spent_mw = _mean_above_zero(from_mw, to_mw) / self.discharge_efficiency
         return clip(stored_mwh + (gained_mw - spent_mw) * seconds / 3600, 0.0, self.capacity_mwh)
 
-    def is_empty(self, stored_mwh: Floats, output_mw: Floats) -> Mask:
-        return stored_mwh <= self._rounding_mwh(output_mw)
+    def at_its_ends(self, stored_mwh: Floats, output_mw: Floats) -> tuple[Mask, Mask]:
+        """Which are empty, and which are full."""
+        return stored_mwh <= self._rounding_mwh(output_mw), self.has_reached(
+            self.capacity_mwh, stored_mwh, output_mw
+        )
 
     def has_reached(self, level_mwh: Floats, stored_mwh: Floats, output_mw: Floats) -> Mask:
         return stored_mwh >= level_mwh - self._rounding_mwh(output_mw)

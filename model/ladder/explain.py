@@ -10,7 +10,7 @@ from calim.model.arrays import Floats, indices
 from calim.model.condition import Condition, Status
 from calim.model.grid import TOLERANCE_MW
 from calim.model.ladder import device_sentences
-from calim.model.ladder.island import Findings
+from calim.model.ladder.findings import Findings
 from calim.model.ladder.settings import Settings
 from calim.model.policy import RUNGS, Rung, Tried
 from calim.model.transition import Transition

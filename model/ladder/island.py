@@ -1,7 +1,7 @@
 """One island's climb: it poses each rung's problem in turn, and takes the first that works."""
 
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +11,7 @@ from calim.model.condition import Condition, Point, Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder import rungs
 from calim.model.ladder.families.family import Term
+from calim.model.ladder.findings import Findings, Outcome
 from calim.model.ladder.flows import DcFlows, Flows
 from calim.model.ladder.headroom import Headroom, Pins
 from calim.model.ladder.program import Problem, Program
@@ -26,48 +27,6 @@ from calim.model.solvers.interface import Bounds, Solver
 _WITHIN_MW = 0.9 * TOLERANCE_MW  # Leaves room for the solver's own tolerance.
 _BOUNDED: tuple[Term, ...] = ("weighted_shed", "run_back")
 FREE = (-np.inf, np.inf)
-
-
-@dataclass
-class Findings:
-    """What a climb met on the way, for its explanation. Lines and buses are by index."""
-
-    horizon_s: float = 0.0  # The time that the units had to move in.
-    over_mw: dict[Rung, dict[int, float]] = field(
-        default_factory=dict
-    )  # The least that a failed rung leaves.
-    short_mw: float = 0.0  # Demand that the running units cannot reach in time.
-    forced_mw: float = 0.0  # Shed past max_shed_mw.
-    binding: list[int] = field(default_factory=list)  # Lines that keep shed load from coming back.
-    low_buses: dict[Rung, list[int]] = field(default_factory=dict)  # Those that it leaves under their floor.
-    floor_binds: list[int] = field(default_factory=list)  # Buses whose voltage keeps load from coming back.
-    converged: bool = True
-
-    def add(self, other: "Findings") -> None:
-        """Take in those of another zone."""
-        for rung, over_mw in other.over_mw.items():
-            self.note(rung, Outcome(None, over_mw, low_buses=other.low_buses.get(rung, [])))
-        self.short_mw, self.forced_mw = self.short_mw + other.short_mw, self.forced_mw + other.forced_mw
-        self.binding, self.floor_binds = self.binding + other.binding, self.floor_binds + other.floor_binds
-        self.converged &= other.converged
-
-    def note(self, rung: Rung, failed: "Outcome") -> None:
-        self.over_mw.setdefault(rung, {}).update(failed.over_mw)
-        if failed.low_buses:
-            self.low_buses.setdefault(rung, []).extend(failed.low_buses)
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """A problem's best point, if it was gone on with, and what no point could keep within its limits."""
-
-    point: Point | None
-    over_mw: dict[int, float] = field(default_factory=dict)
-    binding: list[int] = field(default_factory=list)
-    forced_mw: float = 0.0
-    low_buses: list[int] = field(default_factory=list)
-    floor_binds: list[int] = field(default_factory=list)
-    converged: bool = True
 
 
 class Island:
@@ -104,7 +63,7 @@ class Island:
         if point := self._by_merit_order(room):
             return point
         for rung, statement in self._problems(room, cap_mw):
-            best = self._solve(statement, insist=rung == "shed")
+            best = self._solve(statement)
             if best.over_mw or best.low_buses or best.point is None:
                 found.note(rung, best)
             if best.point:
@@ -134,7 +93,7 @@ class Island:
     def more_shed_mw(self, condition: Condition, cap_mw: Floats) -> float | None:
         """How much more must be shed at once to meet the caps; None if no shedding can."""
         shed = rungs.shed(self.variables, self._enter(condition, 0.0), cap_mw, self.settings.overload_cost)
-        point = self._solve(replace(shed, minimise=shed.minimise[:1]), roughly=True).point
+        point = self._solve(replace(shed, minimise=shed.minimise[:1], insist=False, is_rough=True)).point
         return float(point.shed_mw.sum() - condition.shed_mw.sum()) if point else None
 
     def units_to_start(self, condition: Condition, horizon_s: float, within_s: float) -> Ints:
@@ -146,18 +105,19 @@ class Island:
             return self.zone.units[:0]
         # A start is of no help if the running units would get there before it.
         room = self._enter(condition, max(horizon_s, start_s[idle].min()), within_s)
-        self._solve_linear(rungs.quick_starts(v, room), insist=True, roughly=True)
+        statement = rungs.quick_starts(v, room)
+        self.solve_linear(statement, self._posed(statement))  # Under AC flow too, one linear answer will do.
         chosen: Ints = self.zone.units[idle & (self.program.x[v.starts.columns] > TOLERANCE_MW)]
         return chosen
 
     def shed_needed(self, condition: Condition, horizon_s: float) -> Outcome:
         """The least weighted shed with every line within CALIM; or, first, the least excess over it."""
         statement = rungs.shed_within_calim(self.variables, self._enter(condition, horizon_s))
-        return self._solve(statement, insist=True, roughly=True)
+        return self._solve(statement)
 
     def bottlenecks(self) -> tuple[Ints, Floats, Floats]:
         """After a solve: the lines that bind, what each MW along one costs, and every line's flow."""
-        saving, now = self.program.binding_lines(), self._room.condition
+        saving, now = self.program.binding_lines(), self.room.condition
         lines = self.variables.flows.origin(np.array(list(saving), dtype=np.intp))
         flow_mw, real = self.program.flow_mw[: len(now.flow_mw)], lines < len(now.flow_mw)
         flow_mw = flow_mw * np.sign(now.flow_mw) if now.ac else flow_mw
@@ -171,15 +131,15 @@ class Island:
     def least_cost(self, condition: Condition) -> Point:
         """The cheapest dispatch with the least overload, ramps aside."""
         self._enter(condition, np.inf)
-        return self._solve(rungs.economic_dispatch(self.variables), insist=True).point or condition.point
+        return self._solve(rungs.economic_dispatch(self.variables)).point or condition.point
 
     def _enter(self, condition: Condition, horizon_s: float, starts_within_s: float = 0.0) -> Headroom:
         """Take up the situation that the next problems are about."""
-        self._room = Headroom(condition, self.zone, horizon_s, starts_within_s, self.pins)
-        self._resting = self.variables.resting(self._room)
+        self.room = Headroom(condition, self.zone, horizon_s, starts_within_s, self.pins)
+        self.resting = self.variables.resting(self.room)
         self._calim_mw = self._own(condition.grid.lines.calim_mw)
         self._base_flow_mw: Floats | None = None
-        return self._room
+        return self.room
 
     def _by_merit_order(self, room: Headroom) -> Point | None:
         """The optimum with no solve, if nothing is amiss and no line is in its way."""
@@ -189,7 +149,7 @@ class Island:
             or not all(each.is_at_best(room) for each in self.variables.first_rung)
         ):
             return None
-        now, point = room.condition, self.variables.point(room, self._resting)
+        now, point = room.condition, self.variables.point(room, self.resting)
         unmoved = np.array_equal(point.generation_mw, now.generation_mw) and not room.shifters
         flow_mw = now.flow_mw if unmoved else self.variables.flows.flow_mw(now, point)
         return None if some(np.abs(flow_mw) > self._calim_mw + NOISE_MW) else point
@@ -198,36 +158,30 @@ class Island:
         """Load shed past its limit comes back first, even if others must then give more."""
         if not some(room.forced_mw):
             return False
-        best = self._solve(rungs.restoration(self.variables, room, any_shed=True), roughly=True)
+        best = self._solve(replace(rungs.restoration(self.variables, room, any_shed=True), is_rough=True))
         return best.point is not None and best.forced_mw < room.forced_mw.sum() - TOLERANCE_MW
 
-    def _solve(self, statement: Statement, *, insist: bool = False, roughly: bool = False) -> Outcome:
-        """Meet the objectives within the caps; or, to `insist`, after the least excess over them.
+    def _solve(self, statement: Statement) -> Outcome:
+        return self.solve_linear(statement, self._posed(statement))
 
-        Unless `roughly`, go on to the cheapest of those points, and the nearest.
-        """
-        return self._solve_linear(statement, insist=insist, roughly=roughly)
-
-    def _solve_linear(self, statement: Statement, *, insist: bool, roughly: bool) -> Outcome:
+    def solve_linear(self, statement: Statement, problem: Problem) -> Outcome:
         while True:
             try:
-                return self._solve_on(
-                    self._programs.for_(statement), statement, insist=insist, roughly=roughly
-                )
+                return self._solve_on(self._programs.for_(statement), statement, problem)
             except TooDenseError:
                 self._programs.go_sparse(statement)
 
-    def _solve_on(self, program: Program, statement: Statement, *, insist: bool, roughly: bool) -> Outcome:
-        v, room, over_mw = self.variables, self._room, {}
-        met = program.meet(self._posed(statement), statement.minimise[0])
+    def _solve_on(self, program: Program, statement: Statement, problem: Problem) -> Outcome:
+        v, room, over_mw = self.variables, self.room, {}
+        met = program.meet(problem, statement.minimise[0])
         if not met:
             over = indices((excess_mw := program.excess_mw) > _WITHIN_MW)
             over_mw = dict(zip(over.tolist(), excess_mw[over].tolist(), strict=True))
-            if over_mw and not insist:
+            if over_mw and not statement.insist:
                 return Outcome(None, over_mw)
         program.minimise(*statement.minimise[met:])
         binding = list(program.binding_lines()) if statement.then else []
-        if not roughly:
+        if not statement.is_rough:
             program.minimise(*statement.then, v.terms["price"], v.terms["travel"])
             v.stay_near(room, program)
         if v.links:
@@ -235,16 +189,16 @@ class Island:
         return Outcome(v.point(room, program.x), over_mw, binding, float(program.x[v.forced.columns].sum()))
 
     def _posed(self, statement: Statement) -> Problem:
-        room = self._room
+        room = self.room
         if self._base_flow_mw is None:
             self._base_flow_mw = self.variables.flows.flow_mw(room.condition, room.base)
         return Problem(
             base_flow_mw=self._base_flow_mw,
             calim_mw=self._calim_mw,
             cap_mw=self._calim_mw if statement.cap_mw is None else self._own(statement.cap_mw),
-            columns=self.variables.bounds(room, statement.change, self._resting),
+            columns=self.variables.bounds(room, statement.change, self.resting),
             side_rows=side_rows(room.needed_mw, statement.between),
-            seed=self._resting != 0,
+            seed=self.resting != 0,
         )
 
     def _own(self, limit_mw: Floats) -> Floats:

@@ -9,7 +9,8 @@ from calim.model import switching
 from calim.model.arrays import Floats, Ints, Mask, indices, some
 from calim.model.condition import Condition
 from calim.model.grid import TOLERANCE_MW
-from calim.model.ladder.island import Island, Outcome
+from calim.model.ladder.findings import Outcome
+from calim.model.ladder.island import Island
 
 _WORTH_MW = 1.0
 _SOLVED = 10

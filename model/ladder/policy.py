@@ -6,21 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from calim.model import allowance, moves, protection, zones
+from calim.model import allowance, moves, protection
 from calim.model.allowance import NO_TIME_S
-from calim.model.arrays import Floats, Mask, indices, some
+from calim.model.arrays import Floats, some
 from calim.model.condition import Condition, Point
 from calim.model.grid import TOLERANCE_MW
 from calim.model.ladder import discrete
-from calim.model.ladder.ac_island import AcIsland
 from calim.model.ladder.explain import Outlook, explain
+from calim.model.ladder.findings import Findings
 from calim.model.ladder.headroom import Pins
-from calim.model.ladder.island import Findings, Island
+from calim.model.ladder.islands import Islands
 from calim.model.ladder.openings import Search
 from calim.model.ladder.settings import Settings
 from calim.model.ladder.timed_moves import SAME_INSTANT_S, TimedMove, has_no_time, sooner
-from calim.model.ladder.zone import Zone
-from calim.model.network import Network
 from calim.model.policy import SOONEST_REVIEW_S, Plan
 from calim.model.solvers.interface import Solver
 from calim.model.transition import Transition
@@ -35,15 +33,13 @@ class Ladder:
     def __init__(self, settings: Settings, solver: Callable[[], Solver], *, explained: bool = True) -> None:
         """Unless `explained`, the same plans come sooner, with no reasons."""
         self._settings, self._solver, self._explained = settings, solver, explained
-        self._network: Network | None = None
-        self._steered, self._zone_of_island = b"", np.zeros(0, dtype=np.intp)
-        self._islands: dict[int, Island] = {}
+        self._islands = Islands(settings, solver)
         self._last: TimedMove | None = None
 
     def __deepcopy__(self, memo: object) -> "Ladder":
         """What it remembers never changes in place, apart from its solvers: a copy makes its own."""
         other = copy(self)
-        other._network, other._islands = None, {}
+        other._islands = Islands(self._settings, self._solver)
         return other
 
     def decide(self, condition: Condition) -> Plan:
@@ -95,7 +91,7 @@ class Ladder:
 
     def least_cost(self, condition: Condition) -> Point:
         """The economic dispatch."""
-        for island in self._each_island(condition, condition.live_islands):
+        for island in self._islands.each(condition, condition.live_islands):
             condition = condition.at(island.least_cost(condition))
         return condition.point
 
@@ -164,7 +160,7 @@ class Ladder:
     ) -> TimedMove:
         found, target = Findings(horizon_s), condition.point
         stays = None if condition.untouched is None or moves.has_ramps(condition) else condition.untouched
-        for island in self._each_island(condition, condition.live_islands):
+        for island in self._islands.each(condition, condition.live_islands):
             zone = island.zone
             if len(zone.links) or len(zone.shifters):
                 held = () if shift_deg is None else enumerate(shift_deg[zone.shifter_lines].tolist())
@@ -204,7 +200,7 @@ class Ladder:
         places = np.bincount(condition.island_of_unit[startable], minlength=condition.network.islands) > 0
         chosen = [
             island.units_to_start(condition, horizon_s, within_s)
-            for island in self._each_island(condition, places)
+            for island in self._islands.each(condition, places)
         ]
         return tuple(sorted(int(unit) for units in chosen for unit in units))
 
@@ -227,7 +223,7 @@ class Ladder:
         cap_mw = self._cap_mw(then, hold=moves.has_ramps(then))
         places = np.zeros(then.network.islands, dtype=bool)
         places[then.network.island_of_bus[then.grid.lines.from_bus[then.above_calim]]] = True
-        more_mw = [island.more_shed_mw(then, cap_mw) for island in self._each_island(then, places)]
+        more_mw = [island.more_shed_mw(then, cap_mw) for island in self._islands.each(then, places)]
         return replace(outlook, then_shed_mw=sum(np.inf if mw is None else mw for mw in more_mw))
 
     def _switch(self, timed: TimedMove, found: Findings) -> tuple[int, ...]:
@@ -240,34 +236,14 @@ class Ladder:
         cap_mw = self._settings.cap_mw(then)
         # The flows and heat of then, but the cool-downs of now.
         search = Search(
-            replace(then, t_s=now.t_s, move=None), self._settings.window_s, cap_mw, self._island_at
+            replace(then, t_s=now.t_s, move=None), self._settings.window_s, cap_mw, self._islands.trial
         )
         untouched = timed.transition.before.untouched
-        islands = self._each_island(
+        islands = self._islands.each(
             now, now.live_islands if untouched is None else now.live_islands & ~untouched
         )
         steps = (search.closing, search.opening) if fails else (search.closing,)
         return next((lines for step in steps for island in islands if (lines := step(island))), ())
-
-    def _each_island(self, condition: Condition, chosen: Mask) -> list[Island]:
-        """One for each zone that holds a chosen island."""
-        steered = zones.steered_links(condition).tobytes()
-        if condition.network is not self._network or steered != self._steered:
-            self._network, self._steered, self._islands = condition.network, steered, {}
-            self._zone_of_island = zones.zone_of_island(condition)
-        numbers = list(dict.fromkeys(self._zone_of_island[chosen].tolist()))
-        for number in numbers:
-            if number not in self._islands:
-                self._islands[number] = self._new_island(condition, self._zone_of_island == number)
-        return [self._islands[number] for number in numbers]
-
-    def _island_at(self, condition: Condition, bus: int) -> Island:
-        zone = zones.zone_of_island(condition)
-        return self._new_island(condition, zone == zone[condition.network.island_of_bus[bus]])
-
-    def _new_island(self, condition: Condition, islands: Mask) -> Island:
-        kind = AcIsland if condition.ac else Island
-        return kind(condition, Zone.of(condition, indices(islands)), self._settings, self._solver)
 
 
 def _as_before(condition: Condition) -> Plan:

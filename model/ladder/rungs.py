@@ -25,6 +25,8 @@ class Statement:
     then: Sequence[
         Objective
     ] = ()  # Lesser objectives. The lines that bind are those of the last before them.
+    insist: bool = False  # If no point is within the caps, go on from the least excess over them.
+    is_rough: bool = False  # Any optimum will do: the cheapest, and the nearest, are not looked for.
     is_once: bool = False  # It is posed once in a run.
 
 
@@ -64,26 +66,32 @@ def shed(v: Variables, room: Headroom, cap_mw: Floats, cost: OverloadCost) -> St
         minimise=[v.terms["weighted_shed"], cost, *least_moved(v, room)],
         between=between,
         cap_mw=cap_mw,
+        insist=True,
     )
 
 
 def quick_starts(v: Variables, room: Headroom) -> Statement:
     """The least shed within CALIM, if stopped units could give too."""
     preferences = [v.vector([(v.starts, cost)]) for cost in v.starts.preferences(room)]
-    return Statement(change=v.families, minimise=[*_least_shed(v, room), *preferences])
+    return Statement(
+        change=v.families, minimise=[*_least_shed(v, room), *preferences], insist=True, is_rough=True
+    )
 
 
 def shed_within_calim(v: Variables, room: Headroom) -> Statement:
     """What a topology is judged by."""
     return Statement(
-        change=[*v.first_rung, v.run_back, v.shedding, v.forced], minimise=[v.terms["weighted_shed"]]
+        change=[*v.first_rung, v.run_back, v.shedding, v.forced],
+        minimise=[v.terms["weighted_shed"]],
+        insist=True,
+        is_rough=True,
     )
 
 
 def economic_dispatch(v: Variables) -> Statement:
     """Devices stay on their schedules, storage as far as it can."""
     held = [v.vector([(v.storage, v.storage.off_schedule())])] if v.storage else []
-    return Statement(change=[v.moves], minimise=[*held, v.terms["price"]], is_once=True)
+    return Statement(change=[v.moves], minimise=[*held, v.terms["price"]], insist=True, is_once=True)
 
 
 def least_moved(v: Variables, room: Headroom) -> list[Floats]:

@@ -3,6 +3,8 @@
 A line's row is then two entries instead of one for each injection, at the price of a row for each bus.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy import sparse
 
@@ -22,7 +24,8 @@ class SparseSet(WorkingSet):
         self, network: Network, flows: Flows, port: Ints, side_rows: Floats, pieces: int, usable: Mask
     ) -> None:
         matrix, self._flow_of_state, buses = network.equations()
-        super().__init__(SparseHighs(matrix), flows, port, side_rows, pieces)
+        self._highs: Any = SparseHighs(matrix)  # It takes sparse entries, which other solvers do not.
+        super().__init__(self._highs, flows, port, side_rows, pieces)
         row_of_port = np.full(flows.ports, -1)
         row_of_port[buses] = np.arange(len(buses))
         self._row_of_column, self._states = row_of_port[port], matrix.shape[0]
@@ -40,14 +43,14 @@ class SparseSet(WorkingSet):
         row = self._row_of_column[injections]
         places = row[row >= 0], np.arange(count)[row >= 0]
         at_buses = sparse.coo_array((-np.ones(len(places[0])), places), shape=(self._states, count))
-        self.solver.add_columns(sparse.vstack([at_buses, sparse.coo_array(self.side_rows[:, injections])]))
+        self._highs.add_columns(sparse.vstack([at_buses, sparse.coo_array(self.side_rows[:, injections])]))
         self.columns, self.absent[injections] = np.concatenate([self.columns, injections]), False
 
     def watch(self, lines: Ints, direction: Floats) -> None:
         count, first = len(lines), self.injections + len(self.lines) * self.pieces
-        self.solver.add_columns(sparse.coo_array((1, count * self.pieces)))
+        self._highs.add_columns(sparse.coo_array((1, count * self.pieces)))
         own = -sparse.kron(sparse.eye_array(count), np.ones((1, self.pieces)))
         flows = sparse.diags_array(direction) @ self._flow_of_state[lines]
-        self.solver.add_rows(sparse.hstack([flows, sparse.coo_array((count, len(self.columns))), own]))
+        self._highs.add_rows(sparse.hstack([flows, sparse.coo_array((count, len(self.columns))), own]))
         self.columns = np.concatenate([self.columns, first + np.arange(count * self.pieces)])
         self.lines, self.direction = np.append(self.lines, lines), np.append(self.direction, direction)

@@ -10,7 +10,7 @@ from calim.model.allowance import NO_TIME_S
 from calim.model.arrays import Mask, some
 from calim.model.condition import Condition
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
-from calim.model.ladder.island import Findings
+from calim.model.ladder.findings import Findings
 from calim.model.transition import Transition
 
 SAME_INSTANT_S = 1e-4  # A move may end this long after an allowance, by rounding; it is then cut short.

@@ -188,7 +188,7 @@ def cold_optimum(document, now):
         if found.status:
             return None
         best.append(found.fun)
-        rows, limits = [*rows, cost[None]], [*limits, [found.fun + 1e-7 * (1 + abs(found.fun))]]
+        rows, limits = [*rows, cost[None]], [*limits, [found.fun + 1e-8 + 1e-10 * abs(found.fun)]]
     return best, lambda mw, shed_mw: figures(
         np.maximum(mw - anchor_mw, 0), np.maximum(anchor_mw - mw, 0), shed_mw
     )

@@ -54,6 +54,7 @@ class Reached:
         )
         for halvings in range(_HALVINGS):
             point = now.point.towards(wanted, 0.5**halvings) if halvings else wanted
+            point = replace(point, shift_deg=wanted.shift_deg)  # Half way may be on no step.
             self.slack = slack = self._marginal(point)
             try:
                 flow = now.ac_problem(point).solve(start, slack)

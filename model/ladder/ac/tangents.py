@@ -101,6 +101,7 @@ class Tangents:
         assert grid.ac is not None
         self._buses, self._load_bus = len(grid.bus_ids), grid.loads.bus
         self._mvar_per_mw = grid.ac.mvar_per_mw
+        self.tight: Ints = np.zeros(0, dtype=np.intp)  # The levels at their limits in the last round.
         self.port_of_load: Ints = self._buses + np.arange(len(grid.loads.ids))
         self.port_of_shifter: Ints = self._buses + len(grid.loads.ids) + np.arange(len(zone.shifters))
         self.ports, self.real = (

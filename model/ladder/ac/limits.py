@@ -7,7 +7,7 @@ import numpy as np
 from calim.model.arrays import Floats, Ints, Mask, some
 from calim.model.condition import Condition
 from calim.model.grid import TOLERANCE_MW
-from calim.model.ladder.tangents import sag_mw
+from calim.model.ladder.ac.tangents import sag_mw
 from calim.model.readings import floor_pu
 
 _AIM = 0.9995  # Of a limit. A level that binds must end between `_NEAR` of it and the limit itself.
