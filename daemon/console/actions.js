@@ -36,6 +36,7 @@ export function actionPanel(drill) {
       if (pending === mine) drill.change({ preview: result });
     } catch (error) {
       if (pending !== mine) return;
+      if (error.status === 409 && isAdvice()) return renew();
       dismiss();
       alert.textContent = error.message;
     }

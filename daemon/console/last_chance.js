@@ -40,5 +40,5 @@ function steps(changes) {
 function step({ kind, id, from_mw: from, to_mw: to }) {
   if (kind === "shed") return `${to > from ? "shed" : "restore"} ${number(Math.abs(to - from))} MW of ${id}`;
   if (kind === "shift") return `shift ${id} to ${number(to, 1)}°`;
-  return ["output", "link"].includes(kind) ? `${id}\u00a0${number(from)}\u00a0→\u00a0${number(to)} MW` : `${kind} ${id}`;
+  return ["output", "link"].includes(kind) ? `${to > from ? "raise" : "lower"}\u00a0${id} to ${number(to)} MW` : `${kind} ${id}`;
 }

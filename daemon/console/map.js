@@ -12,7 +12,7 @@ const STATUS = { stopped: 1, starting: 2, tripped: 3 };
 export function mapPanel(drill) {
   const [canvas, caption] = [h("div.canvas"), h("p.caption.muted")];
   const [flag, weather, whole] = [h("p.flag", { hidden: true }, "Preview of the flows"), h("p.weather"), overview(drill)];
-  const node = h("section.map", { "aria-label": "Diagram" }, h("div.stage", null, canvas, flag, whole.node), h("footer", null, caption, weather));
+  const node = h("section.map", { "aria-label": "Diagram" }, h("div.stage", null, canvas, whole.node), h("footer", null, flag, caption, weather));
   let [diagram, drawing, asked, loading] = [null, null, null, false];
   drill.signal.addEventListener("abort", () => diagram?.destroy());
 

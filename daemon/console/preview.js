@@ -49,6 +49,6 @@ function moves(result, view, most) {
   const largest = all.filter(({ by }) => Math.abs(by) >= 0.05).sort((a, b) => Math.abs(b.by) - Math.abs(a.by));
   const parts = largest.slice(0, most).map(({ id, by, word }) => `${id}\u00a0${word(by)}${number(Math.abs(by))}`).join(", ");
   const rest = largest.length > most ? `, and ${number(largest.length - most)} more` : "";
-  const shifts = Object.entries(result.shift_deg ?? {}).map(([id, deg]) => `${id} to ${degrees(deg)}.`);
+  const shifts = Object.entries(result.shift_deg ?? {}).map(([id, deg]) => `Shifter ${id}: ${degrees(view.shift_deg[id])} to ${degrees(deg)}.`);
   return [parts && `${parts} MW${rest}.`, ...shifts, result.start.length && `Start ${result.start.join(", ")}.`].filter(Boolean).join(" ");
 }

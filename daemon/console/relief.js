@@ -68,13 +68,14 @@ function needs(relief, view) {
   const { line, needed_mw, clears_s } = relief;
   if (!needed_mw) return clears_s > view.t ? `The orders under way clear ${line} in ${countdown(clears_s - view.t)}.` : `${line} needs no relief.`;
   const none = Object.keys(SECTIONS).every((section) => !relief[section].some(({ action }) => action));
-  return `${line} must carry ${mw(needed_mw)} less${view.move ? ", beyond the orders under way" : ""}. ${none ? "No single order helps." : "Choose an order; ✓ is in time."}`;
+  return `${line} must carry ${mw(needed_mw)} less${view.move ? ", beyond the orders under way" : ""}. ${none ? "No single order helps." : "✓ is in time, and ✗ too slow."}`;
 }
 
-function order({ id, up, down, direction, action, order_mw, kind, weight }) {
+function order({ id, up, down, direction, action, order_mw, kind, weight, lasts_s }) {
   if (up) return `${up} up, ${down} down ${number(order_mw)}`;
   const name = `${capital(direction)} ${id}`;
   if (!action || direction === "start" || kind === "breaker") return name;
+  if (lasts_s) return `${name} to ${number(action.mw)}, for ${countdown(lasts_s)}`;
   if (kind === "shifter") return `Shift ${id} to ${degrees(action.deg)}`;
   return direction === "shed" ? `${name} by ${number(order_mw)}${weight === 1 ? "" : `, weight ${number(weight, 2)}`}` : `${name} to ${number(action.mw)}`;
 }
@@ -87,7 +88,7 @@ function figures(entry) {
     action ? number(entry.relief_mw) : "–",
     "room_mw" in entry ? number(entry.room_mw) : "room_deg" in entry ? degrees(entry.room_deg, "") : "–",
     entry.ramp_mw_per_min ? number(entry.ramp_mw_per_min) : "–",
-    !action ? (entry.limited_by ? `${entry.limited_by} is full` : "too little") : entry.in_time ? `${takes} ✓` : `◆ ${takes} late`,
+    !action ? (entry.limited_by ? `${entry.limited_by} is full` : "too little") : entry.in_time ? `${takes} ✓` : `${takes} ✗`,
   ];
 }
 

@@ -8,7 +8,7 @@ import numpy as np
 from calim.daemon.drills.balancing import balanced
 from calim.daemon.drills.refusals import Refusal
 from calim.daemon.journal.records import Record
-from calim.model import moves
+from calim.model import allowance, moves
 from calim.model.arrays import Mask, some
 from calim.model.condition import Condition, Point
 from calim.model.grid import TOLERANCE_MW
@@ -33,14 +33,25 @@ def ladders_plan(now: Condition, policy: PolicySpec) -> Plan:
     limit_s, clock_s, late = now.grid.lines.step_duration_s, now.wear.clock_s, _late(now)
     wear = replace(now.wear, clock_s=np.where(late, limit_s, clock_s))
     settings = build_settings(policy.model_copy(update={"name": "ladder"}))
-    plan = Ladder(settings, HighsSolver).decide(replace(now, wear=wear))
-    reason = _PROMISE.sub(r"; by then you must shed \1", plan.reason)
+    plan, note = Ladder(settings, HighsSolver).decide(replace(now, wear=wear)), ""
+    if now.in_emergency and (begun := moves.begin(now, plan.point, plan.at_once).begun).move:
+        # A move that ends just as a line's time does would be too late once it has been read.
+        wait_s = min(MARGIN_S, float(now.time_left_s.min()) / 2)
+        older = allowance.wear_after(now.grid.lines, wear, now.path_to(now.flow_mw, now.t_s + wait_s))
+        if wait_s >= 1 and np.isfinite(moves.expiry_s(begun, older)).any():
+            plan = Ladder(settings, HighsSolver).decide(replace(now, wear=older))
+            note = f" This allows {duration(wait_s)} for you to accept it."
+    reason = _PROMISE.sub(r"; by then you must shed \1", plan.reason) + note
     if late.any():
         lines = listed([now.grid.lines.ids[line] for line in np.flatnonzero(late.any(axis=0))])
         left = duration(float((limit_s - clock_s)[late].min()))
         reason = f"With only {left} left on {lines}, that time counts as used. {reason}"
     if moves.begin(now, plan.point, plan.at_once).overloaded:
         reason += " What comes after is up to you: ask again before the time runs out."
+    try:
+        check_plan(now, plan)
+    except PlanError as error:
+        raise Refusal(f"the ladder has no plan that can be carried out: {error}") from None
     return replace(plan, reason=reason, review_s=None)
 
 
@@ -54,7 +65,7 @@ def _late(now: Condition) -> Mask:
 
 @dataclass(frozen=True)
 class Advice:
-    """`shown` is its preview, as last given."""
+    """`shown` is its preview when it was given."""
 
     plan: Plan
     given: Condition

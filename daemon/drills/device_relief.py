@@ -10,6 +10,7 @@ import numpy as np
 from calim.daemon.drills.balancing import balanced, room_mw
 from calim.daemon.drills.refusals import Refusal
 from calim.daemon.drills.relief import LISTED, SLIGHT, Relief, Sized
+from calim.daemon.drills.views import finite
 from calim.daemon.journal.records import Record
 from calim.model import readings, switching
 from calim.model.arrays import Floats, indices
@@ -61,7 +62,8 @@ def _link(relief: Relief, link: int, way: int) -> Iterator[Record]:
         to_mw = float(np.clip(set_mw[link].round(3), links.min_mw[link], links.max_mw[link]))
         about = {"kind": "link", "id": links.ids[link], "direction": "raise" if way > 0 else "lower"}
         action = {"type": "set_link", "link": links.ids[link], "mw": to_mw}
-        yield about | relief.entry(per_mw, room, sized, takes_s, action)
+        ramp = {"ramp_mw_per_min": finite(60 * links.ramp_mw_per_s[link])}
+        yield about | ramp | relief.entry(per_mw, room, sized, takes_s, action)
 
 
 def _shifters(relief: Relief) -> Iterator[Record]:

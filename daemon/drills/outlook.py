@@ -56,8 +56,10 @@ class Outlook:
         if given:
             given.to(run, self._orders)
         self.begun = run.condition
-        awaited = self.of_kind("start_ordered"), self.of_kind("switch_ordered")
-        until_s = max([0.0, *(r["arrives_s"] for r in awaited[0]), *(r["acts_s"] for r in awaited[1])])
+        # Advice is to be asked for again, as a rule before a unit that it starts is there.
+        starts = self.of_kind("start_ordered") if given and given.fields["type"] == "start_unit" else []
+        acts_s = [breakers.acts_s] if (breakers := self.begun.breakers) and breakers.pending else []
+        until_s = max([0.0, *acts_s, *(record["arrives_s"] for record in starts)])
         for _ in range(_MOST_INSTANTS):
             if not (run.condition.move or run.t_s < until_s):
                 break
@@ -91,9 +93,10 @@ class Outlook:
     def clears_s(self) -> dict[str, float]:
         """When each line that comes back within CALIM for good does so, with no trip before that."""
         trip_s = min(self.first_s("line_tripped").values(), default=ENDLESS_S)
-        ids, found = self.arrived.grid.lines.ids, {}
+        ids, switched, found = self.arrived.grid.lines.ids, self.first_s("line_switched"), {}
         for record in self.of_kind("overload_ended", on_the_way=True):
-            found[record["line"]] = record["t"] if record["cause"] == "relieved" else ENDLESS_S
+            by_order = record["cause"] == "relieved" or record["line"] in switched
+            found[record["line"]] = record["t"] if by_order else ENDLESS_S
         above = self.arrived.above_calim
         return {line: t_s for line, t_s in found.items() if t_s < trip_s and not above[ids.index(line)]}
 

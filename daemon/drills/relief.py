@@ -28,6 +28,7 @@ LISTED = 20
 SLIGHT = 1e-3  # MW per MW.
 _AIM = 0.99  # Of CALIM, so that the next drift of demand does not undo the order.
 _WORSE = 0.002  # Of CALIM: how much an order may add to another line that is overloaded already.
+_ORDER_S = 90.0  # To read the list, preview an order and give it, with time to spare.
 _PAIRED, _PAIRS = 8, 3
 _SHARE_OF_TIME = 0.85  # A pair is sized to be done in this much of the time left.
 
@@ -48,6 +49,8 @@ class Relief:
         if not now.network.in_service[line]:
             raise Refusal(f"{lines.ids[line]} is open, so it needs no relief")
         self.ahead = now.at(self.heading) if now.move else now
+        if outlook.of_kind("line_switched") and not outlook.of_kind("line_tripped"):
+            self.ahead = outlook.arrived if now.breakers and now.breakers.pending else self.ahead
         self._now_mw, self._ahead_mw, self.slopes = signed_mw(now), signed_mw(self.ahead), Slopes(now)
         self.way = math.copysign(1.0, (self._now_mw if now.above_calim[line] else self._ahead_mw)[line])
         self.by_bus, self._by_load = (-self.way * slope for slope in self.slopes.of_line(line))
@@ -59,8 +62,17 @@ class Relief:
         self.needed_mw = float(worst_mw - _AIM * lines.calim_mw[line]) if over else 0.0
         self._units: Mask = now.island_of_unit == self.island
 
-    def listed(self) -> Record:
+    def listed(self, devices: list[Record]) -> Record:
         now, line = self.now, self.line
+        sections = {
+            "units": best_first([*self._moves(up=True), *self._moves(up=False), *self._starts()]),
+            "pairs": best_first(self._pairs()),
+            "loads": best_first(list(self._sheds())),
+            "devices": devices,
+        }
+        self._withdraw_the_slight(
+            [entry for entries in sections.values() for entry in entries if entry["action"]]
+        )
         return {
             "line": now.grid.lines.ids[line],
             "t": now.t_s,
@@ -68,10 +80,16 @@ class Relief:
             "time_left_s": finite(now.time_left_s[line]),
             "needed_mw": finite(self.needed_mw),
             "clears_s": self.clears_s,
-            "units": best_first([*self._moves(up=True), *self._moves(up=False), *self._starts()]),
-            "pairs": best_first(self._pairs()),
-            "loads": best_first(list(self._sheds())),
+            **sections,
         }
+
+    def _withdraw_the_slight(self, offered: list[Record]) -> None:
+        """A person gives only so many orders before the time is out, and they are for all the lines."""
+        orders = self.now.time_left_s[self.line] / _ORDER_S / max(self.now.above_calim.sum(), 1)
+        best_mw = max((entry["relief_mw"] for entry in offered if entry["in_time"]), default=0.0)
+        for entry in offered:
+            if entry["relief_mw"] < min(self.needed_mw / max(orders, 1.0), best_mw / 2):
+                entry["action"] = None
 
     def _moves(self, *, up: bool) -> Iterator[Record]:
         now, output_mw, way = self.now, self.heading.generation_mw, 1 if up else -1
@@ -91,7 +109,8 @@ class Relief:
             sized = self.sized(per_mw[unit], room[unit], lambda mw: self.response_mw(moved(mw)))
             set_mw = np.clip(round(output_mw[unit] + way * sized.amount, 3), *self._range_mw(unit))
             action = {"type": "set_output", "generator": now.grid.units.ids[unit], "mw": float(set_mw)}
-            yield self._of_unit(unit, "raise" if up else "lower") | self.entry(
+            about = self._of_unit(unit, "raise" if up else "lower") | self._of_storage(unit, float(set_mw))
+            yield about | self.entry(
                 per_mw[unit], room[unit], sized, self.ramp_s(moved(sized.amount)), action
             )
 
@@ -243,6 +262,14 @@ class Relief:
 
     def ramp_s(self, change_mw: Floats) -> float:
         return float((np.abs(change_mw) / self.now.grid.units.ramp_mw_per_s).max())
+
+    def _of_storage(self, unit: int, output_mw: float) -> Record:
+        """How long it could keep that output up."""
+        storage, stored_mwh = self.now.grid.storage, self.now.stored_mwh
+        if storage is None or stored_mwh is None or unit not in storage.units or output_mw <= 0:
+            return {}
+        left_mwh = (stored_mwh * storage.discharge_efficiency)[storage.units == unit].sum()
+        return {"lasts_s": finite(3600 * left_mwh / output_mw)}
 
     def _range_mw(self, unit: int) -> tuple[float, float]:
         return float(self.now.fleet.min_mw[unit]), float(self.now.fleet.max_mw[unit])

@@ -5,11 +5,13 @@ from calim.scenarios.library import descriptions
 LEVELS = {
     "unit-loss": "easy",
     "italy-2003": "easy",
+    "inertia-buys-a-switching": "easy",
+    "battery-carries-a-peak": "easy",
     "demand-peak": "medium",
     "split": "medium",
     "cascade": "medium",
-    "heat-wave": "hard",
     "inertia-buys-a-start": "hard",
+    "heat-wave": "hard",
 }
 
 

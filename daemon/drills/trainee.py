@@ -1,7 +1,5 @@
 """The trainee's side of a run: actions, their previews, advice, relief and alarms."""
 
-from dataclasses import replace
-
 from calim.daemon.drills import actions, advice, previews
 from calim.daemon.drills.advice import Advice
 from calim.daemon.drills.commands import (
@@ -52,7 +50,8 @@ class Trainee:
     def clears_s(self) -> dict[str, float]:
         """When the orders under way bring each overloaded line back within CALIM, if they do."""
         now = self._now
-        return self._outlook.clears_s if now.move and now.in_emergency and self._in_charge else {}
+        under_way = now.move or (now.breakers and now.breakers.pending)
+        return self._outlook.clears_s if under_way and now.in_emergency and self._in_charge else {}
 
     def obey(self, command: TraineeCommand, *, advice_allowed: bool) -> None:
         if isinstance(command, Acknowledge):
@@ -69,15 +68,12 @@ class Trainee:
             return self._preview(self._given(action))
         if self._advice is None:  # Or a preview would be advice that the log knows nothing of.
             raise Refusal("there is no advice to preview: ask for it first")
-        standing = self._standing(action)
-        shown = standing.shown | self._preview(self._carried(standing, action))
-        self._advice = replace(standing, shown=shown)
-        return shown
+        return self._carried(action)[1]
 
     def relief(self, line: str) -> Record:
         self._check_in_charge(None, False)
         relief = Relief(self.course, self._outlook, actions.position(self._now.grid.lines.ids, line, "line"))
-        return relief.listed() | {"devices": devices(relief)}
+        return relief.listed(devices(relief))
 
     @property
     def _now(self) -> Condition:
@@ -131,28 +127,20 @@ class Trainee:
         """A program that names no advice, and has none standing, gets the ladder's plan for this instant."""
         if action.advice is None and self.advice is None:
             return Given({"type": action.type}, advice.ladders_plan(self._now, self._run.settings))
-        standing = self._standing(action)
-        given = self._carried(standing, action)
-        if standing.shown["t"] != self._run.t_s and not standing.foresaw(self._preview(given)):
-            self._advice = None
-            raise Refusal("it is too late for that advice: ask again")
-        return given
+        return self._carried(action)[0]
 
-    def _standing(self, action: AcceptAdvice) -> Advice:
-        if (
-            (shown := self.advice) is None
-            or self._advice is None
-            or action.advice not in (None, shown["seq"])
-        ):
+    def _carried(self, action: AcceptAdvice) -> tuple[Given, Record]:
+        """The standing advice as it would be carried out now, and its preview."""
+        shown, standing = self.advice, self._advice
+        if not (shown and standing) or action.advice not in (None, shown["seq"]):
             raise Refusal(advice.LAPSED)
-        return self._advice
-
-    def _carried(self, standing: Advice, action: AcceptAdvice) -> Given:
-        try:
-            return Given(action.model_dump(exclude_none=True), standing.carried_to(self._now))
-        except Refusal:
-            self._advice = None
-            raise
+        self._advice = None
+        given = Given(action.model_dump(exclude_none=True), standing.carried_to(self._now))
+        preview = shown if shown["t"] == self._run.t_s else shown | self._preview(given)
+        if not standing.foresaw(preview):
+            raise Refusal("it is too late for that advice: ask again")
+        self._advice = standing
+        return given, preview
 
     def _takes_time(self, action: SwitchLine) -> bool:
         """As it does on a line that the scenario marks as switchable. Any other is switched at once."""

@@ -9,7 +9,7 @@ from calim.daemon.drills.trainee import Trainee
 from calim.scenarios.loading.scenario import build_scenario, load_scenario
 from support.scenarios import two_bus
 
-PACE_S = 30  # To notice, read the list, preview an order and give it.
+PACE_S = 60  # To notice, read the list, preview an order and give it.
 
 
 class Desk:

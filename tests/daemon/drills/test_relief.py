@@ -19,6 +19,10 @@ def test_who_follows_the_list_at_a_person_s_pace_trips_no_line(name, flows):
     assert follow_the_relief_list(Desk(name, flows=flows))["lines_tripped"] == []
 
 
+def test_the_list_counts_on_a_breaker_that_has_been_ordered():
+    assert follow_the_relief_list(Desk("inertia-buys-a-switching"))["energy_not_served_mwh"] == 0
+
+
 def test_every_bundled_drill_has_a_level():
     assert set(LEVELS) == {name for name in bundled("scenarios") if not name.startswith("thesis")}
 
@@ -51,7 +55,9 @@ def test_relief_per_mw_is_what_a_small_order_gives(name, line, flows):
             entry["relief_per_mw"], **close
         )
     for entry in relief["pairs"]:
-        assert gives(**entry["action"] | {"mw": 0.1}) == pytest.approx(entry["relief_per_mw"], **close)
+        assert gives(type="move_pair", up=entry["up"], down=entry["down"], mw=0.1) == pytest.approx(
+            entry["relief_per_mw"], **close
+        )
 
 
 def test_an_order_is_sized_to_clear_the_line_and_says_if_it_is_in_time():
@@ -93,6 +99,17 @@ def test_advice_accepted_later_is_the_plan_that_was_shown():
     desk.at(180)
     desk.do("accept_advice")
     assert desk.at(180).flow_mw == pytest.approx([shown["flows_mw"]["L1"]])
+
+
+@pytest.mark.parametrize("t_s", [800, 900, 1100])
+def test_advice_leaves_a_person_time_to_accept_it(t_s):
+    desk = Desk("cascade")
+    desk.at(t_s)
+    desk.do("request_advice")
+    desk.at(t_s + 100)
+    desk.do("accept_advice", advice=desk.trainee.advice["seq"])
+    desk.at(desk.run.simulation.condition.move.ends_s)
+    assert desk.records("line_tripped") == []
 
 
 def test_advice_that_has_become_too_slow_is_not_carried_out():

@@ -3,7 +3,7 @@
 import re
 
 from support.browser import browser, expect, page, watched_page  # noqa: F401
-from support.daemon import TOKEN, answer
+from support.daemon import TOKEN, Daemon, answer
 from support.desk import with_devices
 from support.scenarios import demand, of_kind, two_bus
 
@@ -139,9 +139,31 @@ def test_split_is_labelled_truly_restores_what_it_can_and_fits_a_tablet(daemon, 
         page.goto(f"{daemon.address}/#{address}")
         page.wait_for_selector(".diagram .bus")
         assert page.evaluate("[document.body.scrollWidth, document.body.scrollHeight]") == [820, 1180]
+
+
+def test_the_first_action_is_timed_from_when_something_could_be_done(daemon):
+    outage = [
+        {"at": at, "type": kind, "line": "L1"} for at, kind in ((60, "line_trip"), (600, "line_restore"))
+    ]
+    drill = daemon.create(two_bus(events=outage))
+    drill.do("advance", seconds=630)
+    drill.do("restore_load", load="D1")
     drill.do("finish")
-    # Load was lost at 15 min, but D8 could come back only with L11, at 45.
-    assert answer(drill.get("debrief"))["trainee"]["first_action_s"] <= 2800 - 900
+    assert answer(drill.get("debrief"))["trainee"]["first_action_s"] == 30
+
+
+def test_overlapping_orders_go_on_after_a_kill(tmp_path):
+    with Daemon(tmp_path) as daemon:
+        drill = daemon.create("cascade")
+        for seconds, unit, mw in ((600, "G23", 220), (360, "G22", 100)):
+            drill.do("advance", seconds=seconds)
+            move = drill.do("set_output", generator=unit, mw=mw)["move"]
+    with Daemon(tmp_path) as daemon:
+        view = drill.on(daemon).do("advance", seconds=move["ends_s"] - 960 + 0.001)
+        assert (view["move"], view["open_lines"]) == (None, ["L7", "L21"])
+        assert [view["generation_mw"][unit] for unit in ("G23", "G22")] == [220, 100]
+        drill.on(daemon).do("finish")
+        assert answer(drill.on(daemon).get("debrief"))["trainee"]["actions"] == 2
 
 
 def test_the_debrief_gives_the_last_chance_and_a_way_back_to_it(daemon, page, expect):
@@ -151,7 +173,7 @@ def test_the_debrief_gives_the_last_chance_and_a_way_back_to_it(daemon, page, ex
     seated(daemon, page, scenario, 1200, practice=True)
     page.get_by_role("link", name="Open the debrief").click()
     expect(page.locator(".lesson")).to_have_text(re.compile("Until 00:(09:59|10:00), all of the loss"))
-    expect(page.locator(".chance li").first).to_contain_text(re.compile(r"G2\s0\s→\s5\sMW"))
+    expect(page.locator(".chance li").first).to_contain_text(re.compile(r"raise\sG2 to 5\sMW"))
     expect(page.get_by_role("row", name="Time in emergency").locator("td").first).to_have_text("15 min")
     page.get_by_role("button", name="Try again from").click()
     expect(page.locator(".clock b")).to_have_text(re.compile("00:(09:59|10:00)"))
