@@ -56,7 +56,18 @@ def is_incident(source: str) -> bool:
 
 
 def _other_kind(source: str) -> str | None:
-    pass
+    from calim.daemon.journal.reader import Log
+    from calim.scenarios.studies.study import is_study
+
+    if is_incident(source):
+        return _INCIDENT
+    if is_study(source):
+        return _STUDY
+    if not os.path.isfile(source):  # noqa: PTH113 (a Path raises on a name that is too long)
+        return None
+    with suppress(InputError):
+        return _LOG if Log(source).started else None
+    return None
 
 
 @contextmanager

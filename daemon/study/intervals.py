@@ -86,7 +86,7 @@ class Runs:
         least, span = float(part.values.min()), float(np.ptp(part.values))
         if not (events := is_event(part.values - least, span)).any():
             if part.capped and not least and part.shown is not None:
-                return 0.0, self._as_heaviest(part.worst, part.values, 1.0 * part.shown, None)
+                return 0.0, self._as_heaviest(part.worst, part.values, part.shown.astype(np.float64), None)
             return min(least, 0.0), max(part.worst, least)
         reach = span * (1 + _UNSEEN / self._count(self.weights[events]))
         bad = min(least + reach, part.worst) if part.capped else least + reach
