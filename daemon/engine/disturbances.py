@@ -35,6 +35,7 @@ class Disturbances:
         self._min_mw = np.array([unit.min_mw for unit in scenario.grid.generators])
         self._was_stopped = np.zeros(len(grid.units.ids), dtype=bool)
         self._demand_set_s = np.zeros(len(grid.loads.ids))  # A later change takes a load off a gradual one.
+        self._stepped: tuple[float, Floats] | None = None  # When, and what links' ends drew before.
         self._units, self._loads = Selector(grid.units.ids), Selector(grid.loads.ids)
 
     @cached_property
@@ -54,11 +55,16 @@ class Disturbances:
         from_load, to_load = ends = np.array([links.from_load, links.to_load])
         told_mw = condition.demand_mw.copy()
         told_mw[ends] = orders.set_mw, links.drawn_at_to_mw(orders.set_mw)
+        if isinstance(happening, DemandStep):  # Steps of both ends at one instant are one step of the link.
+            if not (self._stepped and self._stepped[0] == happening.at):
+                self._stepped = happening.at, told_mw[ends]
+            told_mw[ends] = self._stepped[1]
         after = self._applied(replace(condition, demand_mw=told_mw), happening)
         demand_mw, changed = after.demand_mw.copy(), after.demand_mw[ends] != told_mw[ends]
         set_mw = np.where(
             changed[1] & ~changed[0], links.for_to_end_mw(demand_mw[to_load]), demand_mw[from_load]
         )
+        set_mw = np.where(changed.any(axis=0), set_mw, orders.set_mw)
         orders = replace(
             orders, set_mw=set_mw, schedule_mw=np.where(changed.any(axis=0), set_mw, orders.schedule_mw)
         )

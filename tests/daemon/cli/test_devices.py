@@ -46,11 +46,8 @@ def test_a_link_can_be_listed_among_the_contingencies(command):
 
 
 def test_security_counts_the_loss_of_a_link():
-    scenario = wind_farm(security=True)
-    scenario["grid"]["lines"] += [scenario["grid"]["lines"][0] | {"id": "L3", "calim_mw": 70}]
-    records = of_kind(calim.run(scenario).records, "security_changed")
-    assert not records[0]["secure"]
-    assert "DC" in records[0]["outages"] or not records[0]["outages"]
+    records = calim.run(wind_farm(security=True, contingencies=["DC"])).records
+    assert [(r["secure"], r["outages"]) for r in of_kind(records, "security_changed")] == [(False, ["DC"])]
 
 
 def test_flow_shows_links_storage_and_shifts(command):
