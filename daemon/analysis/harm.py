@@ -1,6 +1,5 @@
 """What there is to avoid in a run, and which of two runs did less of it."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -32,10 +31,9 @@ class Harm(NamedTuple):
         return self.lost_mwh <= other.lost_mwh * (1 + _SAME_SHARE) + _SAME_MWH * bool(other.lost_mwh)
 
 
-def without_faults(summary: Summary, faults: Sequence[Trip], until_s: float = math.inf) -> Summary:
-    """Up to `until_s`, a what-if lists a recorded fault among its trips. After that, it is an event."""
+def without_faults(summary: Summary, faults: Sequence[Trip]) -> Summary:
     tripped = list(summary["lines_tripped"])
     for fault in faults:
-        if fault.t_s <= until_s and fault.line in tripped:
+        if fault.line in tripped:
             tripped.remove(fault.line)
     return summary | {"lines_tripped": tripped}

@@ -17,6 +17,7 @@ from calim.daemon.analysis.recorded import handed_to
 from calim.daemon.analysis.whatif import Changes, WhatIf
 from calim.daemon.journal.reader import Log
 from calim.daemon.journal.records import Record, Summary
+from calim.daemon.journal.writer import Listener
 from calim.scenarios.input.faults import InputError
 
 _TURNS = ("disturbance", "command", "generator_started", "overload_started", "allowance_used")
@@ -84,6 +85,14 @@ def last_chance(
     return LastChance(search.original, best, lines, search.delay_s, len(search.outcomes), search.faults)
 
 
+class _RecordedTrips(list[Trip]):
+    """A listener to a what-if."""
+
+    def __call__(self, record: Record) -> None:
+        if record["event"] == "line_tripped" and record["cause"] == "recorded":
+            self.append(Trip(record["t"], record["line"]))
+
+
 class _Search:
     def __init__(self, account: Account, changes: Changes, progress: Callable[[int], None]) -> None:
         self._account, self._progress, log = account, progress, account.log
@@ -105,7 +114,7 @@ class _Search:
         self.delay_s = self._whatif(0).settings.delay or own_delay_s
         self.outcomes: dict[int, Summary | None] = {}
         self.first_warnings: list[str] = []
-        self.faults = self._scripted(trips) if trips and "measured" in log.started else []
+        self.faults = self._faults_among(trips) if trips and "measured" in log.started else []
         self.original = without_faults(account.summary, self.faults)
         self._trips = [trip for trip in trips if trip not in self.faults]
         self._times_s = self._times_to_try(turns_s.union(fault.t_s for fault in self.faults))
@@ -136,19 +145,19 @@ class _Search:
     def chance(self, at_s: int) -> Chance:
         whatif = self._whatif(at_s)
         book = OrderBook(lambda: whatif.condition)
-        outcome = without_faults(whatif.run(None, listeners=[book]), self.faults, at_s)
+        outcome = self._run(whatif, book)
         return Chance(float(at_s), outcome, book.orders, whatif)
 
-    def _scripted(self, trips: list[Trip]) -> list[Trip]:
-        """Those that a what-if takes as events, so that they happen whatever the policy does."""
-        events = set[Trip]()
+    def _faults_among(self, trips: list[Trip]) -> list[Trip]:
+        """Those that a what-if takes from the records, so that they happen whatever the policy does."""
+        recorded = _RecordedTrips()
+        self._whatif(0).run(None, listeners=[recorded])
+        return [trip for trip in trips if trip in recorded]
 
-        def note(record: Record) -> None:
-            if (record["event"], record.get("type")) == ("disturbance", "line_trip"):
-                events.add(Trip(record["t"], record["line"]))
-
-        self._whatif(0).run(None, listeners=[note])
-        return [trip for trip in trips if trip in events or not trip.t_s]
+    def _run(self, whatif: WhatIf, *listeners: Listener) -> Summary:
+        recorded = _RecordedTrips()
+        summary = whatif.run(None, listeners=[recorded, *listeners])
+        return without_faults(summary, [trip for trip in recorded if trip in self.faults])
 
     def _last(
         self, good: Callable[[Summary], bool], hopeful: Callable[[int], bool], after_s: int
@@ -223,7 +232,7 @@ class _Search:
             return None
         warnings = self._account.log.warnings
         known = len(warnings)
-        outcome = without_faults(whatif.run(None), self.faults, t_s) if whatif.changed else self.original
+        outcome = self._run(whatif) if whatif.changed else self.original
         if not t_s:
             self.first_warnings = warnings[known:]
         del warnings[known:]

@@ -85,7 +85,7 @@ class Debriefs:
     def _of(self, drill: Drill, role: Role) -> _Debrief:
         kept = self._kept.setdefault(drill, {})
         if role not in kept:
-            kept[role] = _Debrief(b"".join(drill.snapshot.log(role)))
+            kept[role] = _Debrief(b"".join(drill.snapshot.log_to_debrief(role)))
         return kept[role]
 
 

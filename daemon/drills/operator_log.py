@@ -6,6 +6,7 @@ from heapq import nlargest
 from calim.daemon.drills.alarms import Entry, RunningShort, entry_for, kind_of
 from calim.daemon.drills.course import ORDER_TYPES, Orders
 from calim.daemon.drills.secrecy import for_trainee
+from calim.daemon.engine.measured.simulation import MEASURED
 from calim.daemon.journal.phrases import phrase
 from calim.daemon.journal.records import Record
 from calim.scenarios.schema.events import Selector
@@ -55,6 +56,8 @@ class OperatorLog:
         if kind in ("run_started", "command", "disturbance"):
             self._note(record)
             self._giver, self._command = record.get("by"), record.get("type") if kind == "command" else None
+        if record.get("cause") == "recorded" and (record["loading"] <= 1 or self.policy != MEASURED):
+            self.faulted.add(record["line"])  # No overload opened it.
         if kind in ("operating_point", "allowance_used", "start_ordered", "switch_ordered"):
             self.last_change = record["seq"]
         goes_on = self._command == "carry_on" and record.get("cause", "command") == "command"

@@ -34,16 +34,28 @@ class Snapshot:
     def log(self, role: Role, start: int = 0, most: int | None = None) -> list[bytes]:
         """Once a drill is over its trainee sees all that happened, but still nothing that was to come."""
         stop = self.records if most is None else min(self.records, start + most)
-        if role == "trainee" and not self.finished:
+        if role == "trainee" and (not self.finished or (self._ended_early and "measured" in self._started)):
             return self.trainee_lines[start:stop]
         lines = self.lines[start:stop]
-        if role == "trainee" and start == 0 and self.view["t"] < self.view["duration_s"]:
+        if role == "trainee" and start == 0 and self._ended_early:
             lines[0] = self._started_until_now
         return lines
 
+    def log_to_debrief(self, role: Role) -> list[bytes]:
+        """An incident's drill cannot be followed without the later records, which decide how lines fare."""
+        if role == "trainee" and self._ended_early and "measured" in self._started:
+            return [to_json(self._started | {"notes": []}) + b"\n", *self.log("instructor", 1)]
+        return self.log(role)
+
+    @property
+    def _ended_early(self) -> bool:
+        return bool(self.view["t"] < self.view["duration_s"])
+
+    @cached_property
+    def _started(self) -> Record:
+        started: Record = from_json(self.lines[0])
+        return started
+
     @cached_property
     def _started_until_now(self) -> bytes:
-        started = from_json(self.lines[0])
-        if "measured" in started:  # What became of a line in the records decides how it fares in the drill.
-            return self.lines[0]
-        return to_json(without_future(started, self.view["t"])) + b"\n"
+        return to_json(without_future(self._started, self.view["t"])) + b"\n"

@@ -16,7 +16,7 @@ from calim.daemon.engine.policies import Chosen
 from calim.daemon.engine.recording import allowance_used, run_started
 from calim.daemon.engine.start import Start, as_given, dispatched
 from calim.daemon.engine.to_ac import check_policy, to_ac
-from calim.daemon.journal.records import Body, LineTripped, Record, Summary
+from calim.daemon.journal.records import Body, LineTripped, Record, Summary, TripCause
 from calim.daemon.journal.writer import Journal
 from calim.model import allowance, protection
 from calim.model.arrays import Mask, indices, some
@@ -195,15 +195,20 @@ class Simulation:
         if (acted := devices.with_breakers_acted(changed, self._settings, self._journal)) is not changed:
             changed, arrived, cause = acted, arrived or "device", "line_switched"
         for happening in happenings:
-            fields = timeline.as_applied(happening)
-            self._journal.write(self.t_s, cast(Body, {"event": "disturbance", **fields}))
-            changed, cause = plant.disturbances.apply(changed, happening), fields["type"]
+            cause = self._tell(happening, changed)
+            changed = plant.disturbances.apply(changed, happening)
         matters = bool(arrived) or (
             bool(happenings) and (changed.grid.first_rules or differ(plant.condition, changed))
         )
         if matters:
             plant.disturb(changed, cause)
         return arrived, matters
+
+    def _tell(self, happening: timeline.Happening, condition: Condition) -> str:
+        """Log what is about to happen to `condition`, and name it as a cause."""
+        fields = timeline.as_applied(happening)
+        self._journal.write(self.t_s, cast(Body, {"event": "disturbance", **fields}))
+        return str(fields["type"])
 
     def _react(self, cause: str) -> str | None:
         """The cause, if the policy acts at once; else None, and its turn is set for later."""
@@ -240,16 +245,16 @@ class Simulation:
         return tripped
 
     def _trip(self, line: int, *, instant: bool) -> None:
-        plant, condition = self._plant, self._plant.condition
-        record: LineTripped = {
-            "event": "line_tripped",
-            "line": condition.grid.lines.ids[line],
-            "cause": "trip_loading" if instant else protection.trip_cause(condition, line),
-            "loading": rounded(condition.loading[line]),
-        }
+        condition = self._plant.condition
+        self._tell_trip(line, "trip_loading" if instant else protection.trip_cause(condition, line))
+        self._plant.disturb(switch_lines(condition, [line], closed=False), "line_tripped")
+
+    def _tell_trip(self, line: int, cause: TripCause) -> None:
+        condition = self._plant.condition
+        name, loading = condition.grid.lines.ids[line], rounded(condition.loading[line])
+        record: LineTripped = {"event": "line_tripped", "line": name, "cause": cause, "loading": loading}
         self._journal.write(self.t_s, record, "error")
-        plant.ledger.lines_tripped.append(record["line"])
-        plant.disturb(switch_lines(condition, [line], closed=False), "line_tripped")
+        self._plant.ledger.lines_tripped.append(name)
 
     def _note_expiries(self) -> Mask:
         """Mark and log the lines whose allowance has just run out, and return them."""

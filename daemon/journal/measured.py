@@ -87,6 +87,8 @@ def read_incident(scenario: "Scenario", entries: Iterator[tuple[int, Record]], f
 def _signal(record: Record, times_s: Floats, duration_s: float) -> Signal:
     first = np.array(record["values"], dtype=np.float64)
     last = np.array(record["ends"], dtype=np.float64) if "ends" in record else first
+    if not len(first):
+        raise ValueError("they are left out of a trainee's copy of a drill: use the instructor's")
     if not len(times_s) or times_s[0] != 0 or times_s[-1] > duration_s or (np.diff(times_s) <= 0).any():
         raise ValueError("its times must rise from 0, within the run")
     if not len(first) == len(last) == len(times_s):

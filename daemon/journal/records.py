@@ -256,6 +256,9 @@ class AllowanceUsed(TypedDict):
     unknown_s: NotRequired[float]  # How much of the spell so far rests on the last good value.
 
 
+TripCause = Literal["trip_loading", "trip_heat", "heat", "clock", "rating", "recorded"]
+
+
 class LineTripped(TypedDict):
     """Protection opens a line: at `trip_loading` or `trip_heat`, or because its allowance is used up.
 
@@ -264,7 +267,7 @@ class LineTripped(TypedDict):
 
     event: Literal["line_tripped"]
     line: str
-    cause: Literal["trip_loading", "trip_heat", "heat", "clock", "rating", "recorded"]
+    cause: TripCause
     loading: float
 
 

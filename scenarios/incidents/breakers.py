@@ -1,15 +1,13 @@
-"""A list of breaker operations, and what an open breaker makes of the readings around it."""
+"""A table of breaker operations."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+import re
 from datetime import datetime
 from pathlib import Path
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from calim.model.arrays import Floats, indices
-from calim.model.signals import Signal, merged
+from calim.model.arrays import Floats
 from calim.model.wording import counted
 from calim.scenarios.incidents.layouts import clock_of, note_skipped, renames
 from calim.scenarios.incidents.quality import bad_rows
@@ -26,6 +24,7 @@ _COLUMNS = {
     "element": "element breaker device equipment tag point line name",
     "state": "state status position value event",
     "quality": "quality",
+    "ms": "ms msec millisecond milliseconds",
 }
 # 1 and 2 are IEC 60870's off and on. Its 0 and 3 say that the position is not known.
 _SPELLINGS: dict[State | None, str] = {
@@ -35,8 +34,6 @@ _SPELLINGS: dict[State | None, str] = {
     None: "0 3 indeterminate intermediate intransit transit travel faulty invalid bad unknown",
 }
 _STATE_OF = {word: state for state, words in _SPELLINGS.items() for word in words.split()}
-_SKEW_S = 5.0  # A scan's reading may be stamped this much before the opening that it shows.
-_DEAD = 0.02  # The share of its flow that a meter may still show on an open line.
 
 
 class Operation(NamedTuple):
@@ -55,7 +52,7 @@ def read_breakers(
     table = read_table(
         path, source, lambda n: bool(time_role(n)) or folded(n) in known, found.notes, export=True
     )
-    elements, states, quality = (_column(table, role) for role in _COLUMNS)
+    elements, states, quality, ms = (_column(table, role) for role in _COLUMNS)
     if not (elements and states):
         missing = "state" if elements else "element"
         raise InputError(table.fault(f"there is no `{missing}` column: name one so with `columns`"))
@@ -91,12 +88,23 @@ def read_breakers(
     (instants,), start, dated = read_instants(
         table, [Clock(*clock_of(table), np.array(rows))], source, start, found
     )
+    times_s = instants.of(np.array(rows)) + (_milliseconds(table, ms, rows) / 1000 if ms else 0.0)
     operations = [
         Operation(at, *target, names[row], state)
-        for row, at in zip(rows, instants.of(np.array(rows)).tolist(), strict=True)
+        for row, at in zip(rows, times_s.tolist(), strict=True)
         if (state := said[row]) and (target := targets[names[row]])
     ]
-    return operations, start, dated
+    # A list with the newest first has the operations of one instant that way round too.
+    newest_first = times_s[-1] < times_s[0] and (np.diff(times_s) <= 0).all()
+    return operations[:: -1 if newest_first else 1], start, dated
+
+
+def _milliseconds(table: Table, column: Column, rows: list[int]) -> Floats:
+    texts = column.texts
+    for row in rows:
+        if not re.fullmatch("[0-9]{0,3}", texts[row]):
+            raise InputError(table.fault(f"{quoted(texts[row])} is not from 0 to 999", column, row))
+    return np.array([float(texts[row] or 0) for row in rows])
 
 
 def _column(table: Table, role: str) -> Column | None:
@@ -109,7 +117,7 @@ def _states(
 ) -> dict[int, State | None]:
     texts, states = column.texts, {}
     for row in rows:
-        word = folded(renamed.get(texts[row].casefold(), texts[row]))
+        word = folded(renamed.get(texts[row].casefold(), texts[row]).removesuffix(".0"))
         if word not in _STATE_OF or texts[row].startswith("-"):
             cause = (
                 f"{quoted(texts[row])} is not open, closed or trip: `columns` can rename it to one of those"
@@ -117,63 +125,3 @@ def _states(
             raise InputError(table.fault(cause, column, row))
         states[row] = _STATE_OF[word]
     return states
-
-
-def switching(operations: Sequence[Operation], starts_open: set[tuple[Element, str]]) -> list[Operation]:
-    """Those that change something, in order. An element is out while any of its breakers is open."""
-    opened: dict[tuple[Element, str], set[str]] = defaultdict(set, {key: {""} for key in starts_open})
-    changes: list[Operation] = []
-    latest: dict[tuple[Element, str], int] = {}
-    for operation in sorted(operations, key=lambda operation: operation.at):
-        key = operation.element, operation.id
-        was_out = bool(opened[key])
-        if operation.state == "closed":
-            opened[key] -= {operation.breaker, ""}
-        else:
-            opened[key].add(operation.breaker)
-        if bool(opened[key]) != was_out:
-            latest[key] = len(changes)
-            changes.append(operation)
-        elif (
-            operation.state == "trip" and key in latest and operation.at - changes[latest[key]].at <= _SKEW_S
-        ):
-            changes[latest[key]] = changes[latest[key]]._replace(state="trip")  # Its cause came in later.
-    return changes
-
-
-def switched(signal: Signal, changes: Sequence[Operation]) -> tuple[Signal, float | None]:
-    """Nothing flows while it is open. Also gives the first time at which a fresh reading disagrees."""
-    if not changes:
-        return signal, None
-    at_s, out = (
-        np.array([each.at for each in changes]),
-        np.array([each.state != "closed" for each in changes]),
-    )
-
-    def is_out(times_s: Floats) -> np.ndarray:
-        return np.append(out, False)[at_s.searchsorted(times_s, "right") - 1]
-
-    times_s, first, last = signal.times_s, signal.first.copy(), signal.last.copy()
-    stood = np.append(first[0], first[:-1])
-    fresh = (first != stood) & (np.abs(first) > _DEAD * 5 * np.nan_to_num(np.abs(first)).max())
-    contrary = indices(fresh & is_out(times_s) & is_out(times_s - 60.0))
-    for opens_s in at_s[out]:
-        piece = int(times_s.searchsorted(opens_s)) - 1
-        early = (
-            piece > 0
-            and opens_s - times_s[piece] <= _SKEW_S
-            and abs(first[piece]) <= _DEAD * abs(stood[piece])
-        )
-        if early:
-            first[piece] = last[piece] = last[piece - 1] = first[piece - 1]
-        elif 0 <= piece < len(first) - 1 and is_out(times_s[piece + 1 : piece + 2])[0]:
-            # The drop came with the breaker. A reading at that instant may be from before it.
-            ends_live = times_s[piece + 1] == opens_s and abs(last[piece]) > _DEAD * abs(first[piece])
-            last[piece] = last[piece] if ends_live else first[piece]
-    closing = is_out(times_s[:-1]) & ~is_out(times_s[1:]) & (first[:-1] != last[:-1])
-    first[:-1][closing] = last[:-1][closing]
-    mended = Signal(times_s, first, first if signal.holds else last)
-    cut = mended.on(merged([times_s, at_s[(at_s > 0) & (at_s <= times_s[-1])]]))
-    first, last = (np.where(is_out(cut.times_s), 0.0, values) for values in (cut.first, cut.last))
-    contrary_s = float(times_s[contrary[0]]) if len(contrary) else None
-    return Signal(cut.times_s, first, first if signal.holds else last), contrary_s

@@ -10,7 +10,7 @@ import numpy as np
 
 from calim.model.arrays import Ints, indices
 from calim.model.wording import listed
-from calim.scenarios.incidents.series import ALL_LINES, UNITS, Asked, Role, Series
+from calim.scenarios.incidents.series import ALL_LINES, LIMITS, UNITS, Asked, Role, Series
 from calim.scenarios.input.faults import Findings, InputError, Note, quoted, suggestion
 from calim.scenarios.input.sources import TimelineSource
 from calim.scenarios.tables.cells import as_text
@@ -174,9 +174,8 @@ class Layout:
                 "only one column can be the `limit`, and one the `reverse limit`: map the others to `ignore`"
             )
             raise InputError(self._table.fault(cause, (forward if len(forward) > 1 else reverse)[1]))
-        roles: tuple[Role, Role] = ("limit", "reverse limit")
         return [
-            (each, role) for role, of_role in zip(roles, (forward, reverse), strict=True) for each in of_role
+            (each, role) for role, of_role in zip(LIMITS, (forward, reverse), strict=True) for each in of_role
         ]
 
     def _note_skipped(self) -> None:

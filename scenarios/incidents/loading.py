@@ -29,8 +29,7 @@ def load_incident(
         path = bundled("incidents").get(as_name(source)) or Files().find(Path(source), Document(None))
         path = path / "incident.yaml" if (path / "incident.yaml").is_file() else path
         if path.suffix.lower() not in DOCUMENTS:
-            lines = {} if calim is None else {"lines": {"*": limit_keys(calim)}}
-            return _resolve(Document({"name": path.stem, **lines, "measurements": path}), Files())
+            return _of_table(path, calim)
         document, folder = read_document(path), path.parent
     if calim is not None:
         raise InputError(Fault("--calim is for a lone table: here, limits go under `lines`", document.file))
@@ -41,6 +40,15 @@ def load_incident(
 
 def is_incident(data: object) -> bool:
     return isinstance(data, Mapping) and "measurements" in map(plain_key, data)
+
+
+def _of_table(path: Path, calim: str | float | None) -> Incident:
+    lines = {} if calim is None else {"lines": {"*": limit_keys(calim)}}
+    try:
+        return _resolve(Document({"name": path.stem, **lines, "measurements": path}), Files())
+    except InputError as error:  # The user wrote none of those keys.
+        faults = [fault if fault.file else Fault(fault.cause, str(path)) for fault in error.faults]
+        raise InputError(faults) from None
 
 
 def _resolve(document: Document, files: Files) -> Incident:

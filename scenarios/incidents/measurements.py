@@ -13,15 +13,19 @@ from calim.scenarios.incidents.file import MeasurementSource
 from calim.scenarios.incidents.layouts import Layout, Place, long_role, renames
 from calim.scenarios.incidents.quality import bad_rows
 from calim.scenarios.incidents.readings import Readings
-from calim.scenarios.incidents.series import UNITS, Asked, Series
+from calim.scenarios.incidents.series import LIMITS, UNITS, Asked, Series
+from calim.scenarios.input.documents import Document, validate
 from calim.scenarios.input.faults import Findings, InputError, Note, NoteKind, quoted
 from calim.scenarios.input.limits import MAX_MW
+from calim.scenarios.schema.weather import WeatherSpec
 from calim.scenarios.tables.instants import Clock, interval_role, read_instants
 from calim.scenarios.tables.numbers import Numbers
 from calim.scenarios.tables.reader import read_table
 from calim.scenarios.tables.times import time_role
 
 _NO_LIMIT = (9999.0, 99999.0)  # As operators publish it.
+
+_Cells = tuple[Floats, Mask, list[str]]  # A column's values, which rows are filled, and its words.
 
 
 class MeasurementTable:
@@ -51,7 +55,10 @@ class MeasurementTable:
         columns = {id(place.column): place.column for place in places}
         numbers = Numbers(table, columns.values(), self._found)
         cells = {key: numbers.readings(column) for key, column in columns.items()}
-        self._note_words([word for _, _, words in cells.values() for word in words])
+        places = self._without_text(places, cells)
+        self._note_words(
+            [word for key in dict.fromkeys(id(p.column) for p in places) for word in cells[key][2]]
+        )
         flags = {id(place.quality): place.quality for place in places if place.quality}
         bad = {key: bad_rows(table, column, renames(source), self._found) for key, column in flags.items()}
 
@@ -82,7 +89,7 @@ class MeasurementTable:
             readings = Readings(
                 place.title, table.file, times.of(rows), values, length_s, is_tag=place.rows is not None
             )
-            if series.role in ("limit", "reverse limit"):  # A limit is set, not measured: it holds.
+            if series.role in LIMITS:  # A limit is set, not measured: it holds.
                 read.append((series, replace(readings, length_s=None)))
             else:
                 read.append(
@@ -104,8 +111,9 @@ class MeasurementTable:
         return place.rows[filled[place.rows] if flagged is None else filled[place.rows] | flagged[place.rows]]
 
     def _in_our_unit(self, series: Series, values: Floats, place: Place, rows: Ints) -> tuple[Series, Floats]:
-        table, limiting = self._table, series.role in ("limit", "reverse limit")
+        table, limiting = self._table, series.role in LIMITS
         if series.role == "weather":
+            self._check_weather(series.unit or "", values, place, rows)
             return series, values
         unit, size = UNITS.get(series.unit or "", (None, 1.0))
         if (
@@ -136,6 +144,28 @@ class MeasurementTable:
             raise InputError(table.fault(cause, place.column, int(rows[large[0]])))
         values = values if size == 1 else (values * size).round(9)
         return series._replace(unit=unit), np.where(none, np.inf, np.abs(values)) if limiting else values
+
+    def _check_weather(self, key: str, values: Floats, place: Place, rows: Ints) -> None:
+        for at in () if np.isnan(values).all() else (np.nanargmin(values), np.nanargmax(values)):
+            try:
+                validate(WeatherSpec, Document({key: float(values[at])}))
+            except InputError as error:
+                cause = f"{error.faults[0].cause}: if it marks a bad value, put a word in its place"
+                raise InputError(self._table.fault(cause, place.column, int(rows[at]))) from None
+
+    def _without_text(self, places: list[Place], cells: dict[int, _Cells]) -> list[Place]:
+        """A column with no unit and only words is no series. It may be a long table's tags."""
+        kept = []
+        for place in places:
+            values, _, words = cells[id(place.column)]
+            if place.rows is None and place.series.unit is None and words and np.isnan(values).all():
+                self._found.warn(
+                    f"In {self._table.name}, {quoted(place.title)} has no numbers, and is skipped. If it "
+                    "names each row's series, let `columns` call it `tag`, and the numbers `value (MW)`."
+                )
+            else:
+                kept.append(place)
+        return kept
 
     def _note_words(self, words: Sequence[str]) -> None:
         if distinct := list(dict.fromkeys(words)):

@@ -12,7 +12,7 @@ from calim.scenarios.schema.weather import WeatherSpec
 from calim.scenarios.tables.reader import folded
 from calim.scenarios.tables.units import split_unit
 
-Element = Literal["line", "generator", "load", "area"]
+Element = Literal["line", "generator", "load", "area", "link"]
 Role = Literal["value", "limit", "reverse limit", "shed", "quality", "weather"]
 
 # Each unit as one of ours, and how many of those it is.
@@ -22,6 +22,7 @@ UNITS: dict[str, tuple[str, float]] = {
     **{"kvar": ("mvar", 1e-3), "ka": ("a", 1e3), "amps": ("a", 1.0), "amp": ("a", 1.0), "v": ("kv", 1e-3)},
 }
 ALL_LINES = "*"
+LIMITS: tuple[Role, Role] = ("limit", "reverse limit")
 
 _WEATHER = {folded(key): key for key in WeatherSpec.model_fields}
 _WEATHER_UNITS = {"air_c": "c degc", "wind_m_per_s": "ms", "wind_angle_deg": "deg", "sun_w_per_m2": "wm2 wm²"}
@@ -35,7 +36,7 @@ _ROLES: dict[str, Role] = {
 _ROLE = re.compile(rf"(.+?)[ _.]({'|'.join(_ROLES).replace(' ', '[ _]')})", re.IGNORECASE)
 _UNIT = re.compile(r"(.+?)(?: ?[(\[](kvar|amp|v)[)\]]|[ _](mw|mvar|mva|kv|ka|amps))", re.IGNORECASE)
 _PREFIXES: dict[str, Element] = {"line": "line", "unit": "generator", "generator": "generator"}
-_PREFIXES |= {"load": "load", "area": "area"}
+_PREFIXES |= {"load": "load", "area": "area", "link": "link"}
 _PREFIXED = re.compile(rf"({'|'.join(_PREFIXES)})[ :_]+(.+)", re.IGNORECASE)
 
 
@@ -55,11 +56,15 @@ class Asked:
         ids: dict[Element, Sequence[str]] = {"line": patterns}
         if names:
             ids = {"line": names.ids("line"), "generator": names.ids("generator"), "load": names.ids("load")}
-            ids["area"] = list(names.areas)
+            ids |= {"area": list(names.areas), "link": names.ids("link")}
         self._known: dict[str, list[tuple[Element, str]]] = defaultdict(list)
         for element, of_kind in ids.items():
             for name in of_kind:
                 self._known[spaced(name)].append((element, name))
+        self._ends = {link.id: link.ends for link in names.grid.links if link.ends} if names else {}
+        for link, ends in self._ends.items():
+            for word, end in zip(("from", "to"), ends, strict=True):
+                self._known.setdefault(spaced(f"{link} {word}"), [("load", end)])
         globs = [] if names else [each for each in patterns if is_glob(each)] if patterns else [ALL_LINES]
         self._matches = re.compile("|".join(map(fnmatch.translate, globs)) or "(?!)").match
 
@@ -73,8 +78,8 @@ class Asked:
         return unit in UNITS or spaced(bare) in self._known or folded(name) in _WEATHER
 
     def breaker_of(self, name: str) -> tuple[Element, str] | None:
-        """Raises `ValueError` if it may be a line or a unit."""
-        return self._one(name, ("line", "generator"), guess=True)
+        """Raises `ValueError` if it may be two things."""
+        return self._one(name, ("line", "generator", "link"), guess=True)
 
     def series(self, name: str, unit: str | None = None) -> Series | None:
         """None if nobody asked for it. `unit` is that of a name with none. Doubt is a `ValueError`."""
@@ -90,8 +95,10 @@ class Asked:
         if role == "shed":
             among = ("load", "area")
         elif role in ("value", "quality") and UNITS.get(unit or "mw", ("mw",))[0] == "mw":
-            among = ("line", "generator", "load", "area")
+            among = ("line", "generator", "load", "area", "link")
         found = self._one(name, among, guess=unit is None or unit in UNITS or unit == "mwh")
+        if found and found[0] == "link":  # What it draws at its from end.
+            found = "load", self._ends[found[1]][0]
         return found and Series(*found, role, unit)
 
     def _weather(self, name: str) -> Series | None:

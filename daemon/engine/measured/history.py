@@ -119,7 +119,8 @@ class History:
             flow_mw = np.where(self._unsigned & (model.flow_mw < 0), -flow_mw, flow_mw)
         if not np.array_equal(calim_mw, grid.lines.calim_mw):
             grid = replace(grid, lines=replace(grid.lines, calim_mw=calim_mw))
-        condition = replace(model, t_s=t_s, grid=grid, flow_mw=flow_mw, wear=wear)
+        stored_mwh = self.model.stored_mwh(row, t_s)
+        condition = replace(model, t_s=t_s, grid=grid, flow_mw=flow_mw, wear=wear, stored_mwh=stored_mwh)
         return Moment(condition, known, model.flow_mw, self.model.conductors[row])
 
     def signed_mw(self, line: int, trail: Trail, pieces: Ints) -> Floats:

@@ -8,11 +8,12 @@ from itertools import groupby
 import numpy as np
 
 from calim.daemon.engine import timeline
+from calim.daemon.engine.devices import with_storage_limits
 from calim.daemon.engine.start import as_given
 from calim.daemon.engine.weather import Conductors
 from calim.model import governors, readings
 from calim.model.arrays import Floats, Ints, indices
-from calim.model.condition import Condition, Status
+from calim.model.condition import Condition, Fleet, Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.signals import merged
 from calim.scenarios.incidents.incident import Incident, SeriesKind
@@ -52,6 +53,8 @@ class Modelled:
             if given.grid.lines is not lines:
                 conductors, lines = disturbances.conductors.copy(), given.grid.lines
             now = replace(given, t_s=t_s)
+            if row and grid.storage:
+                now = replace(now, stored_mwh=self.stored_mwh(row - 1, t_s))
             self.conditions.append(
                 self._driven(now, outputs_mw[row], lost_mw[row]) if incident.has_grid else now
             )
@@ -59,6 +62,14 @@ class Modelled:
 
     def row_at(self, t_s: float, *, before: bool = False) -> int:
         return max(int(self.times_s.searchsorted(t_s, "left" if before else "right")) - 1, 0)
+
+    def stored_mwh(self, row: int, t_s: float) -> Floats | None:
+        """At `t_s`, with the outputs of that row held until then."""
+        then = self.conditions[row]
+        if (storage := then.grid.storage) is None or then.stored_mwh is None:
+            return None
+        output_mw = then.generation_mw[storage.units]
+        return storage.after(then.stored_mwh, output_mw, output_mw, t_s - then.t_s)
 
     def flow_mw(self, line: int) -> Floats:
         flow_mw: Floats = self._flows_mw[line]
@@ -107,38 +118,59 @@ class Modelled:
         return np.array(which, dtype=np.intp), values.reshape(len(which), len(self.times_s)).T
 
     def _driven(self, given: Condition, output_mw: Floats, lost_mw: Floats) -> Condition:
-        """Units with no meter take up the mismatch first, and then all units share what is left of it."""
-        fleet, units = given.fleet, self._units
-        generation_mw, status, shed_mw = given.generation_mw.copy(), fleet.status.copy(), given.shed_mw.copy()
-        generation_mw[units], shed_mw[self._loads] = output_mw, lost_mw
+        """Units with no meter take up the mismatch first, and then all units share what is left of it.
+
+        Storage takes up none, which would drain it.
+        """
+        generation_mw, shed_mw = given.generation_mw.copy(), given.shed_mw.copy()
+        generation_mw[self._units], shed_mw[self._loads] = output_mw, lost_mw
         shed_mw = np.minimum(shed_mw, given.customer_demand_mw)
-        idle = np.where(fleet.min_mw[units] > NOISE_MW, Status.STOPPED, status[units])
-        giving = np.where(np.abs(output_mw) > TOLERANCE_MW, Status.RUNNING, idle)
-        status[units] = np.where(status[units] == Status.TRIPPED, Status.TRIPPED, giving)
-        # What a unit gave, it could give.
-        min_mw, max_mw = fleet.min_mw.copy(), fleet.max_mw.copy()
-        min_mw[units] = np.where(
-            giving == Status.RUNNING, np.minimum(min_mw[units], output_mw), min_mw[units]
-        )
-        max_mw[units] = np.maximum(max_mw[units], output_mw)
-        fleet = replace(fleet, status=status, min_mw=min_mw, max_mw=max_mw)
+        fleet = _able_to_give(with_storage_limits(given).fleet, self._units, output_mw)
+        stores = given.grid.storage.units if given.grid.storage else self._units[:0]
+        generation_mw[stores] = np.clip(generation_mw, fleet.min_mw, fleet.max_mw)[stores]
         served = replace(given, fleet=fleet, demand_mw=given.demand_mw - shed_mw, generation_mw=generation_mw)
-        if 0 < len(units) < len(status):
-            low_mw, high_mw = min_mw.copy(), max_mw.copy()
-            low_mw[units] = high_mw[units] = output_mw
-            pinned = replace(served, fleet=replace(fleet, min_mw=low_mw, max_mw=high_mw))
-            generation_mw = governors.respond(pinned).generation_mw.copy()
-            generation_mw[units] = output_mw
-            served = replace(served, generation_mw=generation_mw)
-        balanced = governors.respond(served)
+        if len(self._units) and len(held := np.union1d(self._units, stores)) < len(generation_mw):
+            taken_up_mw = _responding(served, held).generation_mw.copy()
+            taken_up_mw[held] = generation_mw[held]
+            served = replace(served, generation_mw=taken_up_mw)
+        balanced = _responding(served, stores)
         first = (self.conditions[0] if self.conditions else balanced).ac
         return replace(
             balanced,
-            demand_mw=given.demand_mw,
+            demand_mw=np.where(given.grid.loads.fixed, balanced.demand_mw, given.demand_mw),  # Links' ends.
             shed_mw=np.where(self._metered, shed_mw, balanced.shed_mw),
             schedule_mw=balanced.generation_mw,
             start_voltage_pu=first.voltage_pu if first else None,
         )
+
+
+def _able_to_give(fleet: Fleet, units: Ints, output_mw: Floats) -> Fleet:
+    """What a unit gave, it could give."""
+    status = fleet.status.copy()
+    idle = np.where(fleet.min_mw[units] > NOISE_MW, Status.STOPPED, status[units])
+    giving = np.where(np.abs(output_mw) > TOLERANCE_MW, Status.RUNNING, idle)
+    status[units] = np.where(status[units] == Status.TRIPPED, Status.TRIPPED, giving)
+
+    def widened(min_mw: Floats, max_mw: Floats) -> tuple[Floats, Floats]:
+        min_mw, max_mw = min_mw.copy(), max_mw.copy()
+        min_mw[units] = np.minimum(min_mw[units], np.where(giving == Status.RUNNING, output_mw, np.inf))
+        max_mw[units] = np.maximum(max_mw[units], output_mw)
+        return min_mw, max_mw
+
+    min_mw, max_mw = widened(fleet.min_mw, fleet.max_mw)
+    rated_mw = fleet.rated_mw and widened(*fleet.rated_mw)
+    return replace(fleet, status=status, min_mw=min_mw, max_mw=max_mw, rated_mw=rated_mw)
+
+
+def _responding(condition: Condition, held: Ints) -> Condition:
+    """Once governors have balanced it, with these units left where they are."""
+    if not len(held):
+        return governors.respond(condition)
+    fleet = condition.fleet
+    min_mw, max_mw = fleet.min_mw.copy(), fleet.max_mw.copy()
+    min_mw[held] = max_mw[held] = condition.generation_mw[held]
+    pinned = replace(condition, fleet=replace(fleet, min_mw=min_mw, max_mw=max_mw))
+    return replace(governors.respond(pinned), fleet=fleet)
 
 
 def _timed(happenings: list[timeline.Happening]) -> list[tuple[float, timeline.Happening | None]]:

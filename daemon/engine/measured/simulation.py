@@ -12,12 +12,14 @@ from calim.daemon.engine.monitor import Monitor
 from calim.daemon.engine.policies import Chosen, Manual
 from calim.daemon.engine.recording import run_started
 from calim.daemon.engine.simulation import Simulation
+from calim.daemon.engine.timeline import Happening
 from calim.daemon.journal import measured
 from calim.daemon.journal.records import Record, Summary
 from calim.daemon.journal.writer import Journal, Listener, open_log
 from calim.model import protection
 from calim.model.condition import Condition
 from calim.scenarios.input.faults import InputError
+from calim.scenarios.schema.events import LineSwitch
 from calim.scenarios.schema.scenario import Scenario
 
 MEASURED = "measured"  # What a log gives as the policy of such a run.
@@ -90,6 +92,18 @@ class MeasuredSimulation(Simulation):
         self.advance(self._now_s)
         self.remark(fields)
         self._leave_records()
+
+    def _tell(self, happening: Happening, condition: Condition) -> str:
+        """A recorded trip counts as one after the takeover, as it does before."""
+        incident = self._history.incident
+        if isinstance(happening, LineSwitch) and any(
+            happening == incident.events[at] for at in incident.trips
+        ):
+            line = self._history.ids.index(happening.line)
+            if condition.network.in_service[line]:
+                self._tell_trip(line, "recorded")
+                return "line_tripped"
+        return super()._tell(happening, condition)
 
     def _leave_records(self) -> None:
         t_s, story = self._now_s, self._so_far()

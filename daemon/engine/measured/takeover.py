@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from calim.daemon.engine import timeline
+from calim.daemon.engine.devices import with_storage_limits
 from calim.daemon.engine.disturbances import Disturbances, set_trip_heat
 from calim.daemon.engine.ledger import rounded
 from calim.daemon.engine.measured.history import History, Moment
@@ -65,7 +66,7 @@ class Takeover:
 
         offset_mw = np.where(now.network.in_service & (np.abs(offset_mw) > NOISE_MW), offset_mw, 0.0)
         grid = replace(now.grid, lines=replace(lines, protected=protected, trip_mw=trip_mw))
-        self.condition = replace(now, grid=grid, offset_mw=offset_mw)
+        self.condition = with_storage_limits(replace(now, grid=grid, offset_mw=offset_mw))
         at_once = {
             limit.line: limit.trip_heat for limit in self._limits if limit.at == t_s and limit.trip_heat
         }

@@ -23,6 +23,7 @@ def test_a_trainee_takes_over_from_the_measured_state(tmp_path):
         drill = drill.on(daemon)
         drill.do("take_over", policy="manual")
         assert "1800" not in json.dumps(drill.trainee.records())  # When L1 trips in the records.
+        assert drill.view()["faulted_lines"] == ["L2"]
         drill.trainee.do("set_output", generator="G2", mw=56)
         assert drill.view()["flows_mw"]["L1"] == pytest.approx(100)
     with Daemon(tmp_path) as daemon:
@@ -44,3 +45,22 @@ def test_a_trainee_takes_over_from_the_measured_state(tmp_path):
         upload = {"log": "a.jsonl", "files": files({"a.jsonl": (tmp_path / "run.jsonl").read_bytes()})}
         assert "no `grid`" in daemon.http.post("/api/v1/drills", json=upload).text
     assert calim_command("verify", tmp_path / "drill.jsonl", "--json").json()["ok"]
+
+
+def test_a_drill_that_ends_early_keeps_the_later_records_from_its_trainee(tmp_path):
+    flows = table("time,L1 (MW),G2 (MW)", "16:00,60,30", "16:05,126,30", "16:21,123.456,30", "17:00,0,30")
+    imported(tmp_path, flows, BREAKERS, grid=two_ties())
+    with Daemon(tmp_path) as daemon:
+        drill = daemon.replay((tmp_path / "run.jsonl").read_bytes())
+        drill.do("take_over", policy="manual")
+        drill.do("advance", seconds=360)
+        assert drill.view()["faulted_lines"] == ["L2"]
+        drill.do("finish")
+        assert "123.456" in drill.get("log").text
+        copy = drill.trainee.get("log").text
+        assert "123.456" not in copy and "1800" not in copy
+        assert answer(drill.trainee.get("debrief")) == answer(drill.get("debrief"))
+        page = drill.trainee.get("report").text
+        assert "16:05:00" in page and "16:30:00" not in page and "123.456" not in page
+    (tmp_path / "copy.jsonl").write_text(copy)
+    assert "use the instructor's" in calim_command("report", tmp_path / "copy.jsonl").stderr

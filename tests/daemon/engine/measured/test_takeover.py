@@ -54,7 +54,8 @@ def test_a_consequence_happens_again_when_the_line_is_as_hot(tmp_path):
 def test_a_trip_from_below_calim_happens_whatever_is_done_unless_it_is_dropped(tmp_path):
     imported(tmp_path, CASCADE, BOTH_TRIP, grid=two_ties())
     alternative, records = whatif(tmp_path, "1min", "--policy", "ladder")
-    assert of_kind(records, "disturbance", type="line_trip", line="L2", t=300)
+    assert of_kind(records, "line_tripped", cause="recorded", line="L2", t=300)
+    assert alternative["lines_tripped"] == ["L2"]  # As in the original, so only L1 counts as saved.
     assert (alternative["energy_not_served_mwh"], trips_s(records)) == (0, [])
     for at in ("1min", "5min"):
         alternative, records = whatif(tmp_path, at, "--drop", "L2")
