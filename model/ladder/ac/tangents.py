@@ -114,6 +114,10 @@ class Tangents:
         self._kept, self._kept_mw = np.zeros((0, self.ports)), np.zeros(0)
         self.stands_for: Ints = np.arange(self.real)
         self._touch(condition, condition.point, flow, None)
+        # An island that has gone dark since has no slopes.
+        self.tight = self.tight[
+            np.isin(self.tight, np.concatenate([[], *(each.levels for each in self._slopes)]))
+        ]
 
     def move_to(self, condition: Condition, point: Point, flow: AcFlow, slack: Slack, held: Ints) -> Ints:
         """Touch another solution. The `held` rows stay as they are, and this returns their new numbers."""

@@ -7,7 +7,7 @@ import pytest
 import calim
 from support.command import calim_command
 from support.scenarios import of_kind, random_scenario
-from support.secure import corridor, loaded, run, trip
+from support.secure import corridor, loaded, meshed, run, trip
 
 AC = {"r_pu": 0.01, "b_pu": 0.02}
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -109,3 +109,14 @@ def test_random_runs_verify(seed, tmp_path):
     assert json.loads(log.read_text().partition("\n")[0])["dispatch"] == document["dispatch"]
     if seed < 3 and summary["highest_rung"] != "exhausted":
         assert sum(summary["seconds_above_calim"].values()) == 0
+
+
+def test_an_island_that_goes_dark_under_ac_flow_can_be_started():
+    document = random_scenario(125, full=True) | {
+        "grid": meshed(125)["grid"],
+        "flows": "ac",
+        "dispatch": "preventive",
+    }
+    for line in document["grid"]["lines"]:
+        line |= {"x_pu": line["x_pu"] / 4, "r_pu": line["x_pu"] / 40, "shift_deg": 0}
+    assert of_kind(run(document).records, "start_ordered")
