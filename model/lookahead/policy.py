@@ -81,6 +81,10 @@ class Lookahead:
         if schedule.excess_mw:
             return self._fall_back(ladder, condition, explain.no_plan(schedule), start)
 
+        if not due and _sheds_for_what_switching_may_relieve(condition, schedule, ladder):
+            return self._fall_back(
+                ladder, condition, "it would shed for a peak that switching may relieve", start
+            )
         if not due and _is_trifling(condition, schedule):
             schedule = replace(schedule, first=condition.point, target=condition.point)
         at_once = schedule.first if moves.has_ramps(condition) else None
@@ -150,6 +154,15 @@ def _is_reversing(condition: Condition) -> bool:
 def _is_opening(condition: Condition, ladder: Plan) -> bool:
     lines = ladder.switch or (condition.breakers.pending if condition.breakers else ())
     return bool(lines and condition.network.in_service[lines[0]])
+
+
+def _sheds_for_what_switching_may_relieve(condition: Condition, schedule: Schedule, ladder: Plan) -> bool:
+    breakers, lines = condition.breakers, condition.grid.lines
+    if breakers is None or not breakers.may_open(condition.network.in_service, np.inf).any():
+        return False
+    more_mw = (schedule.target.shed_mw - ladder.shed_mw) @ condition.grid.loads.weight
+    congested = np.abs(schedule.flow_mw[2:]) > lines.calim_mw - TOLERANCE_MW
+    return bool(more_mw > TOLERANCE_MW and congested.any())
 
 
 def _seen_from(there: Condition, now: Condition, prospect: Prospect) -> Prospect:

@@ -112,7 +112,7 @@ def test_a_week_of_congestion_is_within_reach():
 def test_it_follows_the_weather():
     lull = {"at": "15min", "type": "weather", "wind_m_per_s": 0.1, "air_c": 45}
     scenario = two_bus(line={"conductor": "Drake", **NO_CLOCK}, events=[lull, demand("20min", 130)])
-    scenario["policy"] = {"name": "lookahead", "overload_limit": 1.95}
+    scenario["policy"] = {"name": "lookahead", "overload_limit": 4}  # The relay stays where it was set.
     loss_mwh = calim.run(scenario).summary[LOSS]
     assert 0.85 * loss_mwh < lower_bound_mwh(calim.load(scenario)) <= loss_mwh
 

@@ -6,7 +6,7 @@ import calim
 from calim.daemon.analysis.verify import verify
 from calim.daemon.engine.bound import lower_bound_mwh
 from calim.daemon.journal.reader import Log
-from support.devices import CASES, battery
+from support.devices import CASES, all_four, battery
 from support.scenarios import demand, of_kind, random_scenario, two_bus, with_devices
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -71,6 +71,20 @@ def test_it_ramps_a_slow_link_ahead_of_a_peak():
     link = {"id": "DC", "from": "A", "to": "B", "mw": 0, "min_mw": -50, "max_mw": 50, "loss_fraction": 0.0}
     scenario["grid"]["links"] = [link | {"controllable": True, "ramp_mw_per_min": 1}]
     assert losses(scenario)[:2] == pytest.approx((20 * 20 / 60 / 2, 0), abs=1e-3)
+
+
+def test_it_sheds_nothing_to_save_storage_for_a_peak_that_an_opening_carries():
+    """The lines can carry 90 MW with AB closed, and 200 with it open."""
+    scenario = all_four(links={"DC": {"controllable": False}}, lines={"AC": {"controllable": False}})
+    scenario["grid"]["generators"][1] = battery(8, 8)
+    scenario["grid"]["loads"] = [
+        {"id": "D1", "bus": "B", "mw": 75, "weight": 10},
+        {"id": "cheap", "bus": "B", "mw": 0},
+    ]
+    cheap = [{"at": at, "type": "demand", "load": "cheap", "mw": mw} for at, mw in ((0, 30), ("20min", 0))]
+    scenario["events"] = [*cheap, demand("20min", 135)]
+    ladder_mwh, ahead_mwh, records = losses(scenario)
+    assert (ladder_mwh, ahead_mwh) == (0, 0) and of_kind(records, "line_switched")
 
 
 @pytest.mark.parametrize("case", sorted(CASES.glob("*/scenario.yaml")), ids=lambda path: path.parent.name)
