@@ -1,131 +1,29 @@
-"""A grid being read from another tool's format, with the checks and notes that all formats share."""
+"""A grid being read from another tool's format, by the rules that all formats share."""
 
-import math
-import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Iterable
-from numbers import Real
-from typing import Any, Literal, get_args
+from typing import Literal
 
-from pydantic import ValidationError
-
-from calim.model.wording import listed
+from calim.scenarios.grids.elements import Element, Elements
+from calim.scenarios.grids.groups import Groups
 from calim.scenarios.grids.links import End, fitted_losses, forming_links
-from calim.scenarios.input.faults import AC_ONLY, Fault, InputError, Note, NoteKind
-from calim.scenarios.input.limits import MAX_FAULTS_SHOWN
-from calim.scenarios.schema.grid import UNLIMITED_MW, GridSpec, ReadGrid
-
-Kind = Literal["buses", "lines", "generators", "loads", "links"]
-Element = dict[str, Any]
+from calim.scenarios.input.faults import Fault
+from calim.scenarios.schema.grid import UNLIMITED_MW, ReadGrid
 
 Bound = Literal["min_mw", "max_mw"]
 
-_NO_LIMIT_MW = 1e10
-# A bad value of these does not keep a grid from running on DC flow, with no devices.
-_AC_KEYS = frozenset(("kv", "shunt_mvar", "r_pu", "b_pu", "g_pu", "tap_ratio", "from_g_pu", "from_b_pu")) | {
-    "shunt_loss_mw",
-    "v_pu",
-    "min_mvar",
-    "max_mvar",
-    "mvar",
-}
-_SHIFTER_KEYS = ("shift_range_deg", "shift_step_deg")
 _OVERRIDE = "`generators: {{ID: {{{}: ...}}}}`"
 
 
-def rating_mw(value: float) -> float | None:
-    """Tools write 0 or a huge number for no limit."""
-    return None if value == 0 or value >= _NO_LIMIT_MW else value
-
-
-def is_nines(mw: float) -> bool:
-    """Planners' files write 9999, 9999.9, 99999 and the like for a limit that nobody knows."""
-    return re.fullmatch(r"-?9{4,}(\.9+)?", f"{mw:.15g}") is not None
-
-
-def holding(v_pu: float, min_mvar: float = -math.inf, max_mvar: float = math.inf) -> dict[str, float]:
-    """The fields of a unit that holds its voltage. A huge limit is none."""
-    limits = {"min_mvar": min_mvar, "max_mvar": max_mvar}
-    return {"v_pu": v_pu} | {key: mvar for key, mvar in limits.items() if not abs(mvar) >= UNLIMITED_MW}
-
-
-def given(cell: object, default: float) -> float:
-    """A table's number or flag, or the default where it is None, NaN or pandas's NA."""
-    return float(cell) if isinstance(cell, Real) and not math.isnan(cell) else default
-
-
-class Groups:
-    """Buses joined into groups, each known by the member that was listed first."""
-
-    def __init__(self, buses: Iterable[str]) -> None:
-        self._rank = {bus: rank for rank, bus in enumerate(buses)}
-        self._parent: dict[str, str] = {}
-
-    def first(self, bus: str) -> str:
-        while (parent := self._parent.get(bus, bus)) != bus:
-            self._parent[bus] = self._parent.get(parent, parent)
-            bus = self._parent[bus]
-        return bus
-
-    def join(self, one: str, other: str) -> None:
-        one, other = self.first(one), self.first(other)
-        if self._rank.get(one, 0) < self._rank.get(other, 0):
-            self._parent[other] = one
-        else:
-            self._parent[one] = other
-
-
-class Notes:
-    """Notes with the same text become one, which lists the first few names."""
-
-    def __init__(self) -> None:
-        self._names: dict[tuple[NoteKind, str], list[str]] = defaultdict(list)
-
-    def add(self, kind: NoteKind, text: str, *names: str) -> None:
-        self._names[kind, text].extend(names)
-
-    def merged(self) -> list[Note]:
-        return [
-            Note(kind, f"{text}: {listed(names, 5)}." if names else f"{text}.")
-            for (kind, text), names in self._names.items()
-        ]
-
-    def bounded(self, unit: str, min_mw: float, max_mw: float) -> tuple[float, float]:
-        """A unit's limits, with a finite one where it has none."""
-        if max_mw > UNLIMITED_MW or min_mw < -UNLIMITED_MW:
-            self.add("assumed", f"Units with an unbounded output are limited to {UNLIMITED_MW:,.0f} MW", unit)
-        return max(min_mw, -UNLIMITED_MW), min(max_mw, UNLIMITED_MW)
-
-
-class GridDraft:
+class GridDraft(Elements):
     """Collects elements by the schema's field names. `finish` checks them and makes the grid."""
 
     def __init__(self, file: str | None) -> None:
-        self.file = file
-        self.elements: dict[Kind, list[Element]] = {kind: [] for kind in get_args(Kind)}
-        self.faults: list[Fault] = []
-        # Where an element stands in the file, for formats that have lines.
-        self.line_of: Callable[[Kind, str], int | None] = lambda kind, name: None
-        self._notes = Notes()
-        self.note = self._notes.add
+        super().__init__(file)
         self._placeholders: set[tuple[str, Bound]] = set()
         self._setpoints_mw: dict[str, float] = {}
         self._shunts_mva: dict[str, complex] = defaultdict(complex)
         self._reactive_loads: list[Element] = []
-
-    def ac_note(self, text: str, *names: str, kind: NoteKind = "approximated") -> None:
-        """`text` goes on from "Under AC flow, ". A run on DC flow does not show it."""
-        self.note(kind, f"{AC_ONLY}{text}", *names)
-
-    def refuse(self, kind: Kind, name: str, cause: str) -> None:
-        self.faults.append(Fault(cause, self.file, self.line_of(kind, name), f"{kind}.{name}"))
-
-    def stop_if_faulty(self) -> None:
-        if len(self.faults) > MAX_FAULTS_SHOWN:
-            more = Fault(f"and {len(self.faults) - MAX_FAULTS_SHOWN:,} more faults", self.file)
-            raise InputError([*self.faults[:MAX_FAULTS_SHOWN], more])
-        if self.faults:
-            raise InputError(self.faults)
 
     def bus(self, name: str, **fields: object) -> None:
         self.elements["buses"].append({"id": name, **fields})
@@ -282,47 +180,6 @@ class GridDraft:
                 text = "Units with no known minimum take no more power than in the file; to change that, set"
                 self.note("assumed", f"{text} {_OVERRIDE.format('min_mw')} for", name)
             unit["min_mw"], unit["max_mw"] = self._notes.bounded(name, unit["min_mw"], unit["max_mw"])
-
-    def _check_ids(self) -> None:
-        buses = {bus["id"] for bus in self.elements["buses"]}
-        for kind, elements in self.elements.items():
-            for name, count in Counter(element["id"] for element in elements).items():
-                if count > 1:
-                    self.refuse(kind, name, f"this id is used {count} times")
-            for key in {"buses": (), "lines": ("from", "to"), "links": ("from", "to")}.get(kind, ("bus",)):
-                for element in elements:
-                    if element[key] not in buses:
-                        self.refuse(kind, element["id"], f"there is no bus {element[key]}")
-
-    def _validated(self, fields: dict[str, Any]) -> GridSpec:
-        try:
-            grid = GridSpec.model_validate(fields)
-        except ValidationError as error:
-            details = [detail for detail in error.errors() if not self._did_without(detail["loc"])]
-            if not details:
-                return self._validated(fields)
-            for detail in details:
-                place: tuple[Any, ...] = detail["loc"]
-                value = detail["input"]
-                cause = f"{place[-1]} is {value!r}: {detail['msg'].replace('Input', 'it', 1)}"
-                if len(place) > 2:
-                    self.refuse(place[0], self.elements[place[0]][place[1]]["id"], cause)
-                else:
-                    self.faults.append(Fault(cause, self.file))
-        self.stop_if_faulty()
-        return grid
-
-    def _did_without(self, place: tuple[Any, ...]) -> bool:
-        """Drops a bad value that a plain DC run has no use for."""
-        if len(place) < 3 or not (place[2] in _AC_KEYS or place[2] in _SHIFTER_KEYS):
-            return False
-        element, key = self.elements[place[0]][place[1]], place[2]
-        if key in _AC_KEYS:
-            name = f"{key} of {element['id']} ({element.pop(key)})"
-            self.ac_note("these values cannot be right, and count as not given", name, kind="left out")
-        elif [element.pop(key) for key in _SHIFTER_KEYS if key in element]:
-            self.note("left out", "Ranges of phase shifters that cannot be right", element["id"])
-        return True
 
     def _references(
         self, slacks: list[str], others: list[str], island_of: Callable[[str], str]

@@ -2,7 +2,7 @@
 
 import math
 
-from calim.scenarios.grids.draft import is_nines
+from calim.scenarios.grids.conventions import is_nines
 from calim.scenarios.schema.grid import UNLIMITED_MW
 
 _NOISE_MW = 1e-6

@@ -1,7 +1,7 @@
 """A grid's numbers that are valid as numbers, but that no solver can take or no plant has."""
 
 from calim.model.wording import listed
-from calim.scenarios.grids.draft import is_nines
+from calim.scenarios.grids.conventions import is_nines
 from calim.scenarios.input.documents import Document
 from calim.scenarios.input.faults import Findings, Note
 from calim.scenarios.input.limits import MAX_COST_PER_MWH, MAX_FACTOR

@@ -3,7 +3,7 @@
 import math
 from typing import Any, NamedTuple
 
-from calim.scenarios.grids.draft import given
+from calim.scenarios.grids.conventions import given
 
 BRANCH_ENDS = {
     "line": ("from_bus", "to_bus"),

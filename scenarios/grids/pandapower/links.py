@@ -4,7 +4,9 @@ import math
 from collections import defaultdict
 from typing import Any
 
-from calim.scenarios.grids.draft import GridDraft, Groups, given
+from calim.scenarios.grids.conventions import given
+from calim.scenarios.grids.draft import GridDraft
+from calim.scenarios.grids.groups import Groups
 from calim.scenarios.grids.links import End, fitted_losses
 from calim.scenarios.grids.pandapower.loads import Regulators, Row
 

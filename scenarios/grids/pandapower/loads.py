@@ -4,7 +4,8 @@ import math
 from functools import cached_property
 from typing import Any
 
-from calim.scenarios.grids.draft import GridDraft, given
+from calim.scenarios.grids.conventions import given
+from calim.scenarios.grids.draft import GridDraft
 
 Row = dict[str, Any]
 

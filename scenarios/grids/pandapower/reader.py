@@ -6,7 +6,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from calim.scenarios.grids.draft import GridDraft, Groups, Kind, given, rating_mw
+from calim.scenarios.grids.conventions import given, rating_mw
+from calim.scenarios.grids.draft import GridDraft
+from calim.scenarios.grids.elements import Kind
+from calim.scenarios.grids.groups import Groups
 from calim.scenarios.grids.pandapower.branches import BRANCH_ENDS, Branch, convert_branches, shifter_fields
 from calim.scenarios.grids.pandapower.links import Links
 from calim.scenarios.grids.pandapower.loads import Loads, Regulators

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from calim.scenarios.grids import costs
-from calim.scenarios.grids.draft import Bound, GridDraft, given, holding
+from calim.scenarios.grids.conventions import given, holding
+from calim.scenarios.grids.draft import Bound, GridDraft
 from calim.scenarios.grids.sizes import in_order, is_placeholder
 from calim.scenarios.grids.storage import storage_fields
 

@@ -4,7 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from calim.scenarios.grids.draft import GridDraft, given, holding
+from calim.scenarios.grids.conventions import given, holding
+from calim.scenarios.grids.draft import GridDraft
 
 Row = dict[str, Any]
 

@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from calim.scenarios.grids.draft import GridDraft, given
+from calim.scenarios.grids.conventions import given
+from calim.scenarios.grids.draft import GridDraft
 from calim.scenarios.grids.pypsa.components import Row
 
 

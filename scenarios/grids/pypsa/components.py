@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-from calim.scenarios.grids.draft import given
+from calim.scenarios.grids.conventions import given
 
 Row = dict[str, Any]
 

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from calim.scenarios.grids.draft import GridDraft, given
+from calim.scenarios.grids.conventions import given
+from calim.scenarios.grids.draft import GridDraft
 from calim.scenarios.grids.links import End, fitted_losses
 from calim.scenarios.grids.pypsa.components import Row
 

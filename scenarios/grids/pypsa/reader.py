@@ -7,7 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from calim.model.wording import listed
-from calim.scenarios.grids.draft import GridDraft, Kind, given, rating_mw
+from calim.scenarios.grids.conventions import given, rating_mw
+from calim.scenarios.grids.draft import GridDraft
+from calim.scenarios.grids.elements import Kind
 from calim.scenarios.grids.links import End
 from calim.scenarios.grids.pypsa.ac import branch_fields, set_voltages, shifter_fields
 from calim.scenarios.grids.pypsa.checks import check_tables

@@ -5,7 +5,8 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
-from calim.scenarios.grids.draft import GridDraft, given
+from calim.scenarios.grids.conventions import given
+from calim.scenarios.grids.draft import GridDraft
 from calim.scenarios.grids.pypsa.components import Components, Row
 from calim.scenarios.grids.pypsa.links import ports
 from calim.scenarios.grids.storage import storage_fields

@@ -5,7 +5,8 @@ import re
 from typing import Any
 
 from calim.scenarios.grids import costs
-from calim.scenarios.grids.draft import GridDraft, given
+from calim.scenarios.grids.conventions import given
+from calim.scenarios.grids.draft import GridDraft
 from calim.scenarios.grids.pypsa.components import Row
 from calim.scenarios.grids.sizes import in_order, is_placeholder
 from calim.scenarios.grids.storage import storage_fields

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from calim.scenarios.grids.draft import Notes
+from calim.scenarios.grids.notes import Notes
 from calim.scenarios.input.faults import AC_ONLY
 from calim.scenarios.schema.grid import UNLIMITED_MW
 

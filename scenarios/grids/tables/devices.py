@@ -2,7 +2,8 @@
 
 import math
 
-from calim.scenarios.grids.draft import Notes, rating_mw
+from calim.scenarios.grids.conventions import rating_mw
+from calim.scenarios.grids.notes import Notes
 from calim.scenarios.grids.tables.ac import Fields
 from calim.scenarios.schema.grid import UNLIMITED_MW
 

@@ -8,7 +8,8 @@ from typing import Any
 
 from calim.model.wording import listed
 from calim.scenarios.grids import costs
-from calim.scenarios.grids.draft import Notes, rating_mw
+from calim.scenarios.grids.conventions import rating_mw
+from calim.scenarios.grids.notes import Notes
 from calim.scenarios.grids.sizes import in_order
 from calim.scenarios.grids.tables import ac, devices
 from calim.scenarios.grids.tables.ac import Fields

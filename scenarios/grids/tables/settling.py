@@ -1,6 +1,7 @@
 """What tables leave to the rules of the other formats: a planner's 9999, and links that form a grid."""
 
-from calim.scenarios.grids.draft import GridDraft, is_nines
+from calim.scenarios.grids.conventions import is_nines
+from calim.scenarios.grids.draft import GridDraft
 from calim.scenarios.input.faults import Findings
 from calim.scenarios.schema.grid import GridSpec
 

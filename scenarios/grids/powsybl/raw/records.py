@@ -4,7 +4,8 @@ It loses rates B and C, switching devices, and any record with a negative, unkno
 machines on load buses, and fails on a blank that has a default.
 """
 
-from calim.scenarios.grids.draft import GridDraft, rating_mw
+from calim.scenarios.grids.conventions import rating_mw
+from calim.scenarios.grids.draft import GridDraft
 from calim.scenarios.grids.powsybl.raw import dc_lines
 from calim.scenarios.grids.powsybl.raw.layout import SECTIONS, RawCase, Record, layout
 from calim.scenarios.input.faults import InputError

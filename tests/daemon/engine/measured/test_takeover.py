@@ -148,7 +148,8 @@ def test_a_meter_that_has_not_seen_its_line_close_yet_is_no_difference(tmp_path)
 
 def test_under_ac_flow_the_meter_is_believed_too(tmp_path):
     grid = two_ties(r_pu=0.01)
-    imported(tmp_path, steady(), FIRST_TRIP, grid=grid, flows="ac")
+    current = steady(header=HEADER.replace("L1 (MW)", "L1 (%)"))  # A meter of MW would get the model's Mvar.
+    imported(tmp_path, current, FIRST_TRIP, grid=grid, flows="ac")
     assert whatif(tmp_path, "6min", "--policy", "none")[0]["peak_heat"] == pytest.approx(
         1.26**2 - (1.26**2 - 0.36) * math.exp(-3300 / 600)
     )
