@@ -102,8 +102,8 @@ class _Reader:
             solved_mwh, mw = self.network.c.stores.dynamic.e.get(name), self.given_mw.get(name, 0.0)
             add_store(self.draft, self._id("generators", "stores", name), store, mw, solved_mwh)
         self._hold_dc_grids()
-        name = self.network.name if self.network.name != "Unnamed Network" else None
-        return self.draft.finish(name or None, _BASE_MVA, slacks, others)
+        title = self.network.name if self.network.name != "Unnamed Network" else None
+        return self.draft.finish(title or None, _BASE_MVA, slacks, others)
 
     def _id(self, kind: Kind, table: str, name: str) -> str:
         """PyPSA's names are unique only within a table."""
@@ -278,13 +278,14 @@ class _Reader:
         store_of = {("links", link): store for store in self.stores.values() for link in store.links}
         for table, name, row in sorted(rows, key=lambda each: not each[2]["active"]):
             size_mw, ends, per_mw = self.components.size_mw(row, "p_nom"), [], []
-            mw = self._link_mw(table, name, row, size_mw) if row["active"] else given(row["p_set"], 0)
             if store := store_of.get((table, name)):
+                mw = self._set_mw(name, row, "p0") or 0.0
                 for port, bus, share in ports(table, row):
                     self.given_mw[store.name] -= mw * share * (bus == store.bus)
                     if bus in self.electric:
                         self._add_idle_load(self._id("loads", table, f"{name}_bus{port}"), store)
                 continue
+            mw = self._link_mw(table, name, row, size_mw) if row["active"] else given(row["p_set"], 0)
             for port, bus, share in ports(table, row):
                 if self._is_kept(f"{name}_bus{port}", bus) and (row["active"] or bus in self.electric):
                     ends.append(End(self._id("loads", table, f"{name}_bus{port}"), bus, mw * share))

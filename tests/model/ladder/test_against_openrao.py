@@ -67,7 +67,7 @@ def network_of(lines):
             network.create_lines(**fields, g1=0.0, b1=0.0, g2=0.0, b2=0.0)
         for side in ("ONE", "TWO"):
             limit = {"name": "always", "type": "CURRENT", "value": 1e5, "acceptable_duration": -1}
-            network.create_operational_limits(element_id=line["id"], side=side, **limit)
+            network.create_loading_limits(element_id=line["id"], side=side, **limit)
     if lines[1].get("controllable"):
         import pandas as pd
 
