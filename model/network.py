@@ -11,6 +11,7 @@ from scipy.sparse.linalg import splu
 
 from calim.model.arrays import Floats, Ints, Mask, frozen
 from calim.model.grid import Grid
+from calim.model.wording import listed
 
 _NOISE_MW_PER_RAD = 1e15  # A stiffer line has no reactance at all, only the rounding of one.
 _PROBE_ERROR = 1e-8  # Of the MW injected.
@@ -46,8 +47,10 @@ class Network:
                 self._factorise(grid, in_service & grid.ties(1000.0**attempt))
                 if grid.first_rules or self._balances(grid):
                     return
+        negative = [grid.lines.ids[line] for line in np.flatnonzero(in_service & (grid.lines.x_pu < 0))]
         raise SingularGridError(
             "the reactances of the lines in service cancel around a loop, so flows have no single value"
+            + (f": x_pu is negative on {listed(negative, 5)}" if negative else "")
         )
 
     def _factorise(self, grid: Grid, ties: Mask) -> None:

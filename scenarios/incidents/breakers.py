@@ -1,6 +1,5 @@
 """A table of breaker operations."""
 
-import re
 from datetime import datetime
 from pathlib import Path
 from typing import Literal, NamedTuple
@@ -15,6 +14,7 @@ from calim.scenarios.incidents.series import Asked, Element
 from calim.scenarios.input.faults import Findings, InputError, quoted
 from calim.scenarios.input.sources import TimelineSource
 from calim.scenarios.tables.instants import Clock, read_instants
+from calim.scenarios.tables.numbers import Numbers
 from calim.scenarios.tables.reader import Column, Table, folded, read_table
 from calim.scenarios.tables.times import time_role
 
@@ -80,15 +80,16 @@ def read_breakers(
         bad = bad_rows(table, quality, renamed, found)
         said = {row: None if bad[row] else state for row, state in said.items()}
     if unsure := [row for row in rows if said[row] is None]:
+        flagged = ", or flagged as bad," if quality else ""
         found.warn(
-            f"In {table.name}, the state is indeterminate in {counted(len(unsure), 'row')}, from line "
-            f"{table.lines[unsure[0]]} on, so the one before holds. As in IEC 60870, 1 is open and 2 "
-            "closed; `columns` can rename states."
+            f"In {table.name}, the state is indeterminate{flagged} in {counted(len(unsure), 'row')}, "
+            f"from line {table.lines[unsure[0]]} on, so the one before holds. As in IEC 60870, 1 is open "
+            "and 2 closed; `columns` can rename states."
         )
     (instants,), start, dated = read_instants(
         table, [Clock(*clock_of(table), np.array(rows))], source, start, found
     )
-    times_s = instants.of(np.array(rows)) + (_milliseconds(table, ms, rows) / 1000 if ms else 0.0)
+    times_s = instants.of(np.array(rows)) + (_milliseconds(table, ms, rows, found) / 1000 if ms else 0.0)
     operations = [
         Operation(at, *target, names[row], state)
         for row, at in zip(rows, times_s.tolist(), strict=True)
@@ -99,12 +100,13 @@ def read_breakers(
     return operations[:: -1 if newest_first else 1], start, dated
 
 
-def _milliseconds(table: Table, column: Column, rows: list[int]) -> Floats:
-    texts = column.texts
+def _milliseconds(table: Table, column: Column, rows: list[int], found: Findings) -> Floats:
+    values, filled, _ = Numbers(table, [column], found).readings(column)
+    ms = np.where(filled, values, 0.0)
     for row in rows:
-        if not re.fullmatch("[0-9]{0,3}", texts[row]):
-            raise InputError(table.fault(f"{quoted(texts[row])} is not from 0 to 999", column, row))
-    return np.array([float(texts[row] or 0) for row in rows])
+        if not 0 <= ms[row] < 1000:
+            raise InputError(table.fault(f"{quoted(column.texts[row])} is not from 0 to 999", column, row))
+    return ms[rows]
 
 
 def _column(table: Table, role: str) -> Column | None:

@@ -38,7 +38,7 @@ def test_a_shift_on_a_tie_drives_the_line_beside_it():
 
 
 def test_reactances_that_cancel_are_refused():
-    with pytest.raises(SingularGridError, match="cancel"):
+    with pytest.raises(SingularGridError, match=r"cancel.*x_pu is negative on \S+$"):
         flows([("A", "C", 0.1, {}), ("A", "C", -0.1, {})])
 
 

@@ -41,18 +41,14 @@ class Takeover:
             if isinstance(event, LineSwitch) and event.type == "line_trip" and event.at > t_s:
                 self._openings[event.line].append(event)
 
-        offset_mw, protected, trip_mw = (
-            now.flow_mw - model_mw,
-            lines.protected.copy(),
-            lines.trip_mw.copy(),
-        )
+        offset_mw, protected, trip_mw = now.flow_mw - model_mw, lines.protected.copy(), lines.trip_mw.copy()
         for line, name in enumerate(history.ids):
             trail = history.trail(line, cut_s=t_s)
-            if not known[line]:
-                offset_mw[line] = self._last_offset_mw(line, trail)
-            for read_s, switched_s, next_s in history.stale(line):
-                if switched_s <= t_s < next_s:
-                    offset_mw[line] = _offset_mw(history.at(read_s), line)
+            if (read_s := self._last_believed_s(line, trail, known[line])) is not None:
+                offset_mw[line] = _offset_mw(history.at(read_s), line)
+            elif not known[line]:
+                offset_mw[line] = 0.0
+            # No relay is set below what the records show that the line bore.
             if max(np.abs([trail.first_mw, trail.last_mw]).max(), trail.calim_mw.max()) >= trip_mw[line]:
                 trip_mw[line] = np.inf
             if self._find_consequences(line, trail):
@@ -87,12 +83,13 @@ class Takeover:
         every = heapq.merge(self._limits, recorded, key=lambda happening: round(happening.at, 6))
         return (happening for happening in every if round(happening.at, 6) > self._t_s)
 
-    def _last_offset_mw(self, line: int, trail: Trail) -> float:
-        """That of the line's last good reading."""
+    def _last_believed_s(self, line: int, trail: Trail, is_known: bool) -> float | None:
+        """For a meter that is unknown, or has not yet seen a switching: its last good reading, if any."""
+        for read_s, switched_s, next_s in reversed(self._history.stale(line)):
+            if switched_s <= self._t_s < next_s:
+                return read_s
         good = indices(trail.known & (trail.times_s < self._t_s))
-        if not len(good):
-            return 0.0
-        return _offset_mw(self._history.at(float(trail.times_s[good[-1]])), line)
+        return float(trail.times_s[good[-1]]) if len(good) and not is_known else None
 
     def _find_consequences(self, line: int, trail: Trail) -> bool:
         """Each trip from above CALIM gives way to a `trip_heat`. Says whether there was any.

@@ -13,7 +13,7 @@ from calim.scenarios.grids.storage import storage_fields
 from calim.scenarios.input.limits import MAX_MW
 
 _SHEDDING_CARRIERS = ("load", "voll", "ens", "shedding")
-_SHEDDING = re.compile(r"load.?shed|unserved|lost.?load|not.?served", re.IGNORECASE)
+_SHEDDING = re.compile(r"load.?shed|unserved|lost.?load|not.?served|(?-i:\bV[Oo]LL\b)", re.IGNORECASE)
 _STANDSTILL_MW_PER_MIN = 1e-6  # A unit's ramp must be above zero.
 
 

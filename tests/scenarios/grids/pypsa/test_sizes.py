@@ -125,3 +125,8 @@ def test_slips_that_pypsa_passes_over_are_named(network, tmp_path):
     assert (
         "lines: there is no bus0 or bus1" in text and "loads: names are used more than once: 'town'" in text
     )
+
+
+def test_a_unit_named_for_the_value_of_lost_load_is_no_supply(network):
+    network.add("Generator", ["B VOLL", "Vollenhove"], bus="B", p_nom=500)
+    assert list(by_id(read_pypsa(network).grid.generators)) == ["gas", "Vollenhove"]
