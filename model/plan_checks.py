@@ -9,13 +9,15 @@ from calim.model.condition import Condition, Point, Status
 from calim.model.grid import TOLERANCE_MW
 from calim.model.policy import RUNGS, SOONEST_REVIEW_S, Plan, PlanError
 
+_LOSS_SHARE = 0.1  # No more of a shed load's MW is taken to be losses.
+
 
 def check_plan(condition: Condition, plan: Plan) -> None:
     """Raise `PlanError`, with the reason, unless the plan keeps every limit and every island's balance."""
     _check_point(condition, plan.point)
     if plan.at_once is not None:
         _check_point(condition, plan.at_once)
-        _check_instant(condition, plan.at_once, plan.point)
+        check_instant(condition, plan.at_once, plan.point)
     if plan.review_s is not None and not SOONEST_REVIEW_S <= plan.review_s < np.inf:
         raise PlanError(f"review_s must be finite and at least {SOONEST_REVIEW_S:g}, not {plan.review_s:g}")
     if plan.rung not in (None, *RUNGS):
@@ -95,8 +97,8 @@ def _check_range(
         )
 
 
-def _check_instant(condition: Condition, first: Point, target: Point) -> None:
-    """Islands that links join count together."""
+def check_instant(condition: Condition, first: Point, target: Point) -> None:
+    """Raise `PlanError` unless `first` can be reached at once. Islands that links join count together."""
     zone = zones.zone_of_island(condition)
     of_unit, of_load, count = zone[condition.island_of_unit], zone[condition.island_of_load], len(zone)
     slow = np.isfinite(condition.grid.units.ramp_mw_per_s)
@@ -105,9 +107,13 @@ def _check_instant(condition: Condition, first: Point, target: Point) -> None:
     room_mw = np.full(count, TOLERANCE_MW)
     if condition.ac:  # Governors follow the losses at once.
         room_mw += np.bincount(zone, np.abs(condition.surplus_mw(first) - condition.ac.losses_mw), count)
+        # They do so at each step of the instant, so a quick unit may keep a share that others gave back.
+        rises_mw = np.where(slow, 0.0, np.maximum(first.generation_mw - condition.generation_mw, 0.0))
+        room_mw += np.minimum(np.bincount(of_unit, rises_mw, count), _LOSS_SHARE * shed_mw)
     if (links := condition.grid.links) and first.link_mw is not None:
         drawn_mw = condition.demand_at(first.link_mw) - condition.demand_mw
-        room_mw += np.abs(np.bincount(of_load, drawn_mw, count))
+        lost_mw = np.abs(drawn_mw[links.from_load] + drawn_mw[links.to_load])
+        room_mw += np.bincount(of_load[links.from_load], lost_mw, count)
         moved_mw = np.abs(drawn_mw[links.from_load]) * np.isfinite(links.ramp_mw_per_s)
         if some(moved_mw > (shed_mw + room_mw)[of_load[links.from_load]]):
             raise PlanError("at once, a link with a ramp can move only to match shedding")
@@ -115,5 +121,12 @@ def _check_instant(condition: Condition, first: Point, target: Point) -> None:
         np.bincount(of_unit, -change_mw, count) > shed_mw + room_mw
     ):
         raise PlanError("at once, a unit with a ramp can only run back, and only to match shedding")
+    if condition.ac or condition.link_orders:  # But for the losses that the move itself adds.
+        taken_mw = np.bincount(
+            of_load, condition.demand_at(target.link_mw) - condition.demand_at(first.link_mw), count
+        )
+        room_mw += np.abs(taken_mw) + np.bincount(
+            zone, np.abs(condition.surplus_mw(target) - condition.surplus_mw(first)), count
+        )
     if some(np.bincount(of_load, target.shed_mw - first.shed_mw, count) > room_mw):
         raise PlanError("all of a plan's shedding must be in its instant part")

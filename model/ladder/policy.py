@@ -19,7 +19,8 @@ from calim.model.ladder.islands import Islands
 from calim.model.ladder.openings import Search
 from calim.model.ladder.settings import Settings
 from calim.model.ladder.timed_moves import SAME_INSTANT_S, TimedMove, has_no_time, sooner
-from calim.model.policy import SOONEST_REVIEW_S, Plan
+from calim.model.plan_checks import check_instant
+from calim.model.policy import SOONEST_REVIEW_S, Plan, PlanError
 from calim.model.solvers.interface import Solver
 from calim.model.transition import Transition
 
@@ -55,6 +56,9 @@ class Ladder:
             stages = self._stages(condition)
         else:
             stages = [self._climb(condition, self._settings.window_s, lambda: self._cap_mw(condition))]
+        put_off = len(stages) > 1 and _cancel_out(condition, stages[-1])
+        if put_off:
+            stages = stages[:1]
         last, found = stages[-1], _most_telling(stages)
         self._last = last
         transition = last.transition if len(stages) == 1 else replace(last.transition, before=condition)
@@ -77,7 +81,7 @@ class Ladder:
         )
         at_once = transition.first.point if has_ramps else None
         # Where load was shed and brought back within this instant, the move towards the schedule follows.
-        review_s = SOONEST_REVIEW_S if len(stages) > 1 and last.is_instant_redispatch else None
+        review_s = SOONEST_REVIEW_S if put_off or (len(stages) > 1 and last.is_instant_redispatch) else None
         return Plan.to(
             transition.target,
             reason,
@@ -256,6 +260,17 @@ def _as_before(condition: Condition) -> Plan:
     rung = "exhausted" if exhausted else moves.begin(condition, target, condition.point).rung(starts=False)
     reason = "Nothing has changed, so the last plan stands."
     return Plan.to(target, reason, at_once=condition.point, rung=rung)
+
+
+def _cancel_out(condition: Condition, last: TimedMove) -> bool:
+    """Whether load that one stage brings back is shed by the next, so that its run-back has no cause."""
+    if last.begun.move is None or not some(condition.shed_mw):
+        return False
+    try:
+        check_instant(condition, last.transition.first.point, last.transition.target)
+    except PlanError:
+        return True
+    return False
 
 
 def _most_telling(stages: list[TimedMove]) -> Findings:

@@ -217,3 +217,14 @@ def test_each_continuous_plan_is_as_good_as_a_plain_cold_lp_s():
                 )
                 compared += 1
     assert compared > 4 * len(SEEDS)
+
+
+@pytest.mark.parametrize("seed", [120, 125, 148, 175, 233])
+def test_plans_whose_instant_part_changes_the_losses_can_be_carried_out(seed):
+    draw = random_ac_scenario if seed % 5 == 0 else random_scenario
+    document = with_devices(draw(seed, full=True), seed, full=True)
+    if seed % 3 == 0:
+        document["policy"]["delay"] = 45
+    if seed % 7 == 0:
+        document["policy"]["name"] = "no-inertia"
+    assert verify(Log(calim.run(document).records))["first_wrong"] is None
