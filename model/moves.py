@@ -74,6 +74,8 @@ def _across_links(condition: Condition, links: Links, target: Point) -> Point:
         # Links' ends that are to draw more take the rest; and so, in the end, does load that comes back.
         drawn_mw = condition.demand_at(link_mw)
         takes_mw = np.maximum(end_mw - drawn_mw, 0.0) * loads
+        inner = loads[links.from_load] & loads[links.to_load]  # These take nothing out of the island.
+        takes_mw[links.from_load[inner]] = takes_mw[links.to_load[inner]] = 0.0
         returns_mw = np.maximum(shed_mw - target.shed_mw, 0.0) * loads
         part = min(
             max(spare_mw[island] - back_mw.sum(), 0.0) / max(takes_mw.sum() + returns_mw.sum(), NOISE_MW), 1.0
