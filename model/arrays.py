@@ -3,6 +3,7 @@
 On a small grid, the time of a run is that of its calls to numpy, so these skip numpy's Python wrappers.
 """
 
+from collections.abc import Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -33,3 +34,7 @@ def some(values: NDArray[Any]) -> bool:
 
 def clip(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
     return np.minimum(np.maximum(values, low), high)
+
+
+def floats(values: Sequence[float]) -> Floats:
+    return np.fromiter(values, np.float64, len(values))

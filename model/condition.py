@@ -1,7 +1,7 @@
 """The grid at one instant. Nothing here is changed in place, so any condition can be kept or shown."""
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -162,7 +162,7 @@ class Condition:
         """The same instant at another operating point, with no move under way."""
         point = self.tidy(point)
         flow_mw, ac = self._solved(point)
-        return self._operated(
+        return self.but(
             generation_mw=point.generation_mw,
             shed_mw=point.shed_mw,
             flow_mw=flow_mw,
@@ -184,7 +184,7 @@ class Condition:
                 self.grid.lines.calim_mw,
                 lambda fraction: self.ac_problem(self.point.towards(target, fraction)).solve(self.ac, slack),
             )
-        return self._operated(move=Move(target, flow_mw, ends_s, ac, chords))
+        return self.but(move=Move(target, flow_mw, ends_s, ac, chords))
 
     def ac_problem(self, point: Point) -> AcProblem:
         fleet, served_mw = self.fleet, self.served_mw(point)
@@ -267,7 +267,7 @@ class Condition:
             flow_mw = (
                 self.metered(ac.current_mw) if ac else self.flow_mw + fraction * (move.flow_mw - self.flow_mw)
             )
-        return self._operated(
+        return self.but(
             t_s=t_s,
             generation_mw=point.generation_mw,
             shed_mw=point.shed_mw,
@@ -320,18 +320,33 @@ class Condition:
             changes |= {"stored_mwh": stored_mwh, "fleet": fleet}
         return changes
 
-    def _operated(self, **changes: Any) -> "Condition":
-        """A quick `replace`, for changes that leave the grid, which units run, and the customers alone."""
-        known, new = vars(self), object.__new__(Condition)
-        vars(new).update({name: known[name] for name in _LASTING if name in known}, **changes)
+    def but(self, **changes: Any) -> "Condition":
+        """As `dataclasses.replace`, but quick, and it keeps what is derived from the fields that stay."""
+        new = object.__new__(Condition)
+        known = vars(new)
+        known.update(vars(self), **changes)
+        for name in _outdated_by(*changes):
+            known.pop(name, None)
         return new
 
 
-# The fields, and what is derived from those that `_operated` does not change.
-_LASTING = (
-    *(field.name for field in fields(Condition)),
-    *("customer_demand_mw", "island_of_unit", "island_of_load", "live_islands", "live_links"),
-)
+_DERIVED_FROM = {
+    "customer_demand_mw": {"grid", "demand_mw"},
+    "above_calim": {"grid", "flow_mw"},
+    "in_emergency": {"grid", "flow_mw"},
+    "time_left_s": {"grid", "flow_mw", "wear"},
+    "island_of_unit": {"grid", "network"},
+    "island_of_load": {"grid", "network"},
+    "live_islands": {"grid", "network", "fleet", "link_orders"},
+    "live_links": {"grid", "network", "fleet", "link_orders"},
+}
+
+
+@cache
+def _outdated_by(*changed: str) -> tuple[str, ...]:
+    if unknown := set(changed) - {field.name for field in fields(Condition)}:
+        raise TypeError(f"a condition has no field {min(unknown)!r}")
+    return tuple(name for name, sources in _DERIVED_FROM.items() if sources.intersection(changed))
 
 
 def _setting(new: Floats | None, now: Floats | None) -> Floats | None:

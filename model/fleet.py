@@ -31,6 +31,11 @@ class Fleet:
         running: Mask = self.status == Status.RUNNING.value
         return running
 
+    @cached_property
+    def size_mw(self) -> Floats:
+        """What governors share a change by: the maximum of each running unit."""
+        return np.maximum(self.max_mw, 0.0) * self.running
+
     def with_storage(self, units: Ints, empty: Mask, full: Mask) -> "Fleet":
         """With the ranges of `units` closed as far as they are empty or full; itself, if they are already."""
         min_mw, max_mw = (mw.copy() for mw in self.rated_mw or (self.min_mw, self.max_mw))

@@ -1,7 +1,5 @@
 """What balances each island at once, before anyone acts."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from calim.model import undervoltage
@@ -22,7 +20,7 @@ def respond(condition: Condition) -> Condition:
     # Governors do not cross a link. But it carries no more than one end can send, and the other take.
     link_mw = orders.set_mw
     for _ in range(_LINK_ROUNDS + len(link_mw)):
-        after = _in_islands(replace(condition, demand_mw=condition.demand_at(link_mw)))
+        after = _in_islands(condition.but(demand_mw=condition.demand_at(link_mw)))
         link_mw = links.cut_back_mw(after.demand_mw, after.curtailed_mw, after.island_of_load)
         if not some(np.abs(link_mw - after.demand_mw[links.from_load]) > NOISE_MW):
             break
@@ -37,7 +35,7 @@ def _in_islands(condition: Condition) -> Condition:
         np.where(dead, customers_mw, np.minimum(condition.shed_mw, customers_mw)),
     )
     # Curtailment is worked out anew each time, so it ends as soon as it can.
-    limited = replace(condition, curtailed_mw=np.where(dead, condition.demand_mw - customers_mw, 0.0))
+    limited = condition.but(curtailed_mw=np.where(dead, condition.demand_mw - customers_mw, 0.0))
     if some(point.shed_mw) and condition.grid.units.has_ramps:
         point = _picked_up(limited, point)
     if condition.grid.ac is None:
@@ -91,8 +89,8 @@ def _balanced(condition: Condition, point: Point) -> Condition:
 
 def _shared(condition: Condition, point: Point, surplus_mw: Floats) -> tuple[Condition, Point]:
     """The point once each island's surplus is taken up, and the condition with what that curtails."""
-    condition = replace(condition, curtailed_mw=condition.curtailed_mw.copy())
-    point = replace(point, generation_mw=point.generation_mw.copy(), shed_mw=point.shed_mw.copy())
+    condition = condition.but(curtailed_mw=condition.curtailed_mw.copy())
+    point = Point(point.generation_mw.copy(), point.shed_mw.copy(), point.link_mw, point.shift_deg)
     for island in indices(np.abs(surplus_mw) > NOISE_MW):
         units = indices(condition.fleet.running & (condition.island_of_unit == island))
         loads = indices(condition.island_of_load == island)
@@ -138,9 +136,10 @@ def share(amount_mw: float, room_mw: Floats, weight: Floats) -> Floats:
     if room.sum() <= amount_mw:
         taken_mw[able] = room
         return taken_mw + _in_proportion(amount_mw - room.sum(), room_mw - taken_mw)
-    order = np.argsort(room / rate, kind="stable")
-    full_mw, rate_left = np.cumsum(room[order]) - room[order], np.cumsum(rate[order][::-1])[::-1]
-    taken_mw[able] = np.minimum(room, rate * np.max((amount_mw - full_mw) / rate_left))
+    order = (room / rate).argsort(kind="stable")
+    in_turn_mw = room[order]
+    full_mw, rate_left = in_turn_mw.cumsum() - in_turn_mw, rate[order[::-1]].cumsum()[::-1]
+    taken_mw[able] = np.minimum(room, rate * ((amount_mw - full_mw) / rate_left).max())
     return taken_mw
 
 

@@ -1,5 +1,6 @@
 """The `calim` command. Each command imports what it needs when it runs, so that none pays for another."""
 
+import gc
 import os
 import pkgutil
 import sys
@@ -49,6 +50,7 @@ def _calim(
 
 
 def main() -> None:
+    gc.freeze()  # What is imported by now is never garbage, and searching it is a tenth of a short run.
     try:
         try:
             app(prog_name="calim")

@@ -1,7 +1,5 @@
 """The policy's turn: show it the grid, check its plan, log the decision and carry it out."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from calim.daemon.engine.ledger import rounded
@@ -32,7 +30,7 @@ class Dispatcher:
         untouched = untouched_islands(self.planned, condition) if self.planned else None
         told = undisturbed or untouched is not None
         plan = self.policy.decide(
-            replace(condition, undisturbed=undisturbed, untouched=untouched) if told else condition
+            condition.but(undisturbed=undisturbed, untouched=untouched) if told else condition
         )
         if plan is None:
             self.known_overloads = condition.above_calim

@@ -11,8 +11,9 @@ import numpy as np
 
 from calim.daemon.engine import timeline
 from calim.daemon.engine.disturbances import Disturbances
-from calim.model.arrays import Floats
+from calim.model.arrays import Floats, clip, floats, frozen, some
 from calim.model.condition import Condition
+from calim.model.devices.links import Links
 from calim.model.lookahead.forecast import Prospect
 from calim.scenarios.schema.events import Demand
 from calim.scenarios.schema.scenario import Scenario
@@ -27,7 +28,7 @@ class _Step:
     t_s: float
     demand_mw: Floats
     kept: Floats  # How much of a live change to each load outlasts this step.
-    max_mw: Floats  # NaN where no profile sets it at this step.
+    max_mw: Floats | None  # NaN where no profile sets it at this step; None if none sets any.
 
 
 class ScenarioForecast:
@@ -44,15 +45,10 @@ class ScenarioForecast:
 
     def ahead(self, condition: Condition) -> Prospect:
         self._slide(condition)
-        present, *steps = (step for step in self._window if step.t_s <= condition.t_s + self._horizon_s)
-        live_mw = condition.demand_mw - present.demand_mw
-        demand_mw, max_mw = [condition.demand_mw], [condition.fleet.max_mw]
-        for step in steps:
-            live_mw = live_mw * step.kept
-            demand_mw.append(_with_links(condition, step, step.demand_mw + live_mw, demand_mw[-1]))
-            max_mw.append(np.where(np.isnan(step.max_mw), max_mw[-1], step.max_mw))
-        times_s = np.array([condition.t_s, *(step.t_s for step in steps)])
-        exact = Prospect(times_s, np.array(demand_mw), np.array(max_mw))
+        until_s = condition.t_s + self._horizon_s
+        present, *steps = [step for step in self._window if step.t_s <= until_s]
+        times_s = np.array([condition.t_s, *[step.t_s for step in steps]])
+        exact = Prospect(times_s, _demand_mw(condition, present, steps), _max_mw(condition, steps))
         seen = self._with_error(exact, condition) if self._error else exact
         return Prospect(seen.times_s[1:], seen.demand_mw[1:], seen.max_mw[1:])
 
@@ -83,11 +79,11 @@ class ScenarioForecast:
         blank, demand_mw = replace(template, fleet=fleet, link_orders=None), exact.base_demand_mw
 
         def step(t_s: float, happenings: list[timeline.Happening]) -> _Step:
-            low, high = replace(blank, demand_mw=demand_mw), replace(blank, demand_mw=demand_mw + 1.0)
+            low, high = blank.but(demand_mw=demand_mw), blank.but(demand_mw=demand_mw + 1.0)
             for happening in happenings:
                 low, high = exact.apply(low, happening), probe.apply(high, happening)
-            kept = np.clip(high.demand_mw - low.demand_mw, 0.0, 1.0).round(9)
-            return _Step(t_s, low.demand_mw, kept, low.fleet.max_mw)
+            kept = clip(high.demand_mw - low.demand_mw, 0.0, 1.0).round(9)
+            return _Step(t_s, low.demand_mw, kept, None if low.fleet is fleet else low.fleet.max_mw)
 
         last = step(-math.inf, list(timeline.starting_rows(scenario)))
         yield last
@@ -98,28 +94,51 @@ class ScenarioForecast:
     def _with_error(self, exact: Prospect, condition: Condition) -> Prospect:
         """A random walk in the demand of all customers. The part that lies behind us is no longer in it."""
         step_s, t_s = self._horizon_s / _ERROR_STEPS, condition.t_s
-        knots = int(t_s // step_s) + np.arange(_ERROR_STEPS + 2)
-        walk = np.cumsum([_normal(self._seed, knot) for knot in knots.tolist()]) / math.sqrt(_ERROR_STEPS)
-        knots_s = (knots * step_s).round(6)
-        times_s = np.union1d(exact.times_s, knots_s[(knots_s > t_s) & (knots_s <= t_s + self._horizon_s)])
-        error = self._error * (np.interp(times_s, knots_s, walk) - np.interp(t_s, knots_s, walk))
-        row = np.searchsorted(exact.times_s, times_s, side="right") - 1
-        demand_mw = exact.demand_mw[row]
-        customers = (demand_mw > 0) & ~condition.grid.loads.fixed
-        factor = np.where(customers, np.maximum(1 + error, 0.0)[:, None], 1.0)
-        return Prospect(times_s, demand_mw * factor, exact.max_mw[row])
+        knots_s, walk = _walk(self._seed, int(t_s // step_s), step_s)
+        in_sight_s = [knot_s for knot_s in knots_s.tolist() if t_s < knot_s <= t_s + self._horizon_s]
+        times_s = floats(sorted({*exact.times_s.tolist(), *in_sight_s}))
+        walked = np.interp(times_s, knots_s, walk)
+        factor = np.maximum(1 + self._error * (walked - walked[0]), 0.0)[:, None]
+        row = exact.times_s.searchsorted(times_s, side="right") - 1
+        demand_mw = exact.demand_mw.take(row, axis=0)
+        np.multiply(demand_mw, factor, out=demand_mw, where=(demand_mw > 0) & ~condition.grid.loads.fixed)
+        return Prospect(times_s, demand_mw, exact.max_mw.take(row, axis=0))
 
 
-def _with_links(condition: Condition, step: _Step, demand_mw: Floats, last_mw: Floats) -> Floats:
+def _demand_mw(condition: Condition, present: _Step, steps: list[_Step]) -> Floats:
+    """Now and at each step: the scenario's own, with what is left of live changes."""
+    demand_mw = np.array([condition.demand_mw, *[step.demand_mw for step in steps]])
+    if some(live_mw := condition.demand_mw - present.demand_mw):
+        demand_mw[1:] += np.cumprod([live_mw, *[step.kept for step in steps]], axis=0)[1:]
+    if condition.grid.links is not None:
+        for at, step in enumerate(steps):
+            _set_links(condition, condition.grid.links, step, demand_mw[at + 1], demand_mw[at])
+    return demand_mw
+
+
+def _max_mw(condition: Condition, steps: list[_Step]) -> Floats:
+    max_mw = condition.fleet.max_mw[None].repeat(1 + len(steps), axis=0)
+    for at, step in enumerate(steps, 1):
+        if step.max_mw is not None:
+            max_mw[at:] = np.where(np.isnan(step.max_mw), max_mw[at], step.max_mw)
+    return max_mw
+
+
+def _set_links(condition: Condition, links: Links, step: _Step, demand_mw: Floats, last_mw: Floats) -> None:
     """A step that sets either end of a link sets both."""
-    if (links := condition.grid.links) is None:
-        return demand_mw
     start, end = links.from_load, links.to_load
     by_end_mw = np.where(step.kept[end] < 1, links.for_to_end_mw(demand_mw[end]), last_mw[start])
     link_mw = np.where(step.kept[start] < 1, demand_mw[start], by_end_mw)
     ends = np.append(start, end)
     demand_mw[ends] = condition.demand_at(link_mw)[ends]
-    return demand_mw
+
+
+@lru_cache(maxsize=1)
+def _walk(seed: int, first: int, step_s: float) -> tuple[Floats, Floats]:
+    """The times of one horizon's knots, and the walk at each."""
+    knots = range(first, first + _ERROR_STEPS + 2)
+    walk = np.cumsum([_normal(seed, knot) for knot in knots]) / math.sqrt(_ERROR_STEPS)
+    return frozen((floats(knots) * step_s).round(6)), frozen(walk)
 
 
 @lru_cache(maxsize=64)

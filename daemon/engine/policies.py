@@ -59,13 +59,15 @@ def choose(
     if name in ("none", "manual"):
         return scenario, Chosen(NoAction() if name == "none" else Manual(), name, solver)
     settings = build_settings(spec)
-    ladder = partial(ladder_for, spec, make_solver, scenario.duration, explained=explained)
+    ladder = ladder_for(spec, make_solver, scenario.duration, explained=explained)
     if name != "lookahead":
-        return scenario, Chosen(ladder(), name, solver)
+        return scenario, Chosen(ladder, name, solver)
     from calim.daemon.engine.forecast import ScenarioForecast
     from calim.model.lookahead.policy import Lookahead
 
-    lookahead = Lookahead(settings, ladder, ScenarioForecast(scenario), spec.horizon, spec.delay)
+    lookahead = Lookahead(
+        settings, ladder, ScenarioForecast(scenario), spec.horizon, spec.delay, explained=explained
+    )
     return scenario, Chosen(lookahead, name, solver)
 
 

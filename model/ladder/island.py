@@ -55,6 +55,11 @@ class Island:
         side_rows = np.vstack([v.balance, *(v.terms[term] for term in _BOUNDED)])
         return Programs(self._solver, self._network, v, side_rows, self.settings.overload_cost)
 
+    def forget(self) -> None:
+        """Drop all that earlier problems have left. The variables depend on none of them."""
+        vars(self).pop("_programs", None)
+        self.wasted_mw = np.zeros(len(self.zone.links))
+
     def climb(
         self, condition: Condition, horizon_s: float, cap_mw: Callable[[], Floats] | None, found: Findings
     ) -> Point:

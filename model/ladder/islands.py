@@ -7,7 +7,6 @@ import numpy as np
 from calim.model import zones
 from calim.model.arrays import Mask, indices
 from calim.model.condition import Condition
-from calim.model.ladder.ac.island import AcIsland
 from calim.model.ladder.island import Island
 from calim.model.ladder.settings import Settings
 from calim.model.ladder.zone import Zone
@@ -31,11 +30,19 @@ class Islands:
                 self._kept[number] = self._new(condition, self._zone_of_island == number)
         return [self._kept[number] for number in numbers]
 
+    def forget(self) -> None:
+        for island in self._kept.values():
+            island.forget()
+
     def trial(self, condition: Condition, bus: int) -> Island:
         """One that is not kept, for the zone of a bus."""
         zone = zones.zone_of_island(condition)
         return self._new(condition, zone == zone[condition.network.island_of_bus[bus]])
 
     def _new(self, condition: Condition, islands: Mask) -> Island:
-        kind = AcIsland if condition.ac else Island
-        return kind(condition, Zone.of(condition, indices(islands)), self._settings, self._solver)
+        zone = Zone.of(condition, indices(islands))
+        if condition.ac is None:
+            return Island(condition, zone, self._settings, self._solver)
+        from calim.model.ladder.ac.island import AcIsland
+
+        return AcIsland(condition, zone, self._settings, self._solver)

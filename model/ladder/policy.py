@@ -43,6 +43,11 @@ class Ladder:
         other._islands = Islands(self._settings, self._solver)
         return other
 
+    def forget(self) -> None:
+        """Make the next plan as a new ladder would, to the last digit."""
+        self._last = None
+        self._islands.forget()
+
     def decide(self, condition: Condition) -> Plan:
         has_ramps = moves.has_ramps(condition)
         if has_ramps and condition.untouched is not None and condition.untouched.all():

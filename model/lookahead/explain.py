@@ -16,15 +16,16 @@ from calim.model.transition import Transition
 from calim.model.wording import duration, listed, mw, percent
 
 
+def rung_of(plan: Transition, orders: Plan) -> Rung:
+    if _forced_mw(plan) > TOLERANCE_MW:
+        return "exhausted"
+    return plan.rung(starts=bool(orders.start or orders.switch))
+
+
 def explain(
-    plan: Transition, schedule: Schedule, orders: Plan, ladder_tried: tuple[Tried, ...]
-) -> tuple[Rung, str, tuple[Tried, ...]]:
-    """The plan's rung, its reason, and each lower rung: the ladder's finding, if it failed there too."""
-    rung = (
-        "exhausted"
-        if _forced_mw(plan) > TOLERANCE_MW
-        else plan.rung(starts=bool(orders.start or orders.switch))
-    )
+    plan: Transition, schedule: Schedule, orders: Plan, rung: Rung, ladder_tried: tuple[Tried, ...]
+) -> tuple[str, tuple[Tried, ...]]:
+    """The plan's reason, and each lower rung: the ladder's finding, if it failed there too."""
     failed = {entry.rung: entry for entry in ladder_tried}
     tried = tuple(failed.get(name) or _why_not(name, plan) for name in RUNGS[1 : RUNGS.index(rung)])
     actions = [*shedding(plan), *_moves(plan), *device_sentences.settings(plan), *_saving(plan, schedule)]
@@ -36,7 +37,7 @@ def explain(
         actions = ["Nothing needs to move yet"]
     causes = [entry.why for entry in tried[::2]] or list(_threat(schedule))
     sentences = [*causes, *actions, *_lines(plan, schedule), *_outlook(plan, schedule)]
-    return rung, " ".join(f"{sentence}." for sentence in sentences), tried
+    return " ".join(f"{sentence}." for sentence in sentences), tried
 
 
 def _why_not(rung: Rung, plan: Transition) -> Tried:

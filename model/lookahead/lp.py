@@ -4,14 +4,15 @@ from collections.abc import Sequence
 
 import highspy
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
-from calim.model.arrays import Floats, Ints, Mask
+from calim.model.arrays import Floats, Ints, Mask, clip, floats, indices
 from calim.model.solvers.interface import SolverError
 
 ABSENT = -1  # Stands for a column that is always 0, which the solver never sees.
 Term = tuple[Ints, ArrayLike]  # Columns, and their coefficients.
 
+_FIXED = 2
 _NO_GAIN = 1e-7
 _NEGLIGIBLE = 1e-10
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
@@ -26,68 +27,57 @@ _OPTIONS: dict[str, bool | int | float | str] = {
 
 
 class Lp:
-    """`columns` and `rows` hold lower and upper bounds, which may be changed between solves."""
+    """HiGHS is told of new columns and rows, and of new bounds, all at once before a solve."""
 
     def __init__(self) -> None:
         self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
-        self.columns, self.rows = np.zeros((2, 0)), np.zeros((2, 0))
-        self._held_columns, self._held_rows = np.zeros((3, 0)), np.zeros((2, 0))
-        self._fixed_columns, self._fixed_rows = np.zeros(0), np.zeros(0)  # NaN where free.
-        self._x = np.zeros(1)
+        # Lower and upper bounds, and the value that each is fixed at: NaN where it is free.
+        self._columns, self._rows = np.zeros((3, 0)), np.zeros((3, 0))
+        self._held_columns, self._held_rows, self._held_cost = np.zeros((2, 0)), np.zeros((2, 0)), np.zeros(0)
+        self._new_rows: list[tuple[Ints, Ints, Floats]] = []  # Their sizes, columns and coefficients.
+        self._x = np.zeros(1)  # The last place, here and in costs, is for what is absent.
         self.add_columns(0.0, 1.0)  # HiGHS takes a model with no columns for an error.
 
     def add_columns(self, lower: ArrayLike, upper: ArrayLike) -> Ints:
         """Columns in the shape of their bounds. Those that can only be 0 are `ABSENT`."""
-        bounds = np.array(np.broadcast_arrays(lower, upper), dtype=np.float64)
-        real = bounds.any(axis=0)
-        new, first = bounds[:, real], self.columns.shape[1]
-        index = np.full(real.shape, ABSENT)
-        index[real] = first + np.arange(new.shape[1])
-        self._highs.addVars(new.shape[1], new[0], new[1])
-        self.columns = np.hstack([self.columns, new])
-        self._held_columns = np.hstack([self._held_columns, [*new, np.zeros(new.shape[1])]])
-        self._fixed_columns = np.append(self._fixed_columns, np.full(new.shape[1], np.nan))
-        self._x = np.append(self._x, np.zeros(new.shape[1]))
-        return index
+        shape, bounds = _free(lower, upper)
+        real, first = indices(np.logical_or(bounds[0], bounds[1])), self._columns.shape[1]
+        index = np.full(bounds.shape[1], ABSENT)
+        if len(real):
+            index[real] = np.arange(first, first + len(real))
+            self._columns = np.concatenate([self._columns, bounds.take(real, axis=1)], axis=1)
+            self._x = np.concatenate([self._x, np.zeros(len(real))])
+        return index.reshape(shape)
 
-    def add_rows(self, lower: ArrayLike, upper: ArrayLike, *terms: Term) -> Ints:
+    def add_rows(self, lower: ArrayLike, upper: ArrayLike, *terms: Term) -> None:
         """Rows in the shape of their bounds. A term with one more axis is summed over its last."""
-        bounds = np.array(np.broadcast_arrays(lower, upper), dtype=np.float64)
-        shape, new = bounds.shape[1:], bounds.reshape(2, -1)
-        count, first = new.shape[1], self.rows.shape[1]
-        if count:
-            parts = [np.broadcast_arrays(columns, values) for columns, values in terms]
-            index, value = (np.hstack([part[at].reshape(count, -1) for part in parts]) for at in (0, 1))
+        shape, bounds = _free(lower, upper)
+        if count := bounds.shape[1]:
+            index, value = _side_by_side(shape, terms)
             kept = (index != ABSENT) & (np.abs(value) > _NEGLIGIBLE)
-            sizes = kept.sum(axis=1)
-            starts, entries = (np.cumsum(sizes) - sizes).astype(np.int32), index[kept].astype(np.int32)
-            status = self._highs.addRows(count, new[0], new[1], len(entries), starts, entries, value[kept])
-            if status == highspy.HighsStatus.kError:
-                raise SolverError("HiGHS refused a change to the model")
-        self.rows, self._held_rows = np.hstack([self.rows, new]), np.hstack([self._held_rows, new])
-        self._fixed_rows = np.append(self._fixed_rows, np.full(count, np.nan))
-        return (first + np.arange(count)).reshape(shape)
+            self._new_rows.append((kept.reshape(count, -1).sum(axis=1), index[kept], value[kept]))
+            self._rows = np.concatenate([self._rows, bounds], axis=1)
 
     def set_upper(self, columns: Ints, upper: ArrayLike) -> None:
         real = columns != ABSENT
-        self.columns[1, columns[real]] = np.broadcast_to(upper, columns.shape)[real]
+        self._columns[1, columns[real]] = np.broadcast_to(upper, columns.shape)[real]
 
     def value(self, columns: Ints) -> Floats:
-        return np.where(columns == ABSENT, 0.0, self._x[columns])
+        return self._x[columns]
 
     def total(self, terms: Sequence[Term]) -> float:
-        return sum(float(np.sum(self.value(columns) * np.asarray(values))) for columns, values in terms)
+        return sum(float((self._x[columns] * np.asarray(values)).sum()) for columns, values in terms)
 
     def priced(self, columns: Ints) -> Mask:
         """Which columns are held back by a bound."""
-        priced: Mask = np.abs(self._found.col_dual) > _NO_GAIN
+        priced: Mask = np.abs(floats(self._found.col_dual)) > _NO_GAIN
         return np.append(priced, False)[columns]
 
     def minimise(self, terms: Sequence[Term]) -> bool:
         """False if there is no solution. Any other failure raises `SolverError`."""
-        cost = np.zeros(self.columns.shape[1] + 1)  # The last place takes what is absent.
+        cost = np.zeros(len(self._x))
         for columns, values in terms:
             cost[columns] += np.asarray(values, dtype=np.float64)
         self._hand_over(cost[:-1])
@@ -100,36 +90,81 @@ class Lp:
         if status != _OPTIMAL:
             raise SolverError(f"HiGHS stopped with the status {self._highs.modelStatusToString(status)!r}")
         self._found = self._highs.getSolution()
-        self._x = np.array(self._found.col_value)
+        self._x = floats([*self._found.col_value, 0.0])
         return True
 
     def keep_optimal(self) -> None:
         """Fix all that has a price. What stays free is the set of optima of the last objective."""
-        priced = np.abs(self._found.col_dual) > _NO_GAIN
-        self._fixed_columns[priced] = np.clip(self._x, *self._held_columns[:2])[priced]
-        dual = np.array(self._found.row_dual)
+        priced = np.abs(floats(self._found.col_dual)) > _NO_GAIN
+        np.copyto(self._columns[_FIXED], clip(self._x[:-1], *self._held_columns), where=priced)
+        dual = floats(self._found.row_dual)
         bound = np.where(dual > 0, self._held_rows[0], self._held_rows[1])
-        tight = (np.abs(dual) > _NO_GAIN) & np.isfinite(bound)
-        self._fixed_rows[tight] = bound[tight]
+        np.copyto(self._rows[_FIXED], bound, where=(np.abs(dual) > _NO_GAIN) & np.isfinite(bound))
 
     def keep_zero(self, columns: Ints) -> None:
-        self._fixed_columns[columns[columns != ABSENT]] = 0.0
+        self._columns[_FIXED, columns[columns != ABSENT]] = 0.0
 
     def release(self) -> None:
         """Undo `keep_optimal` and `keep_zero`."""
-        self._fixed_columns[:], self._fixed_rows[:] = np.nan, np.nan
+        self._columns[_FIXED], self._rows[_FIXED] = np.nan, np.nan
 
     def _hand_over(self, cost: Floats) -> None:
-        columns = np.where(np.isnan(self._fixed_columns), self.columns, self._fixed_columns)
-        rows = np.where(np.isnan(self._fixed_rows), self.rows, self._fixed_rows)
-        at = np.flatnonzero(cost != self._held_columns[2]).astype(np.int32)
-        self._highs.changeColsCost(len(at), at, cost[at])
-        at = np.flatnonzero((columns != self._held_columns[:2]).any(axis=0)).astype(np.int32)
-        self._highs.changeColsBounds(len(at), at, columns[0, at], columns[1, at])
-        at = np.flatnonzero((rows != self._held_rows).any(axis=0)).astype(np.int32)
-        for row, lower, upper in zip(at.tolist(), rows[0, at].tolist(), rows[1, at].tolist(), strict=True):
+        columns, rows = _in_force(self._columns), _in_force(self._rows)
+        self._grow()
+        if len(at := indices(cost != self._held_cost).astype(np.int32)):
+            self._highs.changeColsCost(len(at), at, cost.take(at))
+        if len(at := _changed(columns, self._held_columns)):
+            self._highs.changeColsBounds(len(at), at, *columns.take(at, axis=1))
+        at = _changed(rows, self._held_rows)
+        for row, lower, upper in zip(at.tolist(), *rows.take(at, axis=1).tolist(), strict=True):
             self._highs.changeRowBounds(row, lower, upper)
-        self._held_columns, self._held_rows = np.vstack([columns, cost]), rows
+        self._held_columns, self._held_rows, self._held_cost = columns, rows, cost
+
+    def _grow(self) -> None:
+        if (new := self._columns[:2, len(self._held_cost) :]).size:
+            self._highs.addVars(new.shape[1], *new)
+            self._held_columns = np.concatenate([self._held_columns, new], axis=1)
+            self._held_cost = np.concatenate([self._held_cost, np.zeros(new.shape[1])])
+        if (new := self._rows[:2, self._held_rows.shape[1] :]).size:
+            sizes, index, value = map(np.concatenate, zip(*self._new_rows, strict=True))
+            starts, index = (sizes.cumsum() - sizes).astype(np.int32), index.astype(np.int32)
+            status = self._highs.addRows(len(sizes), new[0], new[1], len(index), starts, index, value)
+            if status == highspy.HighsStatus.kError:
+                raise SolverError("HiGHS refused a change to the model")
+            self._held_rows, self._new_rows = np.concatenate([self._held_rows, new], axis=1), []
+
+
+def _free(lower: ArrayLike, upper: ArrayLike) -> tuple[tuple[int, ...], Floats]:
+    """The shape of these bounds; and them, as `Lp` holds bounds."""
+    shape = np.broadcast(lower, upper).shape
+    bounds = np.empty((3, *shape))
+    bounds[0], bounds[1], bounds[_FIXED] = lower, upper, np.nan
+    return shape, bounds.reshape(3, -1)
+
+
+def _side_by_side(shape: tuple[int, ...], terms: Sequence[Term]) -> tuple[Ints, Floats]:
+    """Each row's columns and coefficients, along a last axis."""
+    places: list[int | slice] = []
+    width = 0
+    for term in terms:
+        if (both := np.broadcast(*term)).ndim > len(shape):
+            places.append(slice(width, width := width + both.shape[-1]))
+        else:
+            places.append(width)
+            width += 1
+    index, value = np.empty((*shape, width), dtype=np.intp), np.empty((*shape, width))
+    for place, term in zip(places, terms, strict=True):
+        index[..., place], value[..., place] = term
+    return index, value
+
+
+def _in_force(bounds: Floats) -> Floats:
+    return np.where(np.isnan(bounds[_FIXED]), bounds[:2], bounds[_FIXED])
+
+
+def _changed(bounds: Floats, held: Floats) -> NDArray[np.int32]:
+    differs = bounds != held
+    return indices(differs[0] | differs[1]).astype(np.int32)
 
 
 def earlier(columns: Ints) -> Ints:

@@ -30,7 +30,7 @@ def guards(condition: Condition, prospect: Prospect, overload_limit: float, dela
     step = int(prospect.demand_mw[unanswered].sum(axis=1).argmax())
     max_mw = prospect.max_mw[step]
     fleet = replace(condition.fleet, min_mw=np.minimum(condition.fleet.min_mw, max_mw), max_mw=max_mw)
-    then_mw = governors.respond(replace(facing(condition, prospect.demand_mw[step]), fleet=fleet)).flow_mw
+    then_mw = governors.respond(facing(condition, prospect.demand_mw[step]).but(fleet=fleet)).flow_mw
     limit_mw = np.maximum(_CLEAR_OF_RELAY * lines.trip_mw, lines.calim_mw)
     if delay_s:
         seconds = min(prospect.times_s[0] - condition.t_s, PERIOD_S) + delay_s

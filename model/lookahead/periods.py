@@ -1,6 +1,8 @@
 """The horizon cut into periods, and the course that the grid would take through them if nobody acted."""
 
 import math
+from bisect import bisect_left
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -9,7 +11,7 @@ import numpy as np
 
 from calim.model import governors
 from calim.model.allowance import above_calim
-from calim.model.arrays import Floats, Ints
+from calim.model.arrays import Floats, Ints, floats, some
 from calim.model.condition import Condition, Fleet, Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.lookahead.forecast import Prospect
@@ -45,7 +47,7 @@ def next_multiple_s(t_s: float) -> float:
 
 def cut(condition: Condition, prospect: Prospect, horizon_s: float, first_s: float = np.inf) -> Periods:
     """The first period ends within `first_s`, and before anything that is foreseen."""
-    now_s, times_s = condition.t_s, prospect.times_s
+    now_s, times_s = condition.t_s, prospect.times_s.tolist()
     end_s = now_s + max(horizon_s, 2 * SHORTEST_S) + URGENT_S  # The last step in sight gets some time too.
     wanted_s = [now_s + first_s, *_regular_s(now_s, end_s), *_foreseen_s(condition, prospect)]
     edges_s = [now_s]
@@ -54,45 +56,50 @@ def cut(condition: Condition, prospect: Prospect, horizon_s: float, first_s: flo
             edges_s.append(edge_s)
     if len(edges_s) == 1:
         edges_s.append(now_s + SHORTEST_S)
-    start_s, stop_s = np.array(edges_s[1:]), np.array([*edges_s[2:], end_s])
+    half_s, stops_s = (edges_s[1] - now_s) / 2, [*edges_s[2:], end_s]
+    points = [(now_s, half_s, now_s, -1), (now_s + half_s, half_s, edges_s[1], -1)]
 
-    short_mw = np.append(
-        prospect.demand_mw.sum(axis=1) - prospect.max_mw @ condition.fleet.running,
-        condition.demand_mw.sum() - condition.fleet.max_mw @ condition.fleet.running,
-    )
-    first = np.searchsorted(times_s, start_s + SHORTEST_S) - 1
-    last = np.maximum(np.searchsorted(times_s, stop_s) - 1, first)
-    step = np.array([a + short_mw[np.arange(a, b + 1)].argmax() for a, b in zip(first, last, strict=True)])
-    step_s = np.append(times_s, -np.inf)[step]
-    reached_s = np.where(step_s >= start_s, step_s, (start_s + stop_s) / 2)
-    half_s = (start_s[0] - now_s) / 2
-    return Periods(
-        start_s=np.append([now_s, now_s + half_s], start_s),
-        seconds=np.append([half_s, half_s], stop_s - start_s),
-        reached_s=np.append([now_s, start_s[0]], reached_s),
-        step=np.append([-1, -1], step),
-    )
+    # By step, and last the present.
+    running = condition.fleet.running
+    short_mw = (prospect.demand_mw.sum(axis=1) - prospect.max_mw @ running).tolist()
+    short_mw.append(condition.demand_mw.sum() - condition.fleet.max_mw @ running)
+    for start_s, stop_s in zip(edges_s[1:], stops_s, strict=True):
+        first = bisect_left(times_s, start_s + SHORTEST_S) - 1
+        step = max(range(first, bisect_left(times_s, stop_s)), key=short_mw.__getitem__, default=first)
+        reached_s = times_s[step] if step >= 0 and times_s[step] >= start_s else (start_s + stop_s) / 2
+        points.append((start_s, stop_s - start_s, reached_s, step))
+    *times, steps = zip(*points, strict=True)
+    return Periods(floats(times[0]), floats(times[1]), floats(times[2]), np.array(steps))
 
 
 def _regular_s(now_s: float, end_s: float) -> list[float]:
-    near_s = next_multiple_s(now_s) + PERIOD_S * np.arange(_NEAR_PERIODS)
+    next_s = next_multiple_s(now_s)
+    near_s = [next_s + PERIOD_S * count for count in range(_NEAR_PERIODS)]
     far_s = PERIOD_S * max(1, round((end_s - near_s[-1]) / _FAR_PERIODS / PERIOD_S))
-    return [*near_s, *(near_s[-1] + far_s * np.arange(1, _FAR_PERIODS))]
+    return near_s + [near_s[-1] + far_s * count for count in range(1, _FAR_PERIODS)]
 
 
 def _foreseen_s(condition: Condition, prospect: Prospect) -> list[float]:
     """The next two steps, the sudden ones, arrivals, and the ends of clocks that run or soon may."""
     times_s, lines, wear = prospect.times_s, condition.grid.lines, condition.wear
-    size_mw = np.abs(np.diff(prospect.demand_mw, axis=0, prepend=[condition.demand_mw])).sum(axis=1)
-    size_mw += np.abs(np.diff(prospect.max_mw, axis=0, prepend=[condition.fleet.max_mw])).sum(axis=1)
-    largest = np.argsort(-size_mw, kind="stable")[:_SUDDEN_STEPS]
+    size_mw = _step_sizes_mw(condition.demand_mw, prospect.demand_mw)
+    size_mw += _step_sizes_mw(condition.fleet.max_mw, prospect.max_mw)
+    largest = (-size_mw).argsort(kind="stable")[:_SUDDEN_STEPS]
     sudden = largest[size_mw[largest] > size_mw.sum() / (2 * _SUDDEN_STEPS)]
-    loaded = (condition.loading > 0.999) & ~wear.spent
-    left_s = (lines.step_duration_s[:, loaded] - wear.clock_s[:, loaded]).ravel()
-    ends_s = condition.t_s + np.unique(left_s[left_s >= SHORTEST_S])
-    arrivals_s = np.unique(condition.fleet.arrives_s)
-    others_s = [*ends_s[:_MOST_OF_A_KIND], *arrivals_s[:_MOST_OF_A_KIND], storage_ends_s(condition)]
-    return [*times_s[:2], *times_s[sudden], *others_s]
+    foreseen_s = [*times_s[:2].tolist(), *times_s[sudden].tolist(), storage_ends_s(condition)]
+    if some(loaded := (condition.loading > 0.999) & ~wear.spent):
+        left_s = lines.step_duration_s[:, loaded] - wear.clock_s[:, loaded]
+        foreseen_s += [condition.t_s + seconds for seconds in _soonest(left_s[left_s >= SHORTEST_S])]
+    return foreseen_s + _soonest(condition.fleet.arrives_s)
+
+
+def _step_sizes_mw(now_mw: Floats, steps_mw: Floats) -> Floats:
+    size_mw: Floats = np.abs(steps_mw - np.concatenate([now_mw[None], steps_mw])[:-1]).sum(axis=1)
+    return size_mw
+
+
+def _soonest(times_s: Floats) -> list[float]:
+    return sorted(set(times_s.tolist()))[:_MOST_OF_A_KIND]
 
 
 def storage_ends_s(condition: Condition) -> float:
@@ -111,8 +118,8 @@ def facing(condition: Condition, demand_mw: Floats) -> Condition:
     if (links := condition.grid.links) and (orders := condition.link_orders):
         link_mw = demand_mw[links.from_load]
         orders = replace(orders, set_mw=np.where(link_mw != condition.link_mw, link_mw, orders.set_mw))
-        return replace(condition, demand_mw=demand_mw, link_orders=orders)
-    return replace(condition, demand_mw=demand_mw)
+        return condition.but(demand_mw=demand_mw, link_orders=orders)
+    return condition.but(demand_mw=demand_mw)
 
 
 @dataclass(frozen=True)
@@ -161,21 +168,17 @@ class _Row(NamedTuple):
 
 def drift(now: Condition, prospect: Prospect, periods: Periods) -> Drift:
     rows = [_Row(now.fleet, now.demand_mw, now.generation_mw, now.shed_mw, now.curtailed_mw)] * 2
-    limits_change = bool((prospect.max_mw != now.fleet.max_mw).any())
-    for start_s, step in zip(periods.start_s[2:].tolist(), periods.step[2:].tolist(), strict=True):
-        last, fleet = rows[-1], rows[-1].fleet
-        if (due := fleet.arrives_s < start_s + SHORTEST_S).any():
-            status = np.where(due, Status.RUNNING, fleet.status)
-            fleet = replace(fleet, status=status, arrives_s=np.where(due, np.inf, fleet.arrives_s))
-        if limits_change and step >= 0 and not np.array_equal(max_mw := prospect.max_mw[step], fleet.max_mw):
-            fleet = replace(fleet, min_mw=np.minimum(now.fleet.min_mw, max_mw), max_mw=max_mw)
-        demand_mw = prospect.demand_mw[step] if step >= 0 else now.demand_mw
-        plain = fleet is last.fleet and now.network.islands == 1 and now.link_orders is None
-        if plain and (row := _shared(last, demand_mw)):
+    steps = periods.step[2:].tolist()
+    demands_mw = np.concatenate([prospect.demand_mw, now.demand_mw[None]]).take([-1, *steps], axis=0)
+    totals_mw = demands_mw.sum(axis=1).tolist()
+    plain = now.network.islands == 1 and now.link_orders is None
+    for at, fleet in enumerate(_fleets(now, prospect, periods)):
+        last, demand_mw, more_mw = rows[-1], demands_mw[at + 1], totals_mw[at + 1] - totals_mw[at]
+        if plain and fleet is last.fleet and (row := _shared(last, demand_mw, more_mw)):
             rows.append(row)
             continue
-        changed = replace(
-            facing(now, demand_mw), fleet=fleet, generation_mw=last.generation_mw, shed_mw=last.shed_mw
+        changed = facing(now, demand_mw).but(
+            fleet=fleet, generation_mw=last.generation_mw, shed_mw=last.shed_mw
         )
         then = governors.respond(changed)
         rows.append(_Row(fleet, then.demand_mw, then.generation_mw, then.shed_mw, then.curtailed_mw))
@@ -183,18 +186,32 @@ def drift(now: Condition, prospect: Prospect, periods: Periods) -> Drift:
     return Drift(now, fleets, *map(np.array, arrays))
 
 
-def _shared(last: _Row, demand_mw: Floats) -> _Row | None:
+def _fleets(now: Condition, prospect: Prospect, periods: Periods) -> Iterator[Fleet]:
+    """At each point after the first move. It stays the same object until something changes."""
+    fleet, limits_change = now.fleet, some(prospect.max_mw != now.fleet.max_mw)
+    arrives_s = float(fleet.arrives_s.min(initial=np.inf))
+    for start_s, step in zip(periods.start_s[2:].tolist(), periods.step[2:].tolist(), strict=True):
+        if arrives_s < start_s + SHORTEST_S and some(due := fleet.arrives_s < start_s + SHORTEST_S):
+            status = np.where(due, Status.RUNNING, fleet.status)
+            fleet = replace(fleet, status=status, arrives_s=np.where(due, np.inf, fleet.arrives_s))
+        if limits_change and step >= 0 and some((max_mw := prospect.max_mw[step]) != fleet.max_mw):
+            fleet = replace(fleet, min_mw=np.minimum(now.fleet.min_mw, max_mw), max_mw=max_mw)
+        yield fleet
+
+
+def _shared(last: _Row, demand_mw: Floats, more_mw: float) -> _Row | None:
     """The governors' answer in the usual case, where they only share out a change that they have room for."""
-    fleet, more_mw = last.fleet, float(demand_mw.sum() - last.demand_mw.sum())
-    if last.curtailed_mw.any() or (last.shed_mw > np.maximum(demand_mw, 0.0)).any():
+    fleet = last.fleet
+    if some(last.curtailed_mw) or (some(last.shed_mw) and some(last.shed_mw > np.maximum(demand_mw, 0.0))):
         return None
     room_mw = fleet.max_mw - last.generation_mw if more_mw > 0 else last.generation_mw - fleet.min_mw
-    room_mw = np.maximum(room_mw, 0.0) * fleet.running
-    weight = np.maximum(fleet.max_mw, 0.0) * (room_mw > 0)
-    if room_mw.sum() <= abs(more_mw) or not weight.any():
+    weight = np.where(room_mw > 0, fleet.size_mw, 0.0)
+    if not (total := weight.sum()):
         return None
-    taken_mw = weight * (abs(more_mw) / weight.sum())
-    if (taken_mw > room_mw).any():
+    room_mw, taken_mw = np.maximum(room_mw, 0.0), weight * (abs(more_mw) / total)
+    if some(taken_mw > room_mw):
+        if (room_mw := room_mw * fleet.running).sum() <= abs(more_mw):
+            return None
         taken_mw = governors.share(abs(more_mw), room_mw, fleet.max_mw)
-    generation_mw = last.generation_mw + math.copysign(1.0, more_mw) * taken_mw
+    generation_mw = last.generation_mw + taken_mw if more_mw > 0 else last.generation_mw - taken_mw
     return _Row(fleet, demand_mw, generation_mw, last.shed_mw, last.curtailed_mw)

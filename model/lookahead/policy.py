@@ -1,14 +1,15 @@
 """The policy `lookahead`: plan the whole horizon, carry out the first move, and plan again."""
 
-from collections.abc import Callable
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 
 from calim.model import allowance, moves
 from calim.model.allowance import NO_TIME_S, Path
+from calim.model.arrays import some
 from calim.model.condition import Condition, Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
+from calim.model.ladder.policy import Ladder
 from calim.model.ladder.settings import Settings
 from calim.model.lookahead import explain, next_step, reserve
 from calim.model.lookahead.forecast import Forecast, Prospect
@@ -25,7 +26,7 @@ from calim.model.lookahead.periods import (
 )
 from calim.model.lookahead.program import Program, Schedule
 from calim.model.plan_checks import check_plan
-from calim.model.policy import Plan, PlanError, Policy
+from calim.model.policy import Plan, PlanError
 from calim.model.solvers.interface import SolverError
 from calim.model.transition import Transition
 
@@ -34,23 +35,25 @@ _TRIFLE_MW = 0.05
 
 
 class Lookahead:
-    """It keeps nothing from one decision to the next, not even the ladder's solver."""
+    """No decision depends on an earlier one, not even through the ladder's solver."""
 
     def __init__(
         self,
         settings: Settings,
-        ladder: Callable[[], Policy],
+        ladder: Ladder,
         forecast: Forecast,
         horizon_s: float,
         delay_s: float = 0.0,
+        *,
+        explained: bool = True,
     ) -> None:
         self._settings, self._ladder, self._forecast = settings, ladder, forecast
-        self._horizon_s, self._delay_s = horizon_s, delay_s
+        self._horizon_s, self._delay_s, self._explained = horizon_s, delay_s, explained
 
     def decide(self, condition: Condition) -> Plan:
         prospect = self._forecast.ahead(condition)
         plan = self._plan(condition, prospect)
-        if plan.shed_mw.any():
+        if some(plan.shed_mw):
             return plan
         for more in reserve.for_peak(_ordered(condition, plan.start), prospect):
             reason = f"{plan.reason} {explain.for_reserve(condition, more)}"
@@ -59,8 +62,9 @@ class Lookahead:
         return plan
 
     def _plan(self, condition: Condition, prospect: Prospect) -> Plan:
-        condition = replace(condition, untouched=None)  # What is coming has drawn nearer everywhere.
-        ladder = self._ladder().decide(condition) or Plan(condition.generation_mw, condition.shed_mw)
+        condition = condition.but(untouched=None)  # What is coming has drawn nearer everywhere.
+        self._ladder.forget()
+        ladder = self._ladder.decide(condition)
         if self._is_enough(ladder, condition, prospect):
             return replace(ladder, review_s=self._review_s(condition, prospect, ladder))
         if _has_surplus(condition):
@@ -92,7 +96,10 @@ class Lookahead:
         transition = moves.begin(condition, plan.point, at_once)
         if trouble := _unsafe(plan, transition, periods):
             return self._fall_back(ladder, condition, trouble, start)
-        rung, reason, tried = explain.explain(transition, schedule, plan, ladder.tried)
+        rung = explain.rung_of(transition, plan)
+        reason, tried = (
+            explain.explain(transition, schedule, plan, rung, ladder.tried) if self._explained else ("", ())
+        )
         review_s = periods.first_s + (0.0 if guards else _waits_on_s(transition, schedule))
         return replace(
             plan, reason=reason, rung=rung, tried=tried, review_s=max(round(review_s, 6), SHORTEST_S)
@@ -101,7 +108,7 @@ class Lookahead:
     def _is_enough(self, ladder: Plan, condition: Condition, prospect: Prospect) -> bool:
         """Whether the ladder's plan loses nothing, and leaves the whole horizon calm."""
         shed_mw = [condition.shed_mw, ladder.shed_mw, (ladder.at_once or ladder.point).shed_mw]
-        if np.max(shed_mw, initial=0.0) > TOLERANCE_MW or ladder.rung not in ("none", "redispatch"):
+        if some(np.concatenate(shed_mw) > TOLERANCE_MW) or ladder.rung not in ("none", "redispatch"):
             return False
         if not len(prospect.times_s) and condition.grid.storage is None:
             return True
@@ -114,11 +121,13 @@ class Lookahead:
 
     def _review_s(self, condition: Condition, prospect: Prospect, ladder: Plan) -> float | None:
         """When something new comes into sight, or a start may fall due; at most once a period."""
-        idle = (condition.fleet.status == Status.STOPPED) & np.isfinite(condition.grid.units.start_time_s)
-        news_s = (
-            condition.t_s if idle.any() and len(prospect.times_s) else self._forecast.news_s(condition.t_s)
+        idle = (condition.fleet.status == Status.STOPPED.value) & np.isfinite(
+            condition.grid.units.start_time_s
         )
-        ends_s = storage_ends_s(replace(condition, generation_mw=ladder.generation_mw))
+        news_s = (
+            condition.t_s if some(idle) and len(prospect.times_s) else self._forecast.news_s(condition.t_s)
+        )
+        ends_s = storage_ends_s(condition.but(generation_mw=ladder.generation_mw))
         if (news_s := min(news_s, ends_s - self._horizon_s)) == np.inf:
             return None
         due_s = min(next_multiple_s(condition.t_s), condition.t_s + self._horizon_s / 2)
@@ -174,9 +183,11 @@ def _seen_from(there: Condition, now: Condition, prospect: Prospect) -> Prospect
 
 
 def _ordered(condition: Condition, units: tuple[int, ...]) -> Condition:
+    if not units:
+        return condition
     status = condition.fleet.status.copy()
     status[list(units)] = Status.STARTING
-    return replace(condition, fleet=replace(condition.fleet, status=status))
+    return condition.but(fleet=replace(condition.fleet, status=status))
 
 
 def _has_surplus(condition: Condition) -> bool:
@@ -188,7 +199,11 @@ def _is_trifling(condition: Condition, schedule: Schedule) -> bool:
     """A move that ends early brings on the next decision, so ever smaller ones must stop somewhere."""
     first, target, now = schedule.first, schedule.target, condition.point
     changes = [first.shed_mw - now.shed_mw]
-    changes += [new - old for new, old in zip(astuple(target), astuple(now), strict=True) if new is not None]
+    changes += [
+        new - old
+        for new, old in zip(vars(target).values(), vars(now).values(), strict=True)
+        if new is not None
+    ]
     small = np.abs(np.concatenate(changes)).max() < _TRIFLE_MW
     ends_shed = condition.shed_mw.any() and not target.shed_mw.any()
     return bool(small and not ends_shed and not condition.above_calim.any())
@@ -196,6 +211,8 @@ def _is_trifling(condition: Condition, schedule: Schedule) -> bool:
 
 def _due_starts(schedule: Schedule) -> list[int]:
     """The units that would be late if they were only ordered on at the next decision."""
+    if not some(schedule.start_mw):
+        return []
     periods, now = schedule.periods, schedule.drift.now
     units = now.grid.units
     climb_s = np.maximum(schedule.start_mw - now.fleet.min_mw, 0.0) / units.ramp_mw_per_s

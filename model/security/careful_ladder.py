@@ -42,6 +42,10 @@ class CarefulLadder(Ladder):
         self._secure_aim: Aim | None = None
         self._was_shown = False
 
+    def forget(self) -> None:
+        super().forget()
+        self._aim = self._secure_aim = None
+
     def decide(self, condition: Condition) -> Plan:
         self._was_shown = False
         plan = super().decide(condition)

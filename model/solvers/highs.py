@@ -1,13 +1,12 @@
 """HiGHS, kept warm: each solve passes on only what changed, and starts from the last basis."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import highspy
 import numpy as np
 from numpy.typing import NDArray
 
-from calim.model.arrays import Floats, Mask, indices
+from calim.model.arrays import Floats, Mask, floats, indices
 from calim.model.solvers.interface import Bounds, Solution, SolverError
 
 Options = dict[str, bool | int | float | str]
@@ -70,7 +69,7 @@ class HighsSolver:
                     f"HiGHS stopped with the status {self._highs.modelStatusToString(status)!r}"
                 )
         found = self._highs.getSolution()
-        return Solution(_array(found.col_value), _array(found.col_dual), _array(found.row_dual))
+        return Solution(floats(found.col_value), floats(found.col_dual), floats(found.row_dual))
 
     def _update(self, cost: Floats, columns: Bounds, rows: Bounds) -> None:
         new_columns, new_rows = (
@@ -129,10 +128,6 @@ class SparseHighs(HighsSolver):
         return (
             Solution(found.x[count:], found.reduced_cost[count:], found.row_dual[count:]) if found else None
         )
-
-
-def _array(values: Sequence[float]) -> Floats:
-    return np.fromiter(values, np.float64, len(values))
 
 
 def _indices(chosen: Mask) -> NDArray[np.int32]:
