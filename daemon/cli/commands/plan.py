@@ -36,7 +36,10 @@ def command(
 
     scenario = files.read_scenario(source, or_grid=True)
     make_solver = solver_for(scenario, solver, output.trace_line if trace else None)
-    planned = plan_growth(starting(scenario).condition, growth, max_added, buses or (), make_solver)
+    if scenario.flows == "ac":
+        output.complain("warning", "growth is planned on DC flow: under AC flow, currents can be higher")
+    condition = starting(scenario.model_copy(update={"flows": "dc"})).condition
+    planned = plan_growth(condition, growth, max_added, buses or (), make_solver)
     if json:
         output.print_json(planned)
     else:
