@@ -171,8 +171,9 @@ def test_secure_dispatch(feature, dispatch, tmp_path):
     )
     document["contingencies"] = ["AC", "CB"]
     point = of_kind(calim.run(document).records, "operating_point")[0]
-    cured = (feature, dispatch) == ("storage", "curative")  # The battery can keep up 20 MW for the hour.
-    assert point["generation_mw"]["G1"] == pytest.approx(80 if cured else 60, abs=0.1)
+    assert point["generation_mw"]["G1"] == pytest.approx(60, abs=0.1)
+    # The battery costs nothing, and can keep up 20 MW for the hour.
+    assert point["generation_mw"]["BAT" if feature == "storage" else "G2"] == pytest.approx(20, abs=0.1)
     assert ("planned on DC flow" in calim_command("run", written(tmp_path, document)).stdout) == (
         feature == "ac"
     )
