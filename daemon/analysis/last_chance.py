@@ -63,7 +63,11 @@ class LastChance:
 
 
 def last_chance(
-    log: Log, changes: Changes | None = None, progress: Callable[[int], None] = lambda tried: None
+    log: Log,
+    changes: Changes | None = None,
+    progress: Callable[[int], None] = lambda tried: None,
+    *,
+    most_lines: int = _MOST_LINES,
 ) -> LastChance:
     """`changes` may name another policy than the ladder, or settings and events, as for any what-if."""
     account = read_account(log)
@@ -73,7 +77,7 @@ def last_chance(
     if not any(Harm.of(search.original)):
         return LastChance(search.original, faults=search.faults)
     best_s, lines_s = search.for_the_best(), dict[str, int]()
-    for line in list(dict.fromkeys(search.original["lines_tripped"]))[:_MOST_LINES]:
+    for line in list(dict.fromkeys(search.original["lines_tripped"]))[:most_lines]:
         at_s = search.to_save(line, after_s=-1 if best_s is None else best_s)
         if at_s is not None and at_s not in lines_s.values():
             lines_s[line] = at_s

@@ -2,22 +2,22 @@
 
 import re
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from calim.daemon.drills.balancing import balanced
 from calim.daemon.drills.refusals import Refusal
+from calim.daemon.engine.policies import ladder_for
 from calim.daemon.journal.records import Record
 from calim.model import allowance, moves
 from calim.model.arrays import Mask, some
 from calim.model.condition import Condition, Point
 from calim.model.grid import TOLERANCE_MW
-from calim.model.ladder.policy import Ladder
 from calim.model.plan_checks import check_plan
 from calim.model.policy import Plan, PlanError
 from calim.model.solvers.highs import HighsSolver
 from calim.model.wording import duration, listed
-from calim.scenarios.loading.build import build_settings
 from calim.scenarios.schema.scenario import PolicySpec
 
 # The ladder waits for the last instant of a clock. A person needs time to read and accept its advice.
@@ -28,18 +28,20 @@ LAPSED = "the grid has changed since that advice: ask again"
 _PROMISE = re.compile(r"; ([\d.,]+ MW) will be shed then")
 
 
-def ladders_plan(now: Condition, policy: PolicySpec) -> Plan:
-    """What a fresh ladder would do. It knows nothing of what is to come."""
+def ladders_plan(now: Condition, policy: PolicySpec, until_s: float) -> Plan:
+    """What a fresh ladder would do. It knows nothing of what is to come, but that the run ends `until_s`."""
+    fresh = partial(ladder_for, policy.model_copy(update={"name": "ladder"}), HighsSolver, until_s)
+    if policy.secure_by and now.state != "normal":  # No time to undo what was moved for security.
+        now = replace(now, schedule_mw=now.generation_mw)
     limit_s, clock_s, late = now.grid.lines.step_duration_s, now.wear.clock_s, _late(now)
     wear = replace(now.wear, clock_s=np.where(late, limit_s, clock_s))
-    settings = build_settings(policy.model_copy(update={"name": "ladder"}))
-    plan, note = Ladder(settings, HighsSolver).decide(replace(now, wear=wear)), ""
+    plan, note = fresh().decide(replace(now, wear=wear)), ""
     if now.in_emergency and (begun := moves.begin(now, plan.point, plan.at_once).begun).move:
         # A move that ends just as a line's time does would be too late once it has been read.
         wait_s = min(MARGIN_S, float(now.time_left_s.min()) / 2)
         older = allowance.wear_after(now.grid.lines, wear, now.path_to(now.flow_mw, now.t_s + wait_s))
         if wait_s >= 1 and np.isfinite(moves.expiry_s(begun, older)).any():
-            plan = Ladder(settings, HighsSolver).decide(replace(now, wear=older))
+            plan = fresh().decide(replace(now, wear=older))
             note = f" This allows {duration(wait_s)} for you to accept it."
     reason = _PROMISE.sub(r"; by then you must shed \1", plan.reason) + note
     if late.any():
@@ -48,6 +50,8 @@ def ladders_plan(now: Condition, policy: PolicySpec) -> Plan:
         reason = f"With only {left} left on {lines}, that time counts as used. {reason}"
     if moves.begin(now, plan.point, plan.at_once).overloaded:
         reason += " What comes after is up to you: ask again before the time runs out."
+    elif policy.secure_by and now.state != "normal":
+        reason += " Ask again once the state is normal, to keep the grid secure."
     try:
         check_plan(now, plan)
     except PlanError as error:

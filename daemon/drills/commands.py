@@ -177,7 +177,9 @@ def type_of(body: Mapping[str, Any]) -> str:
     given, known = body.get("type"), COMMAND_TYPES + EVENT_TYPES
     if given is None:
         raise InputError("type: this is missing")
-    if (name := plain_key(str(given))) not in known:
+    if (name := plain_key(str(given))) == "inject":
+        raise InputError('type: to inject an event, give its own, as in {"type": "line_trip", "line": "L1"}')
+    if name not in known:
         raise InputError(f"type: {quoted(given)} is unknown: {suggestion(name, known)}")
     return name
 

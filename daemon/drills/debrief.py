@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
 from functools import cached_property
 from math import inf
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, WeakValueDictionary
 
 from calim.daemon.analysis.last_chance import last_chance
 from calim.daemon.analysis.measured import history_of
@@ -47,7 +47,7 @@ class _Debrief:
 
     @cached_property
     def last_chance(self) -> Record:
-        found = last_chance(Log(self.drill))
+        found = last_chance(Log(self.drill), most_lines=0)
         chance = (best := found.best) and {
             "at_s": best.at_s,
             "energy_not_served_mwh": best.alternative["energy_not_served_mwh"],
@@ -62,6 +62,7 @@ class Debriefs:
 
     def __init__(self) -> None:
         self._kept: WeakKeyDictionary[Drill, dict[Role, _Debrief]] = WeakKeyDictionary()
+        self._by_log = WeakValueDictionary[bytes, _Debrief]()  # Most roles, and idle seats, read the same.
         self._worker = ThreadPoolExecutor(1)
         self._searcher = ThreadPoolExecutor(1)  # A search takes dozens of runs, and must hold up no figures.
 
@@ -85,7 +86,8 @@ class Debriefs:
     def _of(self, drill: Drill, role: Role) -> _Debrief:
         kept = self._kept.setdefault(drill, {})
         if role not in kept:
-            kept[role] = _Debrief(b"".join(drill.snapshot.log_to_debrief(role)))
+            log = b"".join(drill.snapshot.log_to_debrief(role))
+            kept[role] = self._by_log.setdefault(log, _Debrief(log))
         return kept[role]
 
 

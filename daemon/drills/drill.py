@@ -7,18 +7,19 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from calim.daemon.drills import commands, tokens, views
+from calim.daemon.drills import commands, tokens
 from calim.daemon.drills.class_step import ClassStep
 from calim.daemon.drills.clock import Clock
 from calim.daemon.drills.commands import Action, Advance, AllowAdvice, Command, Pace, SetSpeed, TakeOver
-from calim.daemon.drills.playthrough import Playthrough, following, resumed
+from calim.daemon.drills.drill_view import drill_view
+from calim.daemon.drills.playthrough import Playthrough
 from calim.daemon.drills.refusals import EngineFailed, Forbidden, NotStored, Refusal, Stopping, not_stored
 from calim.daemon.drills.snapshot import Snapshot
 from calim.daemon.drills.storage import Folder, Label, Mark
+from calim.daemon.drills.stored_run import StoredRun, rebuilt
 from calim.daemon.drills.trainee import Trainee
 from calim.daemon.drills.trouble import FAILURES, log
-from calim.daemon.engine.projection import conductors_of
-from calim.daemon.journal.reader import Log, WrongRecord
+from calim.daemon.journal.reader import WrongRecord
 from calim.daemon.journal.records import Record
 from calim.scenarios.input.faults import InputError
 from calim.scenarios.schema.events import Event
@@ -39,21 +40,24 @@ class Drill:
         self, folder: Folder, label: Label, mark: Mark, run: Playthrough, stored: list[bytes]
     ) -> None:
         """`stored` are the lines on disk, which `run` has written again; what it has beyond them is new."""
-        self.folder, self.label, self.mark = folder, label, mark
+        self.folder, self.label, self._stored = folder, label, StoredRun(folder, mark, stored, run)
         self.scenario, self.start = run.scenario, run.start
         self.on_change: Callable[[], None] = lambda: None
         self.pause_waits: Callable[[], bool] = lambda: False
         self.closing = False
-        self._lines, self._trainee_lines = stored, [seen for _, seen in run.written[: len(stored)]]
         self._clock: Clock | None = None
         self._trouble: str | None = None
         self._unsettled: Refusal | None = None  # The failure since which the run is ahead of the disk.
         self._frame_s = min(max(_FRAME_S, len(run.start.flow_mw) / _LINES_PER_S), 2.0)
-        self._stored_wall_s = self._shown_wall_s = 0.0
+        self._shown_wall_s = 0.0
         self._adopt(run)
         if run.written:
             self._store()
         self._show()
+
+    @property
+    def mark(self) -> Mark:
+        return self._stored.mark
 
     @property
     def idle_s(self) -> float | None:
@@ -80,7 +84,7 @@ class Drill:
                 self._apply(command)
             finally:
                 self._run.giver = None
-            self._wanted.update(marked)
+            self._stored.wanted.update(marked)
         return self.snapshot
 
     def hold(self) -> float:
@@ -108,7 +112,7 @@ class Drill:
             if self._reach(step.t_s) and step.finished:
                 self._finish()
             self._clock = None if self._run.summary else step.clock
-            self._wanted.update(class_orders=len(step.orders), speed=step.speed)
+            self._stored.wanted.update(class_orders=len(step.orders), speed=step.speed)
         return refused
 
     def _reach(self, t_s: float) -> bool:
@@ -136,7 +140,7 @@ class Drill:
     def new_token(self) -> str:
         token = tokens.new_token()
         with self._changing():
-            self._wanted["token_sha256"] = tokens.digest(token)
+            self._stored.wanted["token_sha256"] = tokens.digest(token)
         return token
 
     def shut(self) -> None:
@@ -159,12 +163,10 @@ class Drill:
             case Advance():
                 self._jump(run.t_s + command.seconds)
             case SetSpeed():
-                self._wanted["speed"], self._clock = (
-                    command.speed,
-                    self._clock and Clock(run.t_s, command.speed),
-                )
+                self._stored.wanted["speed"] = command.speed
+                self._clock = self._clock and Clock(run.t_s, command.speed)
             case AllowAdvice():
-                self._wanted[command.type.removeprefix("allow_")] = command.allowed
+                self._stored.wanted[command.type.removeprefix("allow_")] = command.allowed
             case TakeOver():
                 self._take_over(command)
             case _ if isinstance(command, commands.TraineeCommand):
@@ -179,7 +181,7 @@ class Drill:
             raise Refusal(f"the policy is already {command.policy}")
         self._run.hand_over(command.policy)
         if replaying:
-            self._wanted["taken_over_s"] = self._run.t_s
+            self._stored.wanted["taken_over_s"] = self._run.t_s
 
     def _jump(self, until_s: float) -> None:
         """A pause that comes meanwhile ends it early."""
@@ -228,7 +230,7 @@ class Drill:
                 raise
             except (Refusal, InputError) as error:
                 refusal, must_store = error, False
-            due = self._clock and time.monotonic() - self._stored_wall_s > _CLOCK_STORED_EVERY_S
+            due = self._clock and time.monotonic() - self._stored.wall_s > _CLOCK_STORED_EVERY_S
             if must_store or due or self._run.written or self._stopped_unstored:
                 self._store()
         except Exception as error:
@@ -242,15 +244,8 @@ class Drill:
         return self._clock is None and self._trouble is None and self._run.t_s != self.mark.t_s
 
     def _store(self) -> None:
-        run = self._run
-        lines = b"".join(line for line, _ in run.written)
-        mark = self.mark.after(lines, t_s=run.t_s, replaying=bool(run.replay), **self._wanted)
-        self.folder.commit(lines, mark)
-        self._lines.extend(line for line, _ in run.written)
-        self._trainee_lines.extend(seen for _, seen in run.written)
-        run.written.clear()
-        self.mark, self._trouble, self._stored_wall_s = mark, None, time.monotonic()
-        self._wanted.clear()
+        self._stored.commit(self._run)
+        self._trouble = None
 
     def _fall_back(self, error: Exception) -> Refusal:
         """Pause where viewers last saw the drill. The engine's own words could tell of coming events."""
@@ -269,7 +264,7 @@ class Drill:
         if (refusal := self._unsettled) is None:
             return
         try:
-            self._adopt(rebuilt(self.folder, self.mark, self._lines, self.snapshot.view["t"]))
+            self._adopt(rebuilt(self.folder, self.mark, self._stored.lines, self.snapshot.view["t"]))
         except Exception as second:
             may_pass = isinstance(refusal, NotStored)
             event = "drill not rebuilt yet" if may_pass else "drill closed until the next start"
@@ -281,53 +276,13 @@ class Drill:
 
     def _adopt(self, run: Playthrough) -> None:
         self._unsettled = None
-        del run.written[: len(self._lines)]
+        self._stored.go_on_with(run)
         self._run, self._trainee = run, Trainee(run)
-        self._wanted: dict[str, Any] = {}  # Settings that count once they are stored.
 
     def _show(self, *, jumping: bool = False) -> None:
-        run, label, advice = self._run, self.label, self._trainee.advice if self.mark.advice else None
-        now, desk = run.simulation.condition, run.operator_log
-        point = views.operating_point(self._trainee.course, self.start, self._trainee.clears_s)
-        desk.running_short.watch(point["overloads"], now.t_s)
-        view = {
-            **label.model_dump(exclude={"format"}),
-            "status": "finished" if run.summary else "running" if self._clock or jumping else "paused",
-            "trouble": self._trouble,
-            "duration_s": self.scenario.duration,
-            "start": self.scenario.start,
-            "speed": self.mark.speed,
-            "policy": run.operator_log.policy,
-            "replaying": bool(run.replay),
-            "seq": len(self._lines) - 1,
-            **point,
-            **views.conductors(now, conductors_of(run.simulation)),
-            "insecure_against": desk.insecure_against,
-            **({"min_voltage_pu": run.settings.min_voltage_pu} if now.ac else {}),
-            "faulted_lines": sorted(run.operator_log.faulted),
-            "set_units": sorted(run.operator_log.held),
-            **run.operator_log.alarms(quiet=bool(run.replay or run.summary)),
-            "relief_allowed": self.mark.relief,
-            "advice_allowed": self.mark.advice,
-            "advice": advice
-            and {key: value for key, value in advice.items() if key not in views.OF_EVERY_ELEMENT},
-            "summary": run.summary,
-        }
-        self.snapshot = Snapshot(view, run.trend.samples, len(self._lines), self._lines, self._trainee_lines)
+        run, lines = self._run, self._stored.lines
+        view = drill_view(self.label, self.mark, run, self._trainee, running=bool(self._clock or jumping))
+        view.update(trouble=self._trouble, seq=len(lines) - 1)
+        self.snapshot = Snapshot(view, run.trend.samples, len(lines), lines, self._stored.trainee_lines)
         self._shown_wall_s = time.monotonic()
         self.on_change()
-
-
-def rebuilt(folder: Folder, mark: Mark, lines: list[bytes], t_s: float) -> Playthrough:
-    """The run that wrote `lines`, at `t_s`."""
-    own = Log(b"".join(lines))
-    if mark.replaying:
-        run = following(Log(folder.source, "the uploaded log"), t_s)
-    elif b'"event":"run_finished"' in lines[-1][:100]:
-        run = following(own, t_s)
-        run.finish()
-    else:
-        run = resumed(own, t_s)
-    if len(run.written) < len(lines):
-        raise InputError(f"its log has {len(lines):,} records, and a replay gives {len(run.written):,}")
-    return run

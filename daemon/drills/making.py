@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 
 from calim.daemon.drills import tokens, uploads
 from calim.daemon.drills.commands import NewBranch, NewDrill
-from calim.daemon.drills.drill import Drill, rebuilt
+from calim.daemon.drills.drill import Drill
 from calim.daemon.drills.playthrough import Playthrough, following, resumed
 from calim.daemon.drills.refusals import EngineFailed, Refusal, not_stored
 from calim.daemon.drills.storage import DataFolder, Folder, Label, Mark
+from calim.daemon.drills.stored_run import rebuilt
 from calim.daemon.drills.trouble import log
 from calim.daemon.engine.measured.simulation import NEEDS_GRID
 from calim.daemon.journal.reader import Log

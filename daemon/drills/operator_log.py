@@ -47,10 +47,6 @@ class OperatorLog:
         self._recent: deque[Entry] = deque(maxlen=_ENTRIES_KEPT)
         self._line_ids, self._lines = line_ids, Selector(line_ids)
 
-    @property
-    def held(self) -> set[str]:
-        return self.orders.held
-
     def __call__(self, record: Record) -> None:
         self.last_seq, kind = record["seq"], record["event"]
         if kind in ("run_started", "command", "disturbance"):

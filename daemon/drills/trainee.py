@@ -22,7 +22,7 @@ from calim.daemon.journal.records import Record
 from calim.model.condition import Condition
 from calim.model.network import SingularGridError
 from calim.model.plan_checks import check_plan
-from calim.model.policy import PlanError
+from calim.model.policy import Plan, PlanError
 from calim.scenarios.schema.events import LineSwitch
 
 
@@ -116,9 +116,11 @@ class Trainee:
             raise Refusal(str(error)) from None
         return Given.of(fields, plan, then)
 
+    def _ladders_plan(self) -> Plan:
+        return advice.ladders_plan(self._now, self._run.settings, self._run.scenario.duration)
+
     def _advise(self) -> None:
-        now = self._now
-        plan = advice.ladders_plan(now, self._run.settings)
+        now, plan = self._now, self._ladders_plan()
         shown = self._preview(Given({"type": "accept_advice"}, plan))
         self._run.simulation.remark({"type": "request_advice", "rung": plan.rung, "reason": plan.reason})
         self._advice = Advice(plan, now, shown | {"seq": self._log.last_seq, "rung": plan.rung})
@@ -126,7 +128,7 @@ class Trainee:
     def _accepted(self, action: AcceptAdvice) -> Given:
         """A program that names no advice, and has none standing, gets the ladder's plan for this instant."""
         if action.advice is None and self.advice is None:
-            return Given({"type": action.type}, advice.ladders_plan(self._now, self._run.settings))
+            return Given({"type": action.type}, self._ladders_plan())
         return self._carried(action)[0]
 
     def _carried(self, action: AcceptAdvice) -> tuple[Given, Record]:

@@ -14,7 +14,7 @@ from calim.daemon.drills.registry import Registry
 from calim.daemon.drills.snapshot import Role
 from calim.daemon.drills.tokens import matches
 from calim.daemon.drills.worker_thread import WorkerThread
-from calim.daemon.server.streams import Seats
+from calim.daemon.server.streams import OpenStreams
 from calim.scenarios.input.faults import InputError, quoted
 
 _BEARER = HTTPBearer(auto_error=False, description="The instructor's token, or a drill's trainee token.")
@@ -25,7 +25,7 @@ Bearer = Annotated[HTTPAuthorizationCredentials | None, Depends(_BEARER)]
 class Context:
     drills: Registry
     classes: Classes
-    seats: Seats
+    streams: OpenStreams
     instructor_sha256: str
     debriefs: Debriefs = field(default_factory=Debriefs)
 

@@ -119,7 +119,7 @@ async def stream_events(
     if last_event_id and not (last_event_id.removeprefix("-").isdecimal() and len(last_event_id) < 18):
         raise InputError("Last-Event-ID must be the `seq` of a record")
     first_seq = max(int(last_event_id or -1) + 1, 0)
-    return EventStream(caller.context.seats, thread, caller.role, first_seq, views=with_views)
+    return EventStream(caller.context.streams, thread, caller.role, first_seq, views=with_views)
 
 
 @router.get("/drills/{id}/grid")

@@ -21,7 +21,7 @@ from calim.daemon.server.access import Hosts, is_loopback
 from calim.daemon.server.app import build_app
 from calim.daemon.server.connections import Connection, Door, allowance
 from calim.daemon.server.context import Context
-from calim.daemon.server.streams import Seats
+from calim.daemon.server.streams import OpenStreams
 from calim.daemon.server.telemetry import log_to_stderr
 from calim.scenarios.input.faults import InputError
 
@@ -82,7 +82,7 @@ def serve(options: Options, token: str, announce: Callable[[str], None]) -> None
         allowed = allowance(options.max_streams)
         drills, address = Registry(folder, options.max_drills), _address(listener)
         context = Context(
-            drills, Classes(folder, drills, options.max_drills), Seats(allowed.streams), digest(token)
+            drills, Classes(folder, drills, options.max_drills), OpenStreams(allowed.streams), digest(token)
         )
         config = uvicorn.Config(
             build_app(context, Hosts(options.host, options.allowed_hosts)),

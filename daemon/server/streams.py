@@ -16,42 +16,43 @@ from calim.daemon.server.telemetry import STREAMS
 
 _RECORDS_AT_ONCE = 200
 _HEARTBEAT_S = 10.0
+_Viewer = tuple[WorkerThread, Role]
 
 
-class Seats:
-    """Counts open streams. One drill's trainees may take half, so that they cannot lock the others out."""
+class OpenStreams:
+    """One drill's trainees may take half, so that they cannot lock the others out."""
 
     def __init__(self, most: int) -> None:
-        self._most, self._taken = most, list[tuple[WorkerThread, Role]]()
+        self._most, self._open = most, list[_Viewer]()
 
-    def take(self, seat: tuple[WorkerThread, Role]) -> None:
-        if len(self._taken) >= self._most:
+    def add(self, viewer: _Viewer) -> None:
+        if len(self._open) >= self._most:
             raise TooMany(f"the daemon already has its limit of {self._most:,} open streams")
-        if seat[1] == "trainee" and self._taken.count(seat) >= (half := (self._most + 1) // 2):
+        if viewer[1] == "trainee" and self._open.count(viewer) >= (half := (self._most + 1) // 2):
             raise TooMany(f"this drill's trainees already have their limit of {half:,} open streams")
-        self._taken.append(seat)
-        STREAMS.set(len(self._taken))
+        self._open.append(viewer)
+        STREAMS.set(len(self._open))
 
-    def leave(self, seat: tuple[WorkerThread, Role]) -> None:
-        self._taken.remove(seat)
-        STREAMS.set(len(self._taken))
+    def remove(self, viewer: _Viewer) -> None:
+        self._open.remove(viewer)
+        STREAMS.set(len(self._open))
 
 
 class EventStream(StreamingResponse):
     media_type = "text/event-stream"
 
     def __init__(
-        self, seats: Seats, thread: WorkerThread, role: Role, first_seq: int, *, views: bool
+        self, streams: OpenStreams, thread: WorkerThread, role: Role, first_seq: int, *, views: bool
     ) -> None:
         super().__init__(_events(thread, role, first_seq, views), headers={"X-Accel-Buffering": "no"})
-        self._seats, self._seat = seats, (thread, role)
+        self._streams, self._viewer = streams, (thread, role)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        self._seats.take(self._seat)
+        self._streams.add(self._viewer)
         try:
             await super().__call__(scope, receive, send)
         finally:
-            self._seats.leave(self._seat)
+            self._streams.remove(self._viewer)
 
 
 async def _events(thread: WorkerThread, role: Role, seq: int, views: bool) -> AsyncIterator[bytes]:

@@ -6,8 +6,8 @@ from unittest import mock
 
 import pytest
 
-from calim.daemon.drills.drill import rebuilt
 from calim.daemon.drills.storage import Folder
+from calim.daemon.drills.stored_run import rebuilt
 
 
 def test_format_1_comes_back_without_a_solve(tmp_path):

@@ -11,6 +11,7 @@ from calim.daemon.journal.reader import Log
 from calim.scenarios.input.faults import InputError
 from support.desk import Desk
 from support.scenarios import demand, random_scenario, two_bus
+from support.secure import corridor, trip
 
 
 def three_units(**g3):
@@ -181,7 +182,35 @@ def test_any_play_keeps_the_balance_and_comes_back_from_its_log_byte_for_byte(se
     again = resumed(Log(desk.log()), desk.run.t_s)
     assert done > 5
     assert again.written == desk.run.written
-    assert (again.operator_log.held, again.operator_log.unacknowledged) == (
-        desk.run.operator_log.held,
+    assert (again.operator_log.orders.held, again.operator_log.unacknowledged) == (
+        desk.run.operator_log.orders.held,
         desk.run.operator_log.unacknowledged,
     )
+
+
+def advised_mw(desk, then_s):
+    desk.do("request_advice")
+    desk.do("accept_advice")
+    return desk.at(then_s).generation_mw
+
+
+@pytest.mark.parametrize(
+    ("policy", "sent_mw"),
+    [({}, 160), ({"margin": 0.3}, 140), ({"secure_by": "preventive"}, 100), ({"secure_by": "curative"}, 127)],
+)
+def test_advice_keeps_the_scenario_s_margin_and_security(policy, sent_mw):
+    assert advised_mw(Desk(corridor(ramp=10, policy=policy)), 900)[0] == pytest.approx(sent_mw, abs=0.01)
+
+
+def test_advice_in_an_emergency_does_not_undo_what_security_moved():
+    """Two corridors that do not meet. The second stays secure when the first loses a line."""
+    document = corridor(ramp=10, policy={"secure_by": "curative"}, events=[trip("line", "L2", 1200)])
+    for elements in document["grid"].values():
+        elements += [
+            each | {key: f"{each[key]}x" for key in each.keys() & {"id", "bus", "from", "to"}}
+            for each in elements
+        ]
+    desk = Desk(document)
+    assert advised_mw(desk, 1200) == pytest.approx([127, 33, 127, 33], abs=0.01)
+    assert advised_mw(desk, 1500) == pytest.approx([100, 60, 127, 33], abs=0.01)
+    assert "Ask again once the state is normal" in desk.records("decision")[-1]["reason"]

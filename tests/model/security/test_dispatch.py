@@ -8,6 +8,8 @@ from scipy.optimize import brentq
 from calim.daemon.engine.start import starting
 from calim.model import screening
 from calim.model.contingencies import outage_factors
+from calim.model.security import dispatch
+from calim.model.security.rehearsal import is_cured
 from support.secure import corridor, cost_per_h, loaded, meshed, run, start, trip
 from support.secure_oracle import by_milp, by_pypsa
 
@@ -58,6 +60,16 @@ def test_heat_along_the_ramp_sets_the_transfer():
     document = corridor({"max_heat": 1.05, "time_constant": 300}, 2, policy={"delay": 60, "min_hold": 10})
     assert sent_mw(document) == pytest.approx(brentq(too_hot, 101, 127, xtol=1e-3), abs=0.02)
     assert_survives(document, "line", "L2")
+
+
+@pytest.mark.parametrize(("late_s", "shrinks"), [(0, 0), (30, 2), (300, 5)])
+def test_an_overload_that_fails_its_rehearsal_is_cut_until_it_passes(monkeypatch, late_s, shrinks):
+    """A cure exists for 15 MW over CALIM. A ladder that comes late for it cures 1 MW less for each minute."""
+    monkeypatch.setattr(dispatch, "is_cured", lambda *given: is_cured(*given[:-1], given[-1] + late_s))
+    started = start(corridor(ramp=1), "curative")
+    over_mw = 15 * np.prod([0.98, 0.95, 0.9, 0.8, 0.6][:shrinks])
+    assert started.condition.generation_mw[0] == pytest.approx(100 + over_mw, abs=0.01)
+    assert left_out(started) == {}
 
 
 def test_a_governor_at_its_limit_leaves_the_rest_to_the_others():
