@@ -140,11 +140,6 @@ class Runs:
         return least + span * float(betaincinv(mean * size, (1 - mean) * size, quantile))
 
 
-def mean_interval(values: Floats, worst: float, *, capped: bool = False) -> Interval:
-    """For runs of equal weight, with values that cannot be negative."""
-    return Runs.alike(len(values)).interval([Part(values, worst, capped)])
-
-
 def is_event(sizes: Floats, span: float) -> Mask:
     return sizes > max(_NOISE, _NOISE_SHARE * span)
 

@@ -115,10 +115,6 @@ class GridDraft(Elements):
             {"id": name, "from": from_bus, "to": to_bus, "mw": mw, **limits, **fields}
         )
 
-    def dc_end(self, name: str, bus: str, taken_mw: float) -> None:
-        self.note("approximated", "DC lines and links hold their flow, as a fixed load at each end", name)
-        self.load(name, bus, taken_mw, fixed=True)
-
     def star_bus(self, name: str, **fields: object) -> None:
         self.note("assumed", "A three-winding transformer is three lines to a bus of its own", name)
         self.bus(name, **fields)

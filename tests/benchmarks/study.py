@@ -17,10 +17,9 @@ import psutil
 
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from calim.daemon.study.intervals import mean_interval
 from calim.daemon.study.work import Item, Job
 from calim.scenarios.studies.study import load_study
-from support.studies import expected_peak_loss_mwh, peak_loss_mwh, peak_study, saved
+from support.studies import expected_peak_loss_mwh, mean_interval, peak_loss_mwh, peak_study, saved
 
 
 def measured(source, runs, workers):

@@ -3,6 +3,7 @@
 import json
 import math
 
+from calim.daemon.study.intervals import Part, Runs
 from support.scenarios import two_bus
 
 
@@ -51,3 +52,8 @@ def rows_of(folder):
     import pyarrow.parquet
 
     return pyarrow.parquet.read_table(folder / "results.parquet").to_pylist()
+
+
+def mean_interval(values, worst, *, capped=False):
+    """For runs of equal weight, with values that cannot be negative."""
+    return Runs.alike(len(values)).interval([Part(values, worst, capped)])

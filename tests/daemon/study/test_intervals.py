@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from calim.daemon.study.intervals import Part, Runs, mean_interval
+from calim.daemon.study.intervals import Part, Runs
 from calim.daemon.study.work import Item, Job
 from calim.scenarios.studies.study import load_study
-from support.studies import expected_peak_loss_mwh, peak_loss_mwh, peak_study
+from support.studies import expected_peak_loss_mwh, mean_interval, peak_loss_mwh, peak_study
 
 BLACKOUT_MWH = 80
 
