@@ -22,6 +22,12 @@ assert calim("verify", "run.jsonl")["ok"]
 assert calim("report", "run.jsonl", "--html", "run.html", "--tables", "tables") == summary
 assert Path("run.html").stat().st_size and Path("tables/episodes.csv").exists()
 
+calim("import", "north-tie", "--log", "event.jsonl")
+sooner = calim("whatif", "event.jsonl", "--at", "16:08", "--policy", "ladder")
+assert sooner["original"]["energy_not_served_mwh"] > sooner["alternative"]["energy_not_served_mwh"] == 0
+calim("run", "cascade", "--ac", "--log", "ac.jsonl")
+assert calim("verify", "ac.jsonl")["ok"]
+
 studied = calim("study", "rts-peak", "--runs", "3", "--workers", "2", "--out", "study")
 assert set(studied["policies"]) == {"none", "shed-first", "ladder", "lookahead"}
 
@@ -44,6 +50,9 @@ with subprocess.Popen(
         drill = "/api/v1/drills/" + json.loads(ask("/api/v1/drills", {"scenario": "unit-loss"}))["id"]
         ask(f"{drill}/commands", {"type": "advance", "seconds": 360})
         assert json.loads(ask(drill))["state"] == "emergency"
+        course = json.loads(ask("/api/v1/classes", {"scenario": "unit-loss"}))
+        ask("/api/v1/join", {"code": course["join_code"], "name": "Seat 1"})
+        assert len(json.loads(ask(f"/api/v1/classes/{course['id']}"))["seats"]) == 1
     finally:
         server.terminate()
 print("The installed package does all three jobs.")
