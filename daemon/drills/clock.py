@@ -22,5 +22,9 @@ class Clock:
         """One that stands still, though its drill counts as running."""
         return Clock(t_s, self.speed, math.inf)
 
+    @property
+    def is_held(self) -> bool:
+        return math.isinf(self.wall_s)
+
     def wait_s(self, t_s: float) -> float:
         return (t_s - self.anchor_s) / self.speed - (time.monotonic() - self.wall_s)

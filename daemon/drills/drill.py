@@ -61,8 +61,8 @@ class Drill:
 
     @property
     def idle_s(self) -> float | None:
-        """How long until `tick` is due; never, unless the drill is running."""
-        if self._clock is None:
+        """How long until `tick` is due; never, unless the clock moves."""
+        if self._clock is None or self._clock.is_held:
             return None
         frame_s = self._shown_wall_s + self._frame_s - time.monotonic()
         return max(min(frame_s, max(self._clock.wait_s(self._run.next_s), _SHORTEST_IDLE_S)), 0.0)

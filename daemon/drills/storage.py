@@ -177,7 +177,8 @@ def _written(path: Path, offset: int, data: bytes) -> Iterator[None]:
     """The file ends with `data`, on disk. It is taken off again if this or the body fails."""
     with path.open("ab", buffering=0) as file:
         try:
-            file.truncate(offset)
+            if file.tell() != offset:
+                file.truncate(offset)
             rest = memoryview(data)
             while rest:
                 rest = rest[file.write(rest) :]

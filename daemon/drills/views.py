@@ -6,11 +6,11 @@ from dataclasses import asdict
 import numpy as np
 
 from calim.daemon.drills import device_views
-from calim.daemon.drills.course import Course
+from calim.daemon.drills.course import Course, Orders
 from calim.daemon.engine.weather import Conductors
 from calim.daemon.journal.records import Record
 from calim.model import protection, readings
-from calim.model.arrays import Floats, Mask
+from calim.model.arrays import Floats, Mask, indices, some
 from calim.model.condition import Condition, Status
 from calim.model.grid import NOISE_MW
 
@@ -20,7 +20,9 @@ OF_EVERY_ELEMENT = ("flows_mw", "current_mw", "voltage_pu")
 
 def by_id(ids: Sequence[str], values: Floats, chosen: Mask | None = None) -> dict[str, float]:
     if chosen is not None:
-        ids, values = [ids[at] for at in np.flatnonzero(chosen).tolist()], values[chosen]
+        if not some(chosen):
+            return {}
+        ids, values = [ids[at] for at in indices(chosen).tolist()], values[chosen]
     return dict(zip(ids, (values.round(6) + 0.0).tolist(), strict=True))
 
 
@@ -67,9 +69,11 @@ def fixed_data(start: Condition) -> Record:
     return device_views.with_fixed_data(found, start)
 
 
-def operating_point(course: Course, start: Condition, clears_s: Mapping[str, float]) -> Record:
+def operating_point(
+    now: Condition, orders: Orders, start: Condition, clears_s: Mapping[str, float]
+) -> Record:
     """Outputs, demand and flows in full; the rest only where there is something to say."""
-    now, grid, fleet = course.now, course.now.grid, course.now.fleet
+    grid, fleet = now.grid, now.fleet
     lines, units, loads = grid.lines.ids, grid.units.ids, grid.loads.ids
     return {
         "t": now.t_s,
@@ -81,15 +85,15 @@ def operating_point(course: Course, start: Condition, clears_s: Mapping[str, flo
         "demand_mw": by_id(loads, now.demand_mw),
         "shed_mw": by_id(loads, now.shed_mw, now.shed_mw > 0),
         **flows(now),
-        "open_lines": [lines[line] for line in np.flatnonzero(~now.network.in_service)],
+        "open_lines": [lines[line] for line in indices(~now.network.in_service).tolist()],
         "units_off": {
-            units[unit]: Status(fleet.status[unit]).name.lower() for unit in np.flatnonzero(~fleet.running)
+            units[unit]: Status(fleet.status[unit]).name.lower() for unit in indices(~fleet.running).tolist()
         },
         "arrives_s": by_id(units, fleet.arrives_s, np.isfinite(fleet.arrives_s)),
         "min_mw": by_id(units, fleet.min_mw, fleet.min_mw != start.fleet.min_mw),
         "max_mw": by_id(units, fleet.max_mw, fleet.max_mw != start.fleet.max_mw),
         "calim_mw": by_id(lines, grid.lines.calim_mw, grid.lines.calim_mw != start.grid.lines.calim_mw),
-        "move": _move(course),
+        "move": now.move and _move(Course(now, orders)),
         "overloads": _overloads(now, clears_s),
         **device_views.present(now),
     }
@@ -120,11 +124,9 @@ def flows(now: Condition) -> Record:
     return found
 
 
-def _move(course: Course) -> Record | None:
+def _move(course: Course) -> Record:
     """Where all the orders under way lead."""
     now, grid = course.now, course.now.grid
-    if now.move is None:
-        return None
     target, here = course.heading, now.point
 
     def changed(ids: Sequence[str], name: str) -> Record:
@@ -141,6 +143,8 @@ def _move(course: Course) -> Record | None:
 
 def _overloads(now: Condition, clears_s: Mapping[str, float]) -> list[Record]:
     """Least time left first. Each has its heat, and the clock that is nearest its end."""
+    if not now.in_emergency:
+        return []
     lines, wear, loading, left_s = now.grid.lines, now.wear, now.loading, now.time_left_s
     above = np.flatnonzero(now.above_calim)
     fails_s = protection.time_to_fail_s(now) if lines.has_trip_heat else left_s

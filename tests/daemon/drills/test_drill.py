@@ -9,6 +9,7 @@ from calim.daemon.drills.commands import NewBranch, NewDrill
 from calim.daemon.drills.making import new_branch, new_drill, recovered
 from calim.daemon.drills.refusals import Refusal
 from calim.daemon.drills.storage import locked
+from calim.scenarios.input.faults import InputError
 from support.scenarios import demand, two_bus
 
 NEAR = {"id": "G2", "bus": "B", "mw": 0, "max_mw": 50, "ramp_mw_per_min": 10}
@@ -45,3 +46,16 @@ def test_a_branch_and_a_recovery_keep_the_past(data, drill):
 def test_it_needs_no_web_framework():
     code = "import sys, calim.daemon.drills.making; sys.exit('starlette' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_a_drill_that_waits_for_its_class_does_no_work(drill):
+    drill.obey({"type": "resume"})
+    drill.hold()
+    assert drill.idle_s is None
+    drill.release()
+    assert drill.idle_s is not None
+
+
+def test_inject_is_no_type_but_says_what_is(drill):
+    with pytest.raises(InputError, match="line_trip"):
+        drill.obey({"type": "inject", "event": {"type": "demand", "scale": 1.1}})
