@@ -69,7 +69,7 @@ ROUTES = {
 }
 COMMANDS = """
     pause resume next_event finish advance speed allow_advice take_over set_output start_unit shed_load
-    allow_relief move_pair set_link set_shift switch_line
+    allow_relief move_pair set_link set_shift
     restore_load open_line close_line request_advice accept_advice acknowledge
 """
 EVENTS = """

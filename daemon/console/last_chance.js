@@ -1,5 +1,5 @@
 // The debrief's lesson: the last moment at which the loss could have been avoided, and how.
-import { drillPath, get, post, session } from "./api.js";
+import { drillPath, post, request, session } from "./api.js";
 import { alertLine, attempt, button, h, show } from "./dom.js";
 import { enter } from "./lobby.js";
 import { clock, duration, number, unbroken } from "./words.js";
@@ -21,7 +21,9 @@ export function lastChance(view, instructor) {
     show(body, h("p.lesson", null, unbroken(`Until ${clock(chance.at_s)}, ${what}.`)), h("p.muted", null, "From then, this plan would have done it:"), h("ul", null, chance.plan.map(order)));
     if (instructor || view.practice) head.append(button(`Try again from ${clock(chance.at_s)}`, again(chance.at_s), { class: "primary", title: "A new drill, paused at that moment" }));
   }
-  get(drillPath(view.id, "last-chance")).then(tell, (error) => show(body, h("p.problem", null, error.message)));
+  request("GET", drillPath(view.id, "last-chance"), null, { quiet: true })
+    .then((response) => response.json())
+    .then(tell, (error) => show(body, h("p.problem", null, error.message)));
   return h("section.card.chance", null, head, alert, body);
 }
 

@@ -27,7 +27,7 @@ def position(ids: tuple[str, ...], name: str, kind: str) -> int:
     return ids.index(name)
 
 
-def plan_for(action: commands.Order, course: Course) -> Plan:
+def plan_for(action: commands.Order | commands.SwitchLine, course: Course) -> Plan:
     match action:
         case commands.SetOutput():
             return _set_output(action, course)
@@ -39,7 +39,7 @@ def plan_for(action: commands.Order, course: Course) -> Plan:
             return _set_link(action, course)
         case commands.SetShift():
             return _set_shift(action, course)
-        case commands.OrderBreaker():
+        case commands.SwitchLine():
             return _order_breaker(action, course)
     now = course.now
     load = position(now.grid.loads.ids, action.load, "load")
@@ -197,11 +197,10 @@ def _set_shift(action: commands.SetShift, course: Course) -> Plan:
     return _plan(course, target, f"sets the shifter of {action.line} to {action.deg:g} degrees")
 
 
-def _order_breaker(action: commands.OrderBreaker, course: Course) -> Plan:
+def _order_breaker(action: commands.SwitchLine, course: Course) -> Plan:
     now, breakers = course.now, course.now.breakers
     line = position(now.grid.lines.ids, action.line, "line")
-    if breakers is None or breakers.group[line] < 0:
-        raise Refusal(f"{action.line} is not switchable")
+    assert breakers  # Any other line is switched at once, with no plan.
     names = listed(
         [now.grid.lines.ids[each] for each in breakers.together(line, now.network.in_service) or [line]]
     )

@@ -112,13 +112,6 @@ class SetShift(Spec):
     deg: float
 
 
-class OrderBreaker(Spec):
-    """Open a switchable line, with its group, or close it again. It takes the `switching_time`."""
-
-    type: Literal["switch_line"]
-    line: Id
-
-
 class StartUnit(Spec):
     type: Literal["start_unit"]
     generator: Id
@@ -133,6 +126,8 @@ class ChangeLoad(Spec):
 
 
 class SwitchLine(Spec):
+    """At once; or, on a `switchable` line, with its group and after the `switching_time`."""
+
     type: Literal["open_line", "close_line"]
     line: Id
 
@@ -156,7 +151,7 @@ class Acknowledge(Spec):
     group: int | None = None
 
 
-Order = SetOutput | MovePair | StartUnit | ChangeLoad | SetLink | SetShift | OrderBreaker
+Order = SetOutput | MovePair | StartUnit | ChangeLoad | SetLink | SetShift
 Action = Order | SwitchLine | AcceptAdvice
 TraineeCommand = Action | RequestAdvice | Acknowledge
 InstructorCommand = Pace | Advance | SetSpeed | AllowAdvice | TakeOver

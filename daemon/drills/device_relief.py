@@ -109,7 +109,8 @@ def _breakers(relief: Relief) -> Iterator[Record]:
         gives_mw = abs(ahead.flow_mw[relief.line]) - abs(after.flow_mw[relief.line])
         if gives_mw > 0.05:
             name, change_mw = lines.ids[group[0]], np.zeros(len(in_service))  # Until the breaker acts.
-            action = {"type": "switch_line", "line": name}
+            direction = "open" if in_service[group[0]] else "close"
+            action = {"type": f"{direction}_line", "line": name}
             entry = relief.entry(gives_mw, 1, Sized(1, change_mw, None), breakers.switching_time_s, action)
-            about = {"kind": "breaker", "id": name, "direction": "open" if in_service[group[0]] else "close"}
+            about = {"kind": "breaker", "id": name, "direction": direction}
             yield about | {key: entry[key] for key in entry if key == "relief_mw" or not key.endswith("_mw")}

@@ -6,7 +6,6 @@ from calim.daemon.drills.commands import (
     AcceptAdvice,
     Acknowledge,
     Action,
-    OrderBreaker,
     RequestAdvice,
     SwitchLine,
     TraineeCommand,
@@ -108,7 +107,7 @@ class Trainee:
             if not self._takes_time(action):
                 kind = {"type": "line_trip" if action.type == "open_line" else "line_restore"}
                 return Given(fields, LineSwitch.model_validate({**fields, **kind, "at": 0}))
-            return self._given(OrderBreaker(type="switch_line", line=action.line))
+            fields["type"] = "switch_line"  # In a log, the other two mean that it is done.
         try:
             plan, then = course.adding(actions.plan_for(action, course), fields)
             check_plan(course.now, plan)
