@@ -14,6 +14,7 @@ Complexes = NDArray[np.complex128]
 Ints = NDArray[np.intp]
 Mask = NDArray[np.bool_]
 _Array = TypeVar("_Array", bound=NDArray[Any])
+_BOOL = np.dtype(bool)
 
 
 def frozen(values: _Array) -> _Array:
@@ -29,7 +30,7 @@ def indices(values: NDArray[Any]) -> Ints:
 
 def some(values: NDArray[Any]) -> bool:
     """Whether any entry is true, or not zero."""
-    return bool(np.count_nonzero(values))
+    return 1 in values.tobytes() if values.dtype is _BOOL else bool(np.count_nonzero(values))
 
 
 def clip(values: Floats, low: Floats | float, high: Floats | float) -> Floats:

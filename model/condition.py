@@ -61,7 +61,7 @@ class Condition:
     shift_deg: Floats | None = None  # By line.
     breakers: Breakers | None = None
 
-    @property
+    @cached_property
     def point(self) -> Point:
         return Point(self.generation_mw, self.shed_mw, self.link_mw, self.shift_deg)
 
@@ -217,10 +217,12 @@ class Condition:
         if some(over := generation_mw > max_mw):
             just_over = over & (generation_mw <= max_mw + TOLERANCE_MW) & self.fleet.running
             generation_mw = np.where(just_over, max_mw, generation_mw)
-        shed_mw = point.shed_mw
+        shed_mw = _rounded(np.maximum(point.shed_mw, 0.0)) if some(point.shed_mw) else point.shed_mw + 0.0
+        if self.grid.links is None and self.shift_deg is None:
+            return Point(generation_mw, shed_mw)
         return Point(
             generation_mw,
-            _rounded(np.maximum(shed_mw, 0.0)) if some(shed_mw) else shed_mw + 0.0,
+            shed_mw,
             _setting(point.link_mw, self.link_mw),
             _setting(point.shift_deg, self.shift_deg),
         )
@@ -324,13 +326,15 @@ class Condition:
         """As `dataclasses.replace`, but quick, and it keeps what is derived from the fields that stay."""
         new = object.__new__(Condition)
         known = vars(new)
-        known.update(vars(self), **changes)
+        known.update(vars(self))
+        known.update(changes)
         for name in _outdated_by(*changes):
             known.pop(name, None)
         return new
 
 
 _DERIVED_FROM = {
+    "point": {"grid", "generation_mw", "shed_mw", "demand_mw", "shift_deg"},
     "customer_demand_mw": {"grid", "demand_mw"},
     "above_calim": {"grid", "flow_mw"},
     "in_emergency": {"grid", "flow_mw"},

@@ -116,8 +116,11 @@ class Network:
 
     def sensitivity(self, lines: Ints) -> Floats:
         """For each of `lines`, its flow per MW injected at each bus: its row of the thesis's M (1.5)."""
-        # The matrix is symmetric, so this is the transposed solve.
-        solved = self._lu.solve(self._flow_of_state[lines].toarray().T)
+        flows, known = self._flow_of_state, np.zeros((len(lines), self._lu.shape[0]))
+        for row, line in zip(known, lines.tolist(), strict=True):  # scipy's own indexing takes far longer.
+            own = slice(flows.indptr[line], flows.indptr[line + 1])
+            row[flows.indices[own]] = flows.data[own]
+        solved = self._lu.solve(known.T)  # The matrix is symmetric, so this is the transposed solve.
         rows = np.zeros((len(lines), len(self.island_of_bus)))
         rows[:, self._buses] = solved[: len(self._buses)].T
         return rows

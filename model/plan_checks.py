@@ -14,10 +14,11 @@ _LOSS_SHARE = 0.1  # No more of a shed load's MW is taken to be losses.
 
 def check_plan(condition: Condition, plan: Plan) -> None:
     """Raise `PlanError`, with the reason, unless the plan keeps every limit and every island's balance."""
-    _check_point(condition, plan.point)
+    target, limits_mw = plan.point, _limits_mw(condition)
+    _check_point(condition, target, *limits_mw)
     if plan.at_once is not None:
-        _check_point(condition, plan.at_once)
-        check_instant(condition, plan.at_once, plan.point)
+        _check_point(condition, plan.at_once, *limits_mw)
+        check_instant(condition, plan.at_once, target)
     if plan.review_s is not None and not SOONEST_REVIEW_S <= plan.review_s < np.inf:
         raise PlanError(f"review_s must be finite and at least {SOONEST_REVIEW_S:g}, not {plan.review_s:g}")
     if plan.rung not in (None, *RUNGS):
@@ -34,13 +35,21 @@ def check_plan(condition: Condition, plan: Plan) -> None:
             raise PlanError(f"{units.ids[unit]} cannot be ordered on: it has no start_time")
 
 
-def _check_point(condition: Condition, point: Point) -> None:
-    grid, fleet, now_mw = condition.grid, condition.fleet, condition.generation_mw
-    # Where governors have left a unit or load past its limit, a plan may leave it there.
-    low_mw = np.where(fleet.running, np.minimum(fleet.min_mw, now_mw), 0.0)
-    high_mw = np.where(fleet.running, np.maximum(fleet.max_mw, now_mw), 0.0)
+def _limits_mw(condition: Condition) -> tuple[Floats, Floats, Floats]:
+    """The least and most output, and the most shed. What governors left past a limit may stay there."""
+    loads, fleet, now_mw = condition.grid.loads, condition.fleet, condition.generation_mw
+    return (
+        np.where(fleet.running, np.minimum(fleet.min_mw, now_mw), 0.0),
+        np.where(fleet.running, np.maximum(fleet.max_mw, now_mw), 0.0),
+        np.maximum(np.minimum(loads.max_shed_mw, condition.customer_demand_mw), condition.shed_mw),
+    )
+
+
+def _check_point(
+    condition: Condition, point: Point, low_mw: Floats, high_mw: Floats, most_mw: Floats
+) -> None:
+    grid = condition.grid
     _check_range("output", grid.units.ids, point.generation_mw, low_mw, high_mw)
-    most_mw = np.maximum(np.minimum(grid.loads.max_shed_mw, condition.customer_demand_mw), condition.shed_mw)
     _check_range("shed", grid.loads.ids, point.shed_mw, np.zeros(len(most_mw)), most_mw)
     _check_devices(condition, point)
     surplus_mw = condition.surplus_mw(point)
@@ -117,8 +126,9 @@ def check_instant(condition: Condition, first: Point, target: Point) -> None:
         moved_mw = np.abs(drawn_mw[links.from_load]) * np.isfinite(links.ramp_mw_per_s)
         if some(moved_mw > (shed_mw + room_mw)[of_load[links.from_load]]):
             raise PlanError("at once, a link with a ramp can move only to match shedding")
-    if some(change_mw > room_mw[of_unit]) or some(
-        np.bincount(of_unit, -change_mw, count) > shed_mw + room_mw
+    if some(change_mw) and (
+        some(change_mw > room_mw[of_unit])
+        or some(np.bincount(of_unit, -change_mw, count) > shed_mw + room_mw)
     ):
         raise PlanError("at once, a unit with a ramp can only run back, and only to match shedding")
     if condition.ac or condition.link_orders:  # But for the losses that the move itself adds.

@@ -109,7 +109,7 @@ class Disturbances:
         loads, target_mw, demand_mw = loads[own], target_mw[own], condition.demand_mw.copy()
         demand_mw[loads] = target_mw + (1 - part) * (demand_mw[loads] - target_mw)
         self._demand_set_s[loads] = event.at
-        return replace(condition, demand_mw=demand_mw)
+        return condition.but(demand_mw=demand_mw)
 
     def _targets(
         self, load: str | None, area: str | None, scale: float | None, mw: float | None
@@ -146,7 +146,7 @@ class Disturbances:
             condition = self._limit_units(
                 condition, units, None, np.array([s.values[at.row] for s in available])
             )
-        return replace(condition, demand_mw=demand_mw)
+        return condition.but(demand_mw=demand_mw)
 
     def _limit_units(
         self, condition: Condition, units: list[int], min_mw: float | None, max_mw: float | Floats | None

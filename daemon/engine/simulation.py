@@ -206,6 +206,8 @@ class Simulation:
 
     def _tell(self, happening: timeline.Happening, condition: Condition) -> str:
         """Log what is about to happen to `condition`, and name it as a cause."""
+        if not self._journal.is_read:
+            return "disturbance"
         fields = timeline.as_applied(happening)
         self._journal.write(self.t_s, cast(Body, {"event": "disturbance", **fields}))
         return str(fields["type"])
@@ -266,7 +268,7 @@ class Simulation:
         expired, self._used_up = used_up & ~self._used_up, used_up
         if some(used_up):
             wear = allowance.mark_spent(condition.grid.lines, condition.wear, used_up)
-            self._plant.condition = replace(condition, wear=wear)
+            self._plant.condition = condition.but(wear=wear)
         for line in indices(expired).tolist():
             record = allowance_used(
                 self.scenario.grid.lines[line], *protection.limit_reached(condition, line)

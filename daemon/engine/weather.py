@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -58,10 +59,10 @@ class Conductors:
             trip_heat=old.trip_heat.copy(),
             time_constant_s=old.time_constant_s.copy(),
         )
-        heat = condition.wear.heat.copy()
+        heat, changed = condition.wear.heat.copy(), cache(lambda before: replace(before, **given))
         for line in filter(self._conductor.__contains__, chosen):
             conductor, before = self._conductor[line], self._weather[line]
-            now = self._weather[line] = replace(before, **given)
+            now = self._weather[line] = changed(before)
             constants = thermal_constants(conductor, now)
             lines.calim_mw[line] = self._rated_mw[line] * constants.calim_scale
             # A rating past its relay would be of no use: that relay is taken to be set for this wind.

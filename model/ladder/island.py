@@ -155,7 +155,7 @@ class Island:
         ):
             return None
         now, point = room.condition, self.variables.point(room, self.resting)
-        unmoved = np.array_equal(point.generation_mw, now.generation_mw) and not room.shifters
+        unmoved = not (some(point.generation_mw != now.generation_mw) or room.shifters)
         flow_mw = now.flow_mw if unmoved else self.variables.flows.flow_mw(now, point)
         return None if some(np.abs(flow_mw) > self._calim_mw + NOISE_MW) else point
 

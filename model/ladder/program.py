@@ -144,11 +144,7 @@ class Program:
     def tight_lines(self) -> Ints:
         """The watched lines that the last answer brought near CALIM."""
         lines = self.held.lines
-        return (
-            lines[np.abs(self.flow_mw[lines]) > _TIGHT * self._problem.calim_mw[lines]]
-            if len(lines)
-            else lines
-        )
+        return lines[self._is_tight()] if len(lines) else lines
 
     def watch(self, lines: Ints, direction: Floats) -> None:
         """Hold these lines' rows from the next problem on."""
@@ -173,7 +169,8 @@ class Program:
         self._rows = Bounds(problem.side_rows.lower.copy(), problem.side_rows.upper.copy())
         self.x, self.flow_mw = np.zeros(self.held.injections), problem.base_flow_mw
         self._checked_mw: Floats | None = None  # The limits that `flow_mw` is known to keep.
-        self._bound_lines(self.held.lines, self.held.direction)
+        if len(self.held.lines):
+            self._bound_lines(self.held.lines, self.held.direction)
 
         # A column that the solver does not hold is 0, so 0 must be one of its bounds.
         lower, upper = problem.columns.lower, problem.columns.upper
@@ -182,6 +179,7 @@ class Program:
             needed |= free
         needed[0] = True  # Solvers take a model with no columns for an error.
         self.held.hold(indices(needed & self.held.absent))
+        self._holds_all = not some(free & self.held.absent)
 
     def _costs(self, objective: Objective) -> tuple[Floats, Floats, Floats]:
         """The costs of injections and of a line's pieces, and the flows past which a line needs its row."""
@@ -208,12 +206,13 @@ class Program:
             )
             found = self._solve(held_cost, Bounds(self.columns.lower[at], self.columns.upper[at]))
             x, reduced_cost = np.zeros((2, len(self.columns.lower)))
-            reduced_cost[:count] = cost - held.worth(found.row_dual)
+            if not self._holds_all:
+                reduced_cost[:count] = cost - held.worth(found.row_dual)
             x[at], reduced_cost[at] = found.x, found.reduced_cost
             # Columns first: lines that only a poor choice of columns overloads never need a row.
-            if self._hold_gainful(reduced_cost[:count]):
+            if not self._holds_all and self._hold_gainful(reduced_cost[:count]):
                 continue
-            if np.abs(x[:count] - self.x).max() > 1e-9:
+            if some(np.abs(x[:count] - self.x) > 1e-9):
                 self.x, self._checked_mw = x[:count], None
                 self.flow_mw = self._problem.base_flow_mw + held.response_mw(self.x)
             if self._checked_mw is limit_mw or not self._watch_violated(limit_mw):
@@ -246,7 +245,8 @@ class Program:
 
     def _watch_violated(self, limit_mw: Floats) -> bool:
         held = self.held
-        over_mw = np.abs(self.flow_mw) - limit_mw
+        if not some((over_mw := np.abs(self.flow_mw) - limit_mw) > NOISE_MW):
+            return False
         over_mw[held.lines[self.flow_mw[held.lines] * held.direction > 0]] = 0.0
         lines = indices(over_mw > NOISE_MW)
         if not len(lines):
@@ -274,7 +274,7 @@ class Program:
         self._rows = _extend(self._rows, -np.inf, calim_mw - direction * problem.base_flow_mw[lines])
 
     def _keep_optimal(self, optimum: Solution, objective: Objective | None = None) -> None:
-        columns, rows, held = self.columns, self._rows, self.held
+        columns, rows = self.columns, self._rows
         if isinstance(objective, Eased) and objective.row is not None:
             rows.lower[objective.row] = rows.upper[objective.row] = np.asarray(objective.objective) @ self.x
             self._row_dual, self._unique = optimum.row_dual, None
@@ -288,8 +288,11 @@ class Program:
         rows.upper[at_lower], rows.lower[at_upper] = rows.lower[at_lower], rows.upper[at_upper]
         self._row_dual, self._unique = optimum.row_dual, None
         self._column_used[self.x != 0] = self._problems
-        tight = np.abs(self.flow_mw[held.lines]) > _TIGHT * self._problem.calim_mw[held.lines]
-        self._line_used[tight] = self._problems
+        self._line_used[self._is_tight()] = self._problems
+
+    def _is_tight(self) -> Mask:
+        lines = self.held.lines
+        return np.abs(self.flow_mw[lines]) > _TIGHT * self._problem.calim_mw[lines]
 
     def _can_change(self, cost: Floats) -> bool:
         free = self.columns.lower[: len(cost)] < self.columns.upper[: len(cost)]

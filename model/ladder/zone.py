@@ -1,6 +1,6 @@
 """What one problem is about: an island, or several that links join."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -56,13 +56,12 @@ class Zone:
         shift_deg: Floats | None,
     ) -> Point:
         """The whole grid's point, with these values in the zone."""
-        point = replace(into, generation_mw=into.generation_mw.copy(), shed_mw=into.shed_mw.copy())
-        point.generation_mw[self.units], point.shed_mw[self.loads] = generation_mw, shed_mw
-        if link_mw is not None and into.link_mw is not None:
-            point = replace(point, link_mw=_with(into.link_mw, self.links, link_mw))
-        if shift_deg is not None and into.shift_deg is not None:
-            point = replace(point, shift_deg=_with(into.shift_deg, self.shifter_lines, shift_deg))
-        return point
+        return Point(
+            _with(into.generation_mw, self.units, generation_mw),
+            _with(into.shed_mw, self.loads, shed_mw),
+            _set(into.link_mw, self.links, link_mw),
+            _set(into.shift_deg, self.shifter_lines, shift_deg),
+        )
 
     def merged(self, into: Point, own: Point) -> Point:
         link_mw = None if own.link_mw is None else own.link_mw[self.links]
@@ -74,3 +73,7 @@ def _with(values: Floats, at: Ints, new: Floats) -> Floats:
     values = values.copy()
     values[at] = new
     return values
+
+
+def _set(settings: Floats | None, at: Ints, new: Floats | None) -> Floats | None:
+    return settings if settings is None or new is None else _with(settings, at, new)

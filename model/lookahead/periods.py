@@ -83,7 +83,8 @@ def _foreseen_s(condition: Condition, prospect: Prospect) -> list[float]:
     """The next two steps, the sudden ones, arrivals, and the ends of clocks that run or soon may."""
     times_s, lines, wear = prospect.times_s, condition.grid.lines, condition.wear
     size_mw = _step_sizes_mw(condition.demand_mw, prospect.demand_mw)
-    size_mw += _step_sizes_mw(condition.fleet.max_mw, prospect.max_mw)
+    if some(prospect.max_mw != condition.fleet.max_mw):
+        size_mw += _step_sizes_mw(condition.fleet.max_mw, prospect.max_mw)
     largest = (-size_mw).argsort(kind="stable")[:_SUDDEN_STEPS]
     sudden = largest[size_mw[largest] > size_mw.sum() / (2 * _SUDDEN_STEPS)]
     foreseen_s = [*times_s[:2].tolist(), *times_s[sudden].tolist(), storage_ends_s(condition)]
@@ -122,6 +123,14 @@ def facing(condition: Condition, demand_mw: Floats) -> Condition:
     return condition.but(demand_mw=demand_mw)
 
 
+def by_bus(now: Condition, buses: Ints, injected_mw: Floats) -> Floats:
+    """By point and bus, the sums of what is injected at each point at `buses`."""
+    points, count = len(injected_mw), len(now.grid.bus_ids)
+    places = buses + np.arange(0, points * count, count)[:, None]
+    sums_mw = np.bincount(places.ravel(), injected_mw.ravel(), points * count)
+    return sums_mw.astype(np.float64, copy=False).reshape(points, count)
+
+
 @dataclass(frozen=True)
 class Drift:
     """Where governors alone would have the grid at each point. Its arrays have a row for each."""
@@ -136,16 +145,16 @@ class Drift:
     @cached_property
     def flow_mw(self) -> Floats:
         now, served_mw = self.now, self.demand_mw - self.curtailed_mw - self.shed_mw
-        change_mw = np.zeros((len(now.grid.bus_ids), len(self.fleets)))
-        np.add.at(change_mw, now.grid.units.bus, (self.generation_mw - self.generation_mw[0]).T)
-        np.subtract.at(change_mw, now.grid.loads.bus, (served_mw - served_mw[0]).T)
+        buses = np.concatenate([now.grid.units.bus, now.grid.loads.bus])
+        injected_mw = np.concatenate([self.generation_mw, -served_mw], axis=1)
+        change_mw = by_bus(now, buses, injected_mw - injected_mw[0]).T
         return np.where(now.network.in_service, now.flow_mw + now.network.response_mw(change_mw).T, 0.0)
 
     @property
     def calm(self) -> bool:
         """No load is off, and no line above CALIM."""
-        sheds = self.shed_mw.max(initial=0.0) > TOLERANCE_MW
-        return not (sheds or above_calim(self.now.grid.lines, self.flow_mw).any())
+        sheds = some(self.shed_mw > TOLERANCE_MW)
+        return not (sheds or some(above_calim(self.now.grid.lines, self.flow_mw)))
 
     def storage_lasts(self, periods: Periods) -> bool:
         """None would be asked for energy, or for room, that it does not have."""

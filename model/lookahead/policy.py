@@ -32,6 +32,7 @@ from calim.model.transition import Transition
 
 _SAME_INSTANT_S = 1e-4
 _TRIFLE_MW = 0.05
+_UNASKED = Plan(np.zeros(0), np.zeros(0))  # Stands for the ladder's plan until it is needed.
 
 
 class Lookahead:
@@ -63,9 +64,8 @@ class Lookahead:
 
     def _plan(self, condition: Condition, prospect: Prospect) -> Plan:
         condition = condition.but(untouched=None)  # What is coming has drawn nearer everywhere.
-        self._ladder.forget()
-        ladder = self._ladder.decide(condition)
-        if self._is_enough(ladder, condition, prospect):
+        ladder = self._by_ladder(condition) if self._explained or _ladder_matters(condition) else _UNASKED
+        if ladder is not _UNASKED and self._is_enough(ladder, condition, prospect):
             return replace(ladder, review_s=self._review_s(condition, prospect, ladder))
         if _has_surplus(condition):
             return self._fall_back(ladder, condition, "a surplus has left units below their minimum")
@@ -105,6 +105,10 @@ class Lookahead:
             plan, reason=reason, rung=rung, tried=tried, review_s=max(round(review_s, 6), SHORTEST_S)
         )
 
+    def _by_ladder(self, condition: Condition) -> Plan:
+        self._ladder.forget()
+        return self._ladder.decide(condition)
+
     def _is_enough(self, ladder: Plan, condition: Condition, prospect: Prospect) -> bool:
         """Whether the ladder's plan loses nothing, and leaves the whole horizon calm."""
         shed_mw = [condition.shed_mw, ladder.shed_mw, (ladder.at_once or ladder.point).shed_mw]
@@ -121,12 +125,8 @@ class Lookahead:
 
     def _review_s(self, condition: Condition, prospect: Prospect, ladder: Plan) -> float | None:
         """When something new comes into sight, or a start may fall due; at most once a period."""
-        idle = (condition.fleet.status == Status.STOPPED.value) & np.isfinite(
-            condition.grid.units.start_time_s
-        )
-        news_s = (
-            condition.t_s if some(idle) and len(prospect.times_s) else self._forecast.news_s(condition.t_s)
-        )
+        may_start = len(prospect.times_s) and _has_idle_units(condition)
+        news_s = condition.t_s if may_start else self._forecast.news_s(condition.t_s)
         ends_s = storage_ends_s(condition.but(generation_mw=ladder.generation_mw))
         if (news_s := min(news_s, ends_s - self._horizon_s)) == np.inf:
             return None
@@ -134,6 +134,7 @@ class Lookahead:
         return max(max(news_s, due_s) - condition.t_s, SHORTEST_S)
 
     def _fall_back(self, ladder: Plan, condition: Condition, why: str, start: tuple[int, ...] = ()) -> Plan:
+        ladder = self._by_ladder(condition) if ladder is _UNASKED else ladder
         more = tuple(unit for unit in start if unit not in ladder.start)
         return replace(
             ladder,
@@ -142,6 +143,17 @@ class Lookahead:
             rung="redispatch" if more and ladder.rung == "none" else ladder.rung,
             review_s=next_multiple_s(condition.t_s) - condition.t_s,
         )
+
+
+def _ladder_matters(condition: Condition) -> bool:
+    """While load is off its plan is never enough, and the program takes only starts and devices from it."""
+    has_devices = condition.link_orders or condition.breakers or condition.grid.shifters
+    return bool(has_devices) or _has_idle_units(condition) or not some(condition.shed_mw > TOLERANCE_MW)
+
+
+def _has_idle_units(condition: Condition) -> bool:
+    stopped = condition.fleet.status == Status.STOPPED.value
+    return some(stopped & np.isfinite(condition.grid.units.start_time_s))
 
 
 def _first_s(condition: Condition, prospect: Prospect, guards: list[Guard]) -> float:

@@ -121,7 +121,8 @@ class Spec(BaseModel):
         keys = _keys(cls)
         tidy = dict(given) if given.keys() <= keys.accepted else _marked(respelled(given, cls), keys)
         for key, value in tidy.items():
-            kind = type(value)
+            if (kind := type(value)) is float or value is None:
+                continue
             if kind is bool and key in keys.numeric:
                 tidy[key] = _no_flag(value)
             elif kind is str and key in keys.choices:

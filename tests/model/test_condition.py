@@ -1,4 +1,4 @@
-from dataclasses import fields, replace
+from dataclasses import fields, is_dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,10 @@ from calim.daemon.engine.start import as_given
 from calim.model.condition import Condition, Status
 
 DERIVED = [name for name, value in vars(Condition).items() if isinstance(value, cached_property)]
+
+
+def as_values(derived):
+    return vars(derived) if is_dataclass(derived) else derived
 
 
 def two_unlike_conditions():
@@ -26,6 +30,8 @@ def two_unlike_conditions():
         network=type(first.network)(grid, in_service),
         fleet=replace(first.fleet, status=np.full_like(first.fleet.status, Status.TRIPPED)),
         demand_mw=2 * first.demand_mw,
+        generation_mw=first.generation_mw + 1,
+        shed_mw=first.shed_mw + 1,
         flow_mw=0 * first.flow_mw,
         wear=replace(first.wear, clock_s=first.wear.clock_s + 60),
     )
@@ -39,7 +45,7 @@ def test_but_keeps_nothing_that_a_change_outdates(field):
     change = {field: getattr(second, field)}
     quick, plain = first.but(**change), replace(first, **change)
     for name in DERIVED:
-        np.testing.assert_array_equal(getattr(quick, name), getattr(plain, name), name)
+        np.testing.assert_equal(*(as_values(getattr(each, name)) for each in (quick, plain)), name)
 
 
 def test_but_refuses_what_is_no_field():

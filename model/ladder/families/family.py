@@ -79,8 +79,9 @@ def distance_cost(program: Program, first: int, here_mw: Floats, weight: Floats)
     up, down = slice(first, first + count), slice(first + count, first + 2 * count)
     low_mw, high_mw = free.lower[up] + free.lower[down], free.upper[up] + free.upper[down]
     inside = ((low_mw < here_mw) & (here_mw < high_mw)).nonzero()[0]
-    program.rebound(up.start + inside, here_mw[inside], high_mw[inside])
-    program.rebound(down.start + inside, (low_mw - here_mw)[inside], np.zeros(len(inside)))
-    return np.append(
-        np.where(high_mw <= here_mw, -weight, weight), np.where(low_mw >= here_mw, weight, -weight)
+    if len(inside):
+        program.rebound(up.start + inside, here_mw[inside], high_mw[inside])
+        program.rebound(down.start + inside, (low_mw - here_mw)[inside], np.zeros(len(inside)))
+    return np.concatenate(
+        [np.where(high_mw <= here_mw, -weight, weight), np.where(low_mw >= here_mw, weight, -weight)]
     )

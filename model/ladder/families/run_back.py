@@ -20,7 +20,7 @@ class RunBack(Family):
 
     def bounds(self, room: Headroom) -> tuple[Floats, float]:
         turn_mw = clip(room.schedule_mw, room.min_mw, room.low_mw)
-        return np.append(turn_mw - room.low_mw, room.min_mw - turn_mw), 0.0
+        return np.concatenate([turn_mw - room.low_mw, room.min_mw - turn_mw]), 0.0
 
     def change_cost(self, room: Headroom, program: Program) -> Floats:
         return -self._nearness

@@ -49,7 +49,7 @@ class UnitMoves(Family):
 
     def change_cost(self, room: Headroom, program: Program) -> Floats:
         cost = distance_cost(program, self.columns.start, room.now_mw - room.base_mw, self._nearness)
-        return np.append(cost, self._nearness)
+        return np.concatenate([cost, self._nearness])
 
     def read(self, room: Headroom, x: Floats, answer: Answer) -> None:
         answer.above_base_mw += x.reshape(3, -1).sum(axis=0)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 import calim
+from calim.daemon.engine.batch import run_to_end
 from calim.daemon.engine.policies import choose
 from calim.daemon.engine.simulation import Simulation
 from calim.daemon.journal.writer import Journal
@@ -196,6 +197,15 @@ def test_a_new_policy_at_every_decision_makes_the_same_log():
     records = calim.run(scenario).records
     assert any("is expected" in record["reason"] for record in of_kind(records, "decision"))
     assert calim.run(scenario, policy=Forgetful).records[1:] == records[1:]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_unexplained_it_makes_the_same_moves(seed):
+    scenario, logs = calim.load(random_scenario(seed, full=seed % 2)), ([], [])
+    for explained, records in enumerate(logs):
+        run_to_end(*choose(scenario, "lookahead", explained=bool(explained)), listeners=[records.append])
+    terse, whole = ([{**record, "reason": "", "tried": []} for record in records] for records in logs)
+    assert terse == whole
 
 
 def test_it_sheds_nothing_to_cool_a_line_for_an_overload_that_it_never_takes():
