@@ -282,7 +282,7 @@ class Drill:
     def _show(self, *, jumping: bool = False) -> None:
         run, lines = self._run, self._stored.lines
         view = drill_view(self.label, self.mark, run, self._trainee, running=bool(self._clock or jumping))
-        view.update(trouble=self._trouble, seq=len(lines) - 1)
+        view = {"seq": len(lines) - 1, "trouble": self._trouble} | view
         self.snapshot = Snapshot(view, run.trend.samples, len(lines), lines, self._stored.trainee_lines)
         self._shown_wall_s = time.monotonic()
         self.on_change()
