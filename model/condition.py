@@ -136,6 +136,15 @@ class Condition:
         buses: Ints = self.grid.loads.bus[ends[~self.has_units[self.island_of_load[ends]]]]
         return buses
 
+    @property
+    def feeding_ends(self) -> Mask:
+        """By end and link, whether it can give what its island loses, should no unit there be able to."""
+        links = self.grid.links
+        assert links is not None
+        unitless = ~self.has_units[self.island_of_load[links.ends]]
+        ends: Mask = self.live_links & (links.controllable | (links.grid_forming & unitless))
+        return ends
+
     def injection_mw(self, point: Point) -> Floats:
         buses, served_mw = len(self.grid.bus_ids), self.served_mw(point)
         supply_mw = np.bincount(self.grid.units.bus, point.generation_mw, buses)
@@ -187,7 +196,7 @@ class Condition:
         return self.but(move=Move(target, flow_mw, ends_s, ac, chords))
 
     def ac_problem(self, point: Point) -> AcProblem:
-        fleet, served_mw = self.fleet, self.served_mw(point)
+        fleet, served_mw, links = self.fleet, self.served_mw(point), self.grid.links
         return AcProblem(
             self.grid,
             self.network,
@@ -197,6 +206,7 @@ class Condition:
             point.generation_mw,
             served_mw,
             self.forming_buses,
+            self.grid.loads.bus[links.ends[self.feeding_ends]] if links else self.forming_buses,
         )
 
     def metered(self, flow_mw: Floats) -> Floats:

@@ -8,7 +8,7 @@ from calim.model.arrays import Floats, Ints, clip, indices, some
 from calim.model.condition import Condition, Point
 from calim.model.grid import NOISE_MW
 
-_LINK_ROUNDS = 30
+_LINK_ROUNDS, _FEEDING_ROUNDS = 30, 4
 _LOSS_ROUNDS = 60  # Two will do, unless the last MW come from shedding.
 
 
@@ -19,12 +19,27 @@ def respond(condition: Condition) -> Condition:
         return _in_islands(condition)
     # Governors do not cross a link. But it carries no more than one end can send, and the other take.
     link_mw = orders.set_mw
-    for _ in range(_LINK_ROUNDS + len(link_mw)):
+    for number in range(_LINK_ROUNDS + len(link_mw)):
         after = _in_islands(condition.but(demand_mw=condition.demand_at(link_mw)))
         link_mw = links.cut_back_mw(after.demand_mw, after.curtailed_mw, after.island_of_load)
+        if after.ac and number < _FEEDING_ROUNDS:
+            link_mw = _feeding_losses(after, link_mw)
         if not some(np.abs(link_mw - after.demand_mw[links.from_load]) > NOISE_MW):
             break
     return after
+
+
+def _feeding_losses(condition: Condition, link_mw: Floats) -> Floats:
+    """Where lines still lose more than there is once all load is off, a link gives the rest."""
+    links, flow, demand_mw = condition.grid.links, condition.ac, condition.demand_mw
+    assert links is not None and flow is not None
+    lacks_mw, link_mw = flow.losses_mw - condition.surplus_mw(condition.point), link_mw.copy()
+    for island in indices(lacks_mw > 100 * NOISE_MW):
+        feeds = condition.feeding_ends & (condition.island_of_load[links.ends] == island)
+        for end, link in np.argwhere(feeds)[:1]:
+            drawn_mw = (demand_mw - condition.curtailed_mw)[links.ends[end]] - lacks_mw[island]
+            link_mw[link] = (links.for_to_end_mw(drawn_mw) if end else drawn_mw)[link]
+    return link_mw
 
 
 def _in_islands(condition: Condition) -> Condition:

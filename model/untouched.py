@@ -43,6 +43,8 @@ def _changed_islands(before: Condition, now: Condition) -> Mask:
         | (before.fleet.max_mw != now.fleet.max_mw)
         | (np.abs(before.generation_mw - now.generation_mw) > NOISE_MW)
     )
+    if before.fleet.rated_mw and now.fleet.rated_mw:  # A limit may change behind a range that is closed.
+        units |= np.not_equal(before.fleet.rated_mw, now.fleet.rated_mw).any(axis=0)
     loads = (np.abs(before.demand_mw - now.demand_mw) > _SAME_MW) | (
         np.abs(before.shed_mw - now.shed_mw) > NOISE_MW
     )

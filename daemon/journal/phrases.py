@@ -88,7 +88,9 @@ def phrase(record: Record) -> str | None:
 def setting(started: Record) -> str:
     """The grid, the policy and the starting point of a run."""
     grid = started["scenario"]["grid"]
-    what = grid_phrase(grid.get("name"), *(grid.get(key) or () for key in ("lines", "generators", "loads")))
+    what = grid_phrase(
+        grid.get("name"), *(grid.get(key) or () for key in ("lines", "generators", "loads", "links"))
+    )
     ac: bool = started["scenario"].get("flows") == "ac"
     if measured := started.get("measured"):
         what = what if measured["grid"] else counted(len(grid["lines"]), "line")
@@ -96,9 +98,11 @@ def setting(started: Record) -> str:
     return f"{what}. Policy {started['policy']}, from the {started['dispatch']} dispatch." + " AC flow." * ac
 
 
-def grid_phrase(name: str | None, lines: Sized, units: Sized, loads: Sized) -> str:
-    sizes = [counted(len(lines), "line"), counted(len(units), "unit"), counted(len(loads), "load")]
-    return f"{name or 'Grid'}: {listed(sizes)}"
+def grid_phrase(name: str | None, lines: Sized, units: Sized, loads: Sized, links: Sized) -> str:
+    """`loads` has the links' ends, which are not counted."""
+    sizes = [counted(len(lines), "line"), *[counted(len(links), "link")] * bool(len(links))]
+    sizes += [counted(len(units), "unit"), counted(len(loads) - 2 * len(links), "load")]
+    return f"{name or 'Grid'}: {listed(sizes, len(sizes))}"
 
 
 def event_phrase(event: Record) -> str:

@@ -70,7 +70,7 @@ def report_html(job: Job, store: Store, samples: Samples, summary: StudySummary)
 
 def _setting(scenario: Scenario) -> str:
     grid = scenario.grid
-    what = grid_phrase(grid.name, grid.lines, grid.generators, grid.loads)
+    what = grid_phrase(grid.name, grid.lines, grid.generators, grid.loads, grid.links)
     return f"{what}, for {duration(scenario.duration)}."
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from calim.model.ac import equations, newton
 from calim.model.ac.circuit import Circuit
 from calim.model.arrays import Complexes, Floats, Ints, Mask, indices, some
-from calim.model.grid import AcData, Grid
+from calim.model.grid import NOISE_MW, AcData, Grid
 from calim.model.network import Network
 
 _KEPT = 8  # A plan's points are asked for again when it is checked and carried out.
@@ -70,6 +70,7 @@ class AcProblem:
     generation_mw: Floats
     served_mw: Floats
     forming_buses: Ints  # Links hold 1 pu there.
+    fed_buses: Ints  # Links can give what is lost there.
 
     @property
     def data(self) -> AcData:
@@ -87,9 +88,9 @@ class AcProblem:
             circuit = self._circuit(island)
             given = self.injections(circuit, slack)
             # An island with no MW anywhere is dark, if it has no solution or nothing to cover its losses.
-            has_mw = some(given.power_pu.real) or some(given.shunt_pu)
+            has_mw = some(np.abs(given.power_pu.real) * self.grid.base_mva > NOISE_MW) or some(given.shunt_pu)
             own = self.running & (island_of_bus[self.grid.units.bus] == island)
-            if not (has_mw or some(self.size_mw[own] > 0) or island in island_of_bus[self.forming_buses]):
+            if not (has_mw or some(self.size_mw[own] > 0) or island in island_of_bus[self.fed_buses]):
                 continue
             if found := newton.solve(circuit, given, _start(circuit, near) if near else None):
                 solutions[island] = found
@@ -146,8 +147,8 @@ class AcProblem:
 
     @cached_property
     def _key(self) -> tuple[str, bytes]:
-        arrays = self.generation_mw, self.served_mw, self.running, self.shift_rad, self.forming_buses
-        return "flow", b"".join(each.tobytes() for each in arrays)
+        arrays = self.generation_mw, self.served_mw, self.running, self.size_mw > 0, self.shift_rad
+        return "flow", b"".join(each.tobytes() for each in (*arrays, self.forming_buses, self.fed_buses))
 
     def _circuit(self, island: int) -> Circuit:
         network, key = self.network, (f"island {island}", self.shift_rad.tobytes())

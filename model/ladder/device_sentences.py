@@ -46,10 +46,15 @@ def at_their_limits(plan: Transition) -> list[str]:
     if (storage := before.grid.storage) and (rated_mw := before.fleet.rated_mw):
         empty = storage.units[before.fleet.max_mw[storage.units] < rated_mw[1][storage.units]]
         causes += [f"{before.grid.units.ids[unit]} is empty" for unit in empty[:2]]
-    if (links := before.grid.links) and target.link_mw is not None:
+    if (links := before.grid.links) and (orders := before.link_orders) and target.link_mw is not None:
         room_mw = np.minimum(links.max_mw - target.link_mw, target.link_mw - links.min_mw)
         full = indices(links.controllable & before.live_links & (room_mw <= TOLERANCE_MW))
         causes += [f"{links.ids[link]} is at its limit" for link in full[:2]]
+        # Into an island with no unit, a link that cannot be steered is all the supply there is.
+        unitless = ~before.has_units[before.island_of_load[links.ends]].all(axis=0)
+        at_order = np.abs(target.link_mw - orders.set_mw) <= TOLERANCE_MW
+        fixed = indices(~links.controllable & before.live_links & unitless & at_order)
+        causes += [f"{links.ids[link]} is not controllable" for link in fixed[:2]]
     return causes
 
 
@@ -69,7 +74,8 @@ def switching(before: Condition, ordered: tuple[int, ...]) -> tuple[str, float]:
 
 def left_radial(before: Condition, ordered: tuple[int, ...]) -> Iterator[str]:
     """What an opening costs in security."""
-    if ordered and len(radial := breaker_rules.left_radial(before, ordered)):
+    opens = ordered and before.network.in_service[ordered[0]]
+    if opens and len(radial := breaker_rules.left_radial(before, ordered)):
         yield f"The opening leaves {listed([before.grid.lines.ids[line] for line in radial])} radial"
 
 

@@ -5,18 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calim.model import switching
+from calim.model import switching, zones
 from calim.model.arrays import Floats, Ints, Mask, indices, some
 from calim.model.condition import Condition
 from calim.model.grid import TOLERANCE_MW
 from calim.model.ladder.findings import Outcome
 from calim.model.ladder.island import Island
 
-_WORTH_MW = 1.0
+_WORTH_MW = 1.0 - TOLERANCE_MW / 2
 _SOLVED = 10
 _ESTIMATED = 200  # An outage factor takes a solve, so only so many lines get theirs.
 _RADIAL = 1e-6
 
+Need = tuple[float, float, float]  # The excess over CALIM that no shedding cures; weighted shed; shed.
 IslandAt = Callable[[Condition, int], Island]  # A fresh one, for the zone of a bus.
 
 
@@ -29,17 +30,23 @@ class Search:
     cap_mw: Floats
     island_at: IslandAt
 
+    def rejoining(self) -> tuple[int, ...]:
+        """The first line that needs no more shed closed than open, of those that no one island can judge."""
+        for group in self._to_close(within=False):
+            after = switching.interlock(self.now, group, self.cap_mw)
+            if not isinstance(after, str) and _no_greater(
+                self._whole_need(after), self._whole_need(self.now)
+            ):
+                return group
+        return ()
+
     def closing(self, island: Island) -> tuple[int, ...]:
         """The first line of the zone that needs no more shed closed than open."""
-        breakers, network, lines = self.now.breakers, self.now.network, self.now.grid.lines
-        assert breakers is not None
-        own = np.isin(network.island_of_bus[lines.from_bus], island.zone.islands)
-        if groups := list(self._groups(indices(breakers.may_close(self.now.t_s) & own))):
+        island_of_line = self.now.network.island_of_bus[self.now.grid.lines.from_bus]
+        if groups := [g for g in self._to_close(within=True) if island_of_line[g[0]] in island.zone.islands]:
             as_it_is = self._need(island, island.shed_needed(self.now, self.horizon_s))
             for group in groups:
-                if (closed := self._need_with(group, island)) and (
-                    np.subtract(closed, as_it_is) <= TOLERANCE_MW
-                )[:2].all():
+                if (closed := self._need_with(group, island)) and _no_greater(closed, as_it_is):
                     return group
         return ()
 
@@ -60,13 +67,30 @@ class Search:
                 least, best = need, group
         return best
 
-    def _need(self, island: Island, outcome: Outcome) -> tuple[float, float, float]:
-        """The excess over CALIM that no shedding cures; the weighted shed; and the shed."""
+    def _to_close(self, *, within: bool) -> Iterator[tuple[int, ...]]:
+        """The groups that may be closed and lie within one live island; or else, all the others."""
+        now, lines = self.now, self.now.grid.lines
+        assert now.breakers is not None
+        for group in self._groups(indices(now.breakers.may_close(now.t_s))):
+            ends = now.network.island_of_bus[[lines.from_bus[list(group)], lines.to_bus[list(group)]]]
+            if within == bool(ends.min() == ends.max() and now.live_islands[ends.min()]):
+                yield group
+
+    def _whole_need(self, condition: Condition) -> Need:
+        """Of every zone, with the load that is cut off."""
+        cut_off_mw = condition.shed_mw * ~condition.live_islands[condition.island_of_load]
+        need = np.array([0.0, condition.grid.loads.weight @ cut_off_mw, cut_off_mw.sum()])
+        for first in np.unique(zones.zone_of_island(condition)[condition.live_islands]):
+            island = self.island_at(condition, int(np.argmax(condition.network.island_of_bus == first)))
+            need += self._need(island, island.shed_needed(condition, self.horizon_s))
+        return need[0], need[1], need[2]
+
+    def _need(self, island: Island, outcome: Outcome) -> Need:
         shed_mw = (outcome.point or self.now.point).shed_mw[island.zone.loads]
         excess_mw = sum(outcome.over_mw.values()) + len(outcome.low_buses)
         return round(excess_mw, 3), round(float(island.variables.weight @ shed_mw), 4), float(shed_mw.sum())
 
-    def _need_with(self, group: tuple[int, ...], island: Island) -> tuple[float, float, float] | None:
+    def _need_with(self, group: tuple[int, ...], island: Island) -> Need | None:
         """None if the breakers could not act."""
         after = switching.interlock(self.now, group, self.cap_mw)
         if isinstance(after, str):
@@ -112,3 +136,7 @@ class Search:
         assert breakers is not None
         for first in np.sort(np.unique(breakers.group[lines], return_index=True)[1]):
             yield breakers.together(int(lines[first]), self.now.network.in_service)
+
+
+def _no_greater(need: Need, other: Need) -> bool:
+    return bool((np.subtract(need, other) <= TOLERANCE_MW)[:2].all())

@@ -247,6 +247,8 @@ class Ladder:
         search = Search(
             replace(then, t_s=now.t_s, move=None), self._settings.window_s, cap_mw, self._islands.trial
         )
+        if lines := search.rejoining():
+            return lines
         untouched = timed.transition.before.untouched
         islands = self._islands.each(
             now, now.live_islands if untouched is None else now.live_islands & ~untouched

@@ -10,6 +10,7 @@ from calim.model.lookahead.lp import ABSENT, Lp, Term, earlier
 from calim.model.lookahead.periods import SHORTEST_S, Drift, Periods
 from calim.model.lookahead.steering import LinkSettings, ShifterSettings
 from calim.model.lookahead.stores import Stores
+from calim.model.moves import has_ramps
 from calim.model.policy import Plan
 
 _RAMP_COUNTED_ON = 0.85  # Once demand has changed: governors never share it out quite as foreseen.
@@ -44,6 +45,7 @@ class Injections:
         self._ramps()
         self._first_move()
         self.forced = self._past_limits()
+        self.lost = self._as_if_at_once() if self.stores and has_ramps(now) else self.shed
 
     def effect(self, per_bus: Floats) -> tuple[Term, Floats]:
         """A sum over buses, for each point and each row of `per_bus`; and the drift's shed in that sum."""
@@ -153,6 +155,19 @@ class Injections:
         for units, _ in self._slow_islands():
             quick = units[~self._slow[units]]
             lp.add_rows(-np.inf, 0.0, (self.up[0, quick], 1.0), (self.down[0, quick], -1.0))
+
+    def _as_if_at_once(self) -> Ints:
+        """The shed, with what the first move brings back counted from its start.
+
+        Storage pays for that move as if it were over at once. Unless it is credited so too, giving later
+        always seems the better use of its energy, and it never gives.
+        """
+        lp, shed = self._lp, self.shed
+        sheds = shed[0] != ABSENT
+        first = lp.add_columns(0.0, np.where(sheds, np.inf, 0.0))
+        lp.add_rows(np.zeros(sheds.sum()), np.inf, (first[sheds], 1.0), (shed[1, sheds], -1.0))
+        lp.add_rows(-self._now.shed_mw[sheds], np.inf, (first[sheds], 1.0), (shed[0, sheds], -1.0))
+        return np.vstack([first, shed[1:]])
 
     def _past_limits(self) -> Ints:
         """Columns for what is shed past `max_shed_mw`, where governors alone would do that."""

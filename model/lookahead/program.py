@@ -115,7 +115,7 @@ class Program:
         return [(columns, price * np.asarray(cost)) for terms, price in prices for columns, cost in terms]
 
     def _energy_lost(self) -> list[Term]:
-        return [(self._x.shed, self._minutes * self._weight)]
+        return [(self._x.lost, self._minutes * self._weight)]
 
     def _shed_now(self) -> list[Term]:
         return [(self._x.shed[:2], self._weight)]

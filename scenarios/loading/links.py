@@ -1,9 +1,9 @@
 """A DC link and its two ends, which are fixed loads of the grid, kept in step."""
 
-from collections.abc import Container
+from collections.abc import Container, Sequence
 
 from calim.model.wording import listed
-from calim.scenarios.input.faults import Findings
+from calim.scenarios.input.faults import Findings, quoted
 from calim.scenarios.schema.grid import GridSpec, LinkSpec, LoadSpec
 
 _ROUNDING_MW = 1e-9
@@ -58,6 +58,17 @@ def following_ends(
     if outranked:
         found.warn(f"`loads` cannot set the ends of {listed(outranked)}: set the link under `links`.")
     return with_ends(grid.model_copy(update={"links": tuple(links)}))
+
+
+def note_ends_among(pattern: str, chosen: Sequence[int], grid: GridSpec, found: Findings) -> None:
+    """For a glob that sets `mw`. `D*` is meant for customers, but matches the ends of a link DC too."""
+    ids = {grid.loads[index].id for index in chosen}
+    links = [link for link in grid.links if ids.intersection(link.ends or ())]
+    if links and ids.difference(*(link.ends or () for link in links)):
+        found.warn(
+            f"{quoted(pattern)} matches the ends of {listed([link.id for link in links])} as well as "
+            "other loads, so its `mw` sets the link too."
+        )
 
 
 def _drawing(link: LinkSpec, from_mw: float | None, to_mw: float | None) -> LinkSpec | None:

@@ -9,7 +9,7 @@ from calim.model.wording import listed
 from calim.scenarios.input.documents import Document, described, validate
 from calim.scenarios.input.faults import Findings, quoted
 from calim.scenarios.input.quantities import Spec
-from calim.scenarios.loading.links import following_ends, with_ends
+from calim.scenarios.loading.links import following_ends, note_ends_among, with_ends
 from calim.scenarios.schema.grid import (
     GeneratorSettings,
     GridSpec,
@@ -101,6 +101,8 @@ class Overrides:
             except ValueError as error:
                 self._found.add(entry.fault(str(error)))
                 continue
+            if kind == "load" and "mw" in changes and len(chosen) > 1:
+                note_ends_among(pattern, chosen, names.grid, self._found)
             singled += [(chosen[0], entry, changes)] if len(chosen) == 1 else []
             for index in chosen:
                 merged[index] = _joined(merged[index], changes) if index in merged else changes

@@ -14,6 +14,7 @@ from calim.scenarios.input.limits import LIKELY_PERCENT, MAX_DURATION_S, MAX_EVE
 from calim.scenarios.input.quantities import Spec, plain_key
 from calim.scenarios.input.sources import Files, TimelineSource
 from calim.scenarios.input.timestamps import is_timestamp, parse_timestamp, seconds_since
+from calim.scenarios.loading.links import note_ends_among
 from calim.scenarios.schema.events import (
     Demand,
     Event,
@@ -73,6 +74,11 @@ def note_odd_events(events: list[Event], duration_s: float, names: Names, found:
         )
     if large := [e.scale for e in events if isinstance(e, Demand) and (e.scale or 0) > LIKELY_PERCENT]:
         found.warn(f"A `scale` of {large[0]:g} multiplies demand by that. For 110 %, write 1.1.")
+    if names.grid.links:
+        for glob in dict.fromkeys(
+            e.load for e in events if isinstance(e, Demand) and e.load and e.mw is not None
+        ):
+            note_ends_among(glob, names.select("load", glob), names.grid, found)
     for pattern in dict.fromkeys(e.load for e in events if isinstance(e, Demand) and e.scale is not None):
         loads = (
             (names.grid.loads[index] for index in names.select("load", pattern))

@@ -93,7 +93,7 @@ def _rows(facts: dict[str, Any]) -> list[tuple[str, str]]:
             "Units",
             f"{facts['generators']:,}, {running:,} running, for up to {mw(facts['capacity_mw'])}",
         ),
-        ("Loads", f"{facts['loads']:,}, for {mw(facts['demand_mw'])}"),
+        ("Loads", f"{facts['loads'] - 2 * len(facts['links']):,}, for {mw(facts['demand_mw'])}"),
         (
             "Given outputs",
             f"{mw(abs(mismatch_mw))} {'over' if mismatch_mw > 0 else 'under'} demand"

@@ -62,7 +62,7 @@ class Reached:
                 continue
             self.point, self.flow, self.is_whole = self._made_up(point, flow, slack), flow, not halvings
             if self.is_allowed and (
-                start is now.ac or flow.voltage_pu[flow.voltage_pu > 0].min() > _SOUND_PU
+                start is now.ac or flow.voltage_pu[flow.voltage_pu > 0].min(initial=np.inf) > _SOUND_PU
             ):
                 slack_mw = flow.slack_mw.copy()
                 slack_mw[room.zone.islands] = 0.0

@@ -114,10 +114,6 @@ class Tangents:
         self._kept, self._kept_mw = np.zeros((0, self.ports)), np.zeros(0)
         self.stands_for: Ints = np.arange(self.real)
         self._touch(condition, condition.point, flow, None)
-        # An island that has gone dark since has no slopes.
-        self.tight = self.tight[
-            np.isin(self.tight, np.concatenate([[], *(each.levels for each in self._slopes)]))
-        ]
 
     def move_to(self, condition: Condition, point: Point, flow: AcFlow, slack: Slack, held: Ints) -> Ints:
         """Touch another solution. The `held` rows stay as they are, and this returns their new numbers."""
@@ -188,6 +184,7 @@ class Tangents:
             for at in np.isin(self._shifter_lines, slopes.circuit.lines).nonzero()[0]:
                 self._per_deg[slopes.levels, at] = slopes.per_deg(self._shifter_lines[at])
         self.own: Ints = np.concatenate([np.zeros(0, dtype=np.intp), *(each.levels for each in self._slopes)])
+        self.tight = self.tight[np.isin(self.tight, self.own)]  # An island that has gone dark has no slopes.
 
     def _at_ports(self, condition: Condition, point: Point) -> Floats:
         shift_deg = condition.shift_deg if point.shift_deg is None else point.shift_deg

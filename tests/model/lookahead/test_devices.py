@@ -102,3 +102,11 @@ def test_on_any_grid_its_plans_can_be_carried_out_and_keep_above_the_bound(seed)
     for policy in ("none", "ladder", "lookahead"):
         summary = calim.run(document, policy=policy).summary
         assert summary["lines_tripped"] or summary[LOSS] >= bound_mwh * (1 - 1e-4) - 2e-3
+
+
+@pytest.mark.parametrize(("slow", "ramp_mw_per_min"), [(0, 5), (1, 3)])
+def test_with_ramps_it_does_not_put_off_discharging_for_ever(slow, ramp_mw_per_min):
+    """20 MW are short for 50 min, and no hour is better than another for the 5 MWh."""
+    scenario = two_bus(line=NO_OVERLOAD, units=[battery(5, 5)], events=[demand("10min", 120)])
+    scenario["grid"]["generators"][slow]["ramp_mw_per_min"] = ramp_mw_per_min
+    assert losses(scenario)[1] == pytest.approx(20 * 50 / 60 - 5, abs=0.01)
