@@ -4,7 +4,7 @@ On a small grid, the time of a run is that of its calls to numpy, so these skip 
 """
 
 from collections.abc import Sequence
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,3 +39,8 @@ def clip(values: Floats, low: Floats | float, high: Floats | float) -> Floats:
 
 def floats(values: Sequence[float]) -> Floats:
     return np.fromiter(values, np.float64, len(values))
+
+
+def side_by_side(values: _Array, times: int) -> _Array:
+    """As `np.tile` gives it."""
+    return cast(_Array, np.concatenate([values] * times, axis=-1))

@@ -162,7 +162,10 @@ def _incidence(grid: Grid, weight: Floats, buses: Ints) -> "sparse.csr_array[np.
     """Lines by `buses`: a line's weight at its from end, and minus that at its to end."""
     column_of_bus = np.full(len(grid.bus_ids), -1)
     column_of_bus[buses] = np.arange(len(buses))
-    columns = column_of_bus[np.concatenate([grid.lines.from_bus, grid.lines.to_bus])]
-    rows, values = np.tile(np.arange(len(weight)), 2), np.concatenate([weight, -weight])
-    kept = (columns >= 0) & (values != 0)
-    return sparse.csr_array((values[kept], (rows[kept], columns[kept])), shape=(len(weight), len(buses)))
+    start, end = column_of_bus[grid.lines.from_bus], column_of_bus[grid.lines.to_bus]
+    # Row by row and in rising order, which spares scipy a conversion.
+    columns = np.array([np.minimum(start, end), np.maximum(start, end)]).T
+    values = np.where(start < end, weight, -weight)[:, None] * [1.0, -1.0]
+    kept = (columns >= 0) & (values != 0) & (start != end)[:, None]
+    rows = np.concatenate([[0], kept.sum(axis=1).cumsum()])
+    return sparse.csr_array((values[kept], columns[kept], rows), shape=(len(weight), len(buses)))

@@ -17,7 +17,7 @@ from calim.model.network import Network
 from calim.model.solvers.highs import HighsSolver
 from calim.model.solvers.interface import Solver
 
-_OWN_FROM = 60  # Watched lines.
+_OWN_FROM = 85  # Watched lines.
 _SPARSE_FROM = 450
 _SPARSE_ONCE_FROM = 120  # For the economic dispatch, which has no warm basis to lose.
 

@@ -73,7 +73,7 @@ class Variables:
         for family in self.families:
             family.columns = slice(first, first := first + len(family.port))
         self.terms: dict[Term, Floats] = {
-            term: self.vector((family, family.terms.get(term, 0.0)) for family in self.families)
+            term: self.vector((each, each.terms[term]) for each in self.families if term in each.terms)
             for term in get_args(Term)
         }
 

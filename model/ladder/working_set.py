@@ -32,7 +32,8 @@ class WorkingSet:
         self.columns: Ints = np.zeros(0, dtype=np.intp)  # The program's column for each of the solver's.
         self.absent: Mask = np.ones(len(port), dtype=bool)  # Injections that the solver does not hold.
         self.side_rows = side_rows
-        self._ports, self._port_of_column = np.unique(port, return_inverse=True)
+        self._ports = indices(np.bincount(port))
+        self._port_of_column = self._ports.searchsorted(port)
         self._sensitivity: Floats = np.zeros((0, len(self._ports)))
         solver.add_rows(np.zeros((self.sides, 0)))
 

@@ -55,7 +55,7 @@ class Lp:
         """Rows in the shape of their bounds. A term with one more axis is summed over its last."""
         shape, bounds = _free(lower, upper)
         if count := bounds.shape[1]:
-            index, value = _side_by_side(shape, terms)
+            index, value = _by_row(shape, terms)
             kept = (index != ABSENT) & (np.abs(value) > _NEGLIGIBLE)
             self._new_rows.append((kept.reshape(count, -1).sum(axis=1), index[kept], value[kept]))
             self._rows = np.concatenate([self._rows, bounds], axis=1)
@@ -142,7 +142,7 @@ def _free(lower: ArrayLike, upper: ArrayLike) -> tuple[tuple[int, ...], Floats]:
     return shape, bounds.reshape(3, -1)
 
 
-def _side_by_side(shape: tuple[int, ...], terms: Sequence[Term]) -> tuple[Ints, Floats]:
+def _by_row(shape: tuple[int, ...], terms: Sequence[Term]) -> tuple[Ints, Floats]:
     """Each row's columns and coefficients, along a last axis."""
     places: list[int | slice] = []
     width = 0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calim.model.arrays import Floats, clip
+from calim.model.arrays import Floats, clip, side_by_side
 from calim.model.ladder.families.family import Answer, Family, Members
 from calim.model.ladder.headroom import Headroom
 from calim.model.ladder.program import Program
@@ -10,12 +10,12 @@ from calim.model.ladder.program import Program
 
 class RunBack(Family):
     def __init__(self, units: Members) -> None:
-        self.port, self.balance = np.tile(units.port, 2), np.tile(units.balance, 2)
-        self._nearness = np.tile(units.nearness, 2)
+        self.port, self.balance = side_by_side(units.port, 2), side_by_side(units.balance, 2)
+        self._nearness = side_by_side(units.nearness, 2)
         self.terms = {
             "run_back": 1.0,
-            "moved": np.repeat([1.0, -1.0], len(units.port)),
-            "price": np.tile(units.cost, 2),
+            "moved": np.array([1.0, -1.0]).repeat(len(units.port)),
+            "price": side_by_side(units.cost, 2),
         }
 
     def bounds(self, room: Headroom) -> tuple[Floats, float]:

@@ -46,9 +46,10 @@ class ForcedShedding(Shedding):
 
 def solvable_weights(weight: Floats) -> Floats:
     """Weights from 1 up. If they would pass `WEIGHT_SPAN`, the widest steps between them are narrowed."""
+    least = float(weight.min(initial=np.inf))
+    if weight.max(initial=0.0) <= WEIGHT_SPAN * least:
+        return weight / least
     levels, level = np.unique(weight, return_inverse=True)
-    if not len(levels) or levels[-1] <= WEIGHT_SPAN * levels[0]:
-        return weight / float(weight.min(initial=np.inf))
     steps = np.diff(np.log(levels))
     rising = np.sort(steps)
     widest = np.max((np.log(WEIGHT_SPAN) - (np.cumsum(rising) - rising)) / np.arange(len(steps), 0, -1))

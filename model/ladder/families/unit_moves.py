@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calim.model.arrays import Floats, clip
+from calim.model.arrays import Floats, clip, side_by_side
 from calim.model.ladder.families.family import Answer, Family, Members, distance_cost
 from calim.model.ladder.headroom import Headroom
 from calim.model.ladder.program import Program
@@ -11,17 +11,16 @@ from calim.model.ladder.program import Program
 class UnitMoves(Family):
     def __init__(self, units: Members) -> None:
         count, cost_per_mwh, nearness = len(units.port), units.cost, units.nearness
-        self.port, self.balance, self._nearness = np.tile(units.port, 3), np.tile(units.balance, 3), nearness
+        self.port, self.balance = side_by_side(units.port, 3), side_by_side(units.balance, 3)
+        self._nearness = nearness
         self.terms = {
-            "shortfall": np.repeat([0.0, 0.0, -1.0], count),
-            "moved": np.repeat([1.0, -1.0, 0.0], count),
-            "price": np.tile(cost_per_mwh, 3),
+            "shortfall": np.array([0.0, 0.0, -1.0]).repeat(count),
+            "moved": np.array([1.0, -1.0, 0.0]).repeat(count),
+            "price": side_by_side(cost_per_mwh, 3),
         }
         # Each unit has two steps away from its base: to where it is now, and beyond.
-        self._steps_in_order = {
-            sign: np.lexsort((np.append(-nearness, nearness), np.tile(sign * cost_per_mwh, 2)))
-            for sign in (1.0, -1.0)
-        }
+        steps, prices = np.concatenate([-nearness, nearness]), side_by_side(cost_per_mwh, 2)
+        self._steps_in_order = {sign: np.lexsort((steps, sign * prices)) for sign in (1.0, -1.0)}
 
     def bounds(self, room: Headroom) -> tuple[Floats, Floats]:
         none = np.zeros(len(room.now_mw))

@@ -1,6 +1,9 @@
 """MATPOWER cases, `.m` and `.mat`, with the meaning that MATPOWER's power flows give them."""
 
+import gc
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 from calim.scenarios.grids.conventions import rating_mw
@@ -19,7 +22,20 @@ _RING_SWITCH_X_PU = 1e-4  # PSS/E's threshold for a branch of no impedance.
 def read_matpower(path: str | Path) -> ReadGrid:
     """Ids are `L<row>`, `G<row>` and `D<bus>`; also `S<bus>`, `SW<row>`, `ST<row>` and `HVDC<row>`."""
     path = Path(path)
-    return _Reader(read_case(path)).read(path.stem)
+    with _collector_paused():
+        return _Reader(read_case(path)).read(path.stem)
+
+
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Python would search a large case's many new objects again and again, and find no garbage."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 class _Reader:

@@ -23,6 +23,7 @@ _TOKEN = re.compile(
 )
 _TEXT = re.compile(r"""'(?:[^'\n]|'')*+'|"(?:[^"\n]|"")*+\"""")
 _BLOCK_MARK = re.compile(r"^[ \t]*[%#]([{}])[ \t]*$", re.MULTILINE)
+_COMMENT_LINES = re.compile(r"(?:%(?!\{)[^\n]*+\n)++")
 # Taken 500 lines at a time, so that one odd cell sends only its neighbours down the slow path.
 _PLAIN_LINES = re.compile(r"(?:[-+0-9.eEInfNa \t,]*+;?[ \t]*+(?:%(?!\{)[^\n]*+)?\n){1,500}")
 _PLAIN_ROWS = re.compile(r"(?:[-+0-9.eEInfNa \t,]*+;){1,500}")  # On one line, as `mat2str` writes them.
@@ -84,6 +85,7 @@ class _Scanner:
                 yield Token("symbol", "\n", self.line)
                 self.line += 1
                 self.after_value = False
+                self._skip_comment_lines()
                 yield from self._plain_rows()
             else:
                 if self._starts_next_cell(match):
@@ -132,6 +134,12 @@ class _Scanner:
             self.open and _CLOSER[self.open.pop().text] == token.text
         ):
             raise MError(f"this {token} has no opening bracket to match", self.line)
+
+    def _skip_comment_lines(self) -> None:
+        """A case may end in one for each of its branches."""
+        if not self.open and (comments := _COMMENT_LINES.match(self.source, self.at)):
+            self.at = comments.end()
+            self.line += comments[0].count("\n")
 
     def _skip_block_comment(self, comment: re.Match[str]) -> None:
         """`%{` alone on its line opens a block. Blocks nest."""
