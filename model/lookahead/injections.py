@@ -1,13 +1,15 @@
 """The units' and loads' part of the look-ahead program. Units' variables are MW away from the drift."""
 
+from functools import cached_property
+
 import numpy as np
 
 from calim.model import zones
-from calim.model.arrays import Floats, Ints
+from calim.model.arrays import Floats, Ints, indices, some
 from calim.model.condition import Point, Status
 from calim.model.grid import NOISE_MW
 from calim.model.lookahead.lp import ABSENT, Lp, Term, earlier
-from calim.model.lookahead.periods import SHORTEST_S, Drift, Periods
+from calim.model.lookahead.periods import SHORTEST_S, Drift, Periods, by_bus
 from calim.model.lookahead.steering import LinkSettings, ShifterSettings
 from calim.model.lookahead.stores import Stores
 from calim.model.moves import has_ramps
@@ -34,9 +36,9 @@ class Injections:
         self.start = lp.add_columns(0.0, self._startable_mw(min_mw, max_mw))
         self.shed = lp.add_columns(*self._shed_limits_mw())
 
-        self.columns = np.hstack([self.up, self.down, self.start, self.shed])
+        self.columns = np.concatenate([self.up, self.down, self.start, self.shed], axis=1)
         self._sign = np.repeat([1.0, -1.0, 1.0, 1.0], [len(units.ids)] * 3 + [len(loads.ids)])
-        self._bus = np.concatenate([np.tile(units.bus, 3), loads.bus])
+        self._bus = np.concatenate([units.bus, units.bus, units.bus, loads.bus])
         self.stores = Stores(lp, periods, drift, self.up, self.down) if now.grid.storage else None
         self._links = LinkSettings(lp, periods, drift, ladder, self.shed) if now.link_orders else None
         self._shifters = ShifterSettings(lp, periods, drift, ladder) if now.grid.shifters else None
@@ -66,7 +68,7 @@ class Injections:
         """The solution's flows, by point and line."""
         now, change_mw = self._now, self._lp.value(self.columns) * self._sign
         change_mw[:, change_mw.shape[1] - self.shed.shape[1] :] -= self._drift.shed_mw
-        at_bus_mw = np.array([np.bincount(self._bus, row, len(now.grid.bus_ids)) for row in change_mw])
+        at_bus_mw = by_bus(now, self._bus, change_mw)
         if self._links:
             self._links.add_to(at_bus_mw)
         flow_mw = self._drift.flow_mw + now.network.response_mw(at_bus_mw.T).T * now.network.in_service
@@ -109,8 +111,9 @@ class Injections:
     def _startable_mw(self, min_mw: Floats, max_mw: Floats) -> Floats:
         """What a stopped unit could give if it were ordered on now: it arrives at its minimum, and ramps."""
         now, periods, units = self._now, self._periods, self._now.grid.units
-        arrives_s = np.where(now.fleet.status == Status.STOPPED, now.t_s + units.start_time_s, np.inf)
-        there = arrives_s < periods.start_s[:, None] + SHORTEST_S
+        arrives_s = np.where(now.fleet.status == Status.STOPPED.value, now.t_s + units.start_time_s, np.inf)
+        if not some(there := arrives_s < periods.start_s[:, None] + SHORTEST_S):
+            return np.zeros(there.shape)
         there[:2] = False
         seconds = np.maximum(periods.reached_s[:, None] - arrives_s, SHORTEST_S)
         most_mw = np.minimum(max_mw, np.maximum(min_mw, 0.0) + units.ramp_mw_per_s * seconds)
@@ -127,9 +130,9 @@ class Injections:
 
     def _balance(self) -> None:
         island_of_bus = self._now.network.island_of_bus
-        islands = np.unique(island_of_bus[self._bus[(self.columns != ABSENT).any(axis=0)]])
+        islands = indices(np.bincount(island_of_bus[self._bus[(self.columns != ABSENT).any(axis=0)]]))
         if self._links:
-            islands = np.union1d(islands, np.flatnonzero(self._now.live_islands))
+            islands = np.union1d(islands, indices(self._now.live_islands))
         term, shed_mw = self.effect((island_of_bus == islands[:, None]).astype(np.float64))
         self._lp.add_rows(shed_mw, shed_mw, term)
 
@@ -143,7 +146,7 @@ class Injections:
         up, down, reach_mw = self.up, self.down, self._reach_mw[moves]
         signed = (up, 1.0), (down, -1.0), (earlier(up), -1.0), (earlier(down), 1.0), (back, 1.0)
         lp.add_rows(-reach_mw, reach_mw, *((columns[moves], sign) for columns, sign in signed))
-        for units, loads in self._slow_islands():
+        for units, loads in self._slow_islands:
             lp.add_rows(
                 -np.inf, np.zeros(len(back) - 2), (back[2:, units], 1.0), (self.shed[2:, loads], -1.0)
             )
@@ -152,7 +155,7 @@ class Injections:
         """All shedding is at once, and at once a slow unit runs back only to match it."""
         lp, sheds = self._lp, self.shed[0] != ABSENT
         lp.add_rows(np.zeros(sheds.sum()), np.inf, (self.shed[0, sheds], 1.0), (self.shed[1, sheds], -1.0))
-        for units, _ in self._slow_islands():
+        for units, _ in self._slow_islands:
             quick = units[~self._slow[units]]
             lp.add_rows(-np.inf, 0.0, (self.up[0, quick], 1.0), (self.down[0, quick], -1.0))
 
@@ -171,8 +174,9 @@ class Injections:
 
     def _past_limits(self) -> Ints:
         """Columns for what is shed past `max_shed_mw`, where governors alone would do that."""
-        limit_mw = np.broadcast_to(self._now.grid.loads.max_shed_mw, self.shed.shape)
-        past = self._drift.shed_mw > limit_mw + NOISE_MW
+        if not some(past := self._drift.shed_mw > self._now.grid.loads.max_shed_mw + NOISE_MW):
+            return np.full(past.shape, ABSENT)
+        limit_mw = np.broadcast_to(self._now.grid.loads.max_shed_mw, past.shape)
         forced = self._lp.add_columns(0.0, np.where(past, np.inf, 0.0))
         self._lp.add_rows(-np.inf, limit_mw[past], (self.shed[past], 1.0), (forced[past], -1.0))
         # No plan can shed it again, once it is back.
@@ -181,11 +185,12 @@ class Injections:
         self._lp.add_rows(-np.inf, more_mw[past], (self.shed[past], 1.0), (earlier(self.shed)[past], -1.0))
         return forced
 
+    @cached_property
     def _slow_islands(self) -> list[tuple[Ints, Ints]]:
         """The units and loads of each island, or linked islands, in which a unit with a ramp runs."""
         zone = zones.zone_of_island(self._now)
         of_unit, of_load = zone[self._now.island_of_unit], zone[self._now.island_of_load]
         return [
-            (np.flatnonzero(of_unit == island), np.flatnonzero(of_load == island))
-            for island in np.unique(of_unit[self._slow & self._running[-1]])
+            (indices(of_unit == island), indices(of_load == island))
+            for island in indices(np.bincount(of_unit[self._slow & self._running[-1]]))
         ]

@@ -90,7 +90,7 @@ class Lp:
         if status != _OPTIMAL:
             raise SolverError(f"HiGHS stopped with the status {self._highs.modelStatusToString(status)!r}")
         self._found = self._highs.getSolution()
-        self._x = floats([*self._found.col_value, 0.0])
+        self._x[:-1] = floats(self._found.col_value)
         return True
 
     def keep_optimal(self) -> None:
@@ -169,4 +169,4 @@ def _changed(bounds: Floats, held: Floats) -> NDArray[np.int32]:
 
 def earlier(columns: Ints) -> Ints:
     """Each period's columns of the period before; the first has none."""
-    return np.concatenate([np.full_like(columns[:1], ABSENT), columns[:-1]])
+    return np.concatenate([np.full(columns[:1].shape, ABSENT), columns[:-1]])

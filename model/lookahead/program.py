@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from calim.model.allowance import above_calim
-from calim.model.arrays import Floats
+from calim.model.arrays import Floats, indices
 from calim.model.condition import Point
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder.settings import Settings
 from calim.model.lookahead.injections import Injections
 from calim.model.lookahead.lines import WatchedLines
-from calim.model.lookahead.lp import Lp, Term
+from calim.model.lookahead.lp import ABSENT, Lp, Term
 from calim.model.lookahead.next_step import Guard
 from calim.model.lookahead.periods import Drift, Periods
 from calim.model.policy import Plan
@@ -122,7 +122,7 @@ class Program:
 
     def _starts(self) -> list[Term]:
         """The cheapest units first, and those that are needed anyway before any other."""
-        rank = np.argsort(np.argsort(self._now.grid.units.cost_per_mwh, kind="stable"))
+        rank = self._now.grid.units.cost_per_mwh.argsort(kind="stable").argsort()
         return [(self._x.start, self._minutes * (1 + rank / max(len(rank), 1)))]
 
     def _moved(self) -> list[Term]:
@@ -145,7 +145,7 @@ class Program:
             self._lp.keep_optimal()
             return
         for columns, cost in objective():
-            self._lp.keep_zero(columns[np.broadcast_to(cost, columns.shape) > 0])
+            self._lp.keep_zero(np.where(np.greater(cost, 0), columns, ABSENT))
 
     def _optimum(self, objective: Objective) -> None:
         while True:
@@ -159,7 +159,7 @@ class Program:
         lines, calim_mw = self._lines, self._now.grid.lines.calim_mw
         over_mw = np.abs(self._flow_mw).max(axis=0) - calim_mw
         over_mw[[entry.line for entry in lines.watched]] = 0.0
-        violated = np.flatnonzero(over_mw > _WITHIN_MW)
+        violated = indices(over_mw > _WITHIN_MW)
         if not len(violated):
             return False
         worst = violated[np.argsort(-over_mw[violated] / calim_mw[violated], kind="stable")[:_LINES_AT_ONCE]]
