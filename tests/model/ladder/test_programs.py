@@ -24,11 +24,13 @@ def test_a_program_for_each_rung_and_the_sparse_form_agree_with_one_dense_progra
 ):
     scenario, made = stressed(case, 12, peak=1.2, dispatch="economic"), []
     dense = outcome(scenario)
-    monkeypatch.setattr(
-        programs,
-        "SparseSet",
-        type("Counted", (sparse_set.SparseSet,), {"worth": lambda self, _: made.append(1) or 0}),
-    )
+
+    class Counted(sparse_set.SparseSet):
+        def watch(self, lines, direction):
+            made.append(lines)
+            super().watch(lines, direction)
+
+    monkeypatch.setattr(programs, "SparseSet", Counted)
     for name, lines in (("_OWN_FROM", 0), ("_SPARSE_FROM", sparse_from), ("_SPARSE_ONCE_FROM", sparse_from)):
         monkeypatch.setattr(programs, name, lines)
     assert outcome(scenario) == pytest.approx(dense, rel=1e-4, abs=0.01)
