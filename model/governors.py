@@ -29,6 +29,14 @@ def respond(condition: Condition) -> Condition:
     return after
 
 
+def starting_in_ac(condition: Condition, point: Point) -> Condition:
+    """As `with_losses`, but links give what an island cannot. Raises `NoSolutionError`."""
+    now = with_losses(condition, point)
+    if (link_mw := now.link_mw) is not None and some(_feeding_losses(now, link_mw) != link_mw):
+        return respond(now)
+    return now
+
+
 def _feeding_losses(condition: Condition, link_mw: Floats) -> Floats:
     """Where lines still lose more than there is once all load is off, a link gives the rest."""
     links, flow, demand_mw = condition.grid.links, condition.ac, condition.demand_mw

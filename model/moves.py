@@ -46,6 +46,9 @@ def instant_part(condition: Condition, target: Point) -> Point:
     net_mw = np.bincount(condition.island_of_load, change_mw)
     for island in indices(net_mw > NOISE_MW):
         loads, units = condition.island_of_load == island, condition.island_of_unit == island
+        if condition.ac:  # What no unit can make way for is shed for the move's own losses, as they arise.
+            floor_mw = np.minimum(condition.fleet.min_mw, 0.0) * condition.fleet.running
+            net_mw[island] = min(net_mw[island], np.maximum(generation_mw - floor_mw, 0.0)[units].sum())
         more_mw = np.maximum(change_mw[loads], 0.0)
         shed_mw[loads] += more_mw * (net_mw[island] / more_mw.sum())
         falls_mw = np.maximum(generation_mw[units] - target.generation_mw[units], 0.0)
@@ -55,36 +58,56 @@ def instant_part(condition: Condition, target: Point) -> Point:
 
 
 def _across_links(condition: Condition, links: Links, target: Point) -> Point:
-    """The same where links move too. What an island's own units do not match, it takes off its imports."""
-    zone_of_load = zones.zone_of_island(condition)[condition.island_of_load]
-    change_mw = target.shed_mw - condition.shed_mw
-    more_mw = np.maximum(change_mw, 0.0)
-    net_mw, all_mw = (np.bincount(zone_of_load, mw)[zone_of_load] for mw in (change_mw, more_mw))
-    shed_mw = condition.shed_mw + more_mw * np.maximum(net_mw, 0.0) / np.maximum(all_mw, NOISE_MW)
-    generation_mw, link_mw = condition.generation_mw.copy(), condition.demand_mw[links.from_load]
-    point, end_mw = Point(generation_mw, shed_mw, link_mw), condition.demand_at(target.link_mw)
+    """The same where links move too. Load may come back in one island, and then more goes in another."""
+    zone = zones.zone_of_island(condition)[condition.island_of_load]
+    point = Point(
+        condition.generation_mw.copy(), condition.shed_mw.copy(), condition.demand_mw[links.from_load]
+    )
+    for_losses_mw = np.zeros(len(zone))
+    for _ in range(_LINK_ROUNDS):
+        left_mw = target.shed_mw - point.shed_mw - for_losses_mw
+        more_mw = np.maximum(left_mw, 0.0)
+        net_mw, all_mw = (np.bincount(zone, mw)[zone] for mw in (left_mw, more_mw))
+        if not some(net_mw > 10 * NOISE_MW):
+            break
+        point.shed_mw[:] += more_mw * np.maximum(net_mw, 0.0) / np.maximum(all_mw, NOISE_MW)
+        for_losses_mw += _pass_on(condition, links, point, target)
+    return point
+
+
+def _pass_on(condition: Condition, links: Links, point: Point, target: Point) -> Floats:
+    """Balance `point` in place, on the way to `target`. Returns the shed that nothing could make way for.
+
+    What an island's own units do not match it takes off its imports, and last gives to load that comes back.
+    """
+    generation_mw, shed_mw, link_mw = point.generation_mw, point.shed_mw, point.link_mw
+    assert link_mw is not None
+    end_mw, undone_mw = condition.demand_at(target.link_mw), np.zeros(len(shed_mw))
     for _ in range(_LINK_ROUNDS):
         spare_mw = condition.surplus_mw(point) - condition.surplus_mw(condition.point)
-        if spare_mw[island := int(spare_mw.argmax())] <= NOISE_MW:
+        if (left_mw := spare_mw[island := int(spare_mw.argmax())]) <= NOISE_MW:
             break
         units, loads = condition.island_of_unit == island, condition.island_of_load == island
         falls_mw = np.maximum(generation_mw[units] - target.generation_mw[units], 0.0)
-        back_mw = _run_back_mw(spare_mw[island], falls_mw, condition.grid.units.ramp_mw_per_s[units])
+        back_mw = _run_back_mw(left_mw, falls_mw, condition.grid.units.ramp_mw_per_s[units])
         generation_mw[units] -= back_mw
-        # Links' ends that are to draw more take the rest; and so, in the end, does load that comes back.
         drawn_mw = condition.demand_at(link_mw)
         takes_mw = np.maximum(end_mw - drawn_mw, 0.0) * loads
         inner = loads[links.from_load] & loads[links.to_load]  # These take nothing out of the island.
         takes_mw[links.from_load[inner]] = takes_mw[links.to_load[inner]] = 0.0
         returns_mw = np.maximum(shed_mw - target.shed_mw, 0.0) * loads
-        part = min(
-            max(spare_mw[island] - back_mw.sum(), 0.0) / max(takes_mw.sum() + returns_mw.sum(), NOISE_MW), 1.0
-        )
-        shed_mw -= part * returns_mw
-        drawn_mw = drawn_mw + part * takes_mw
+        # Any rest was shed for the move's own losses, and can wait until they arise.
+        waits_mw = np.maximum(shed_mw - returns_mw - condition.shed_mw, 0.0) * loads
+        left_mw -= back_mw.sum()
+        for room_mw in (takes_mw, returns_mw, waits_mw):
+            room_mw *= min(max(left_mw, 0.0) / max(room_mw.sum(), NOISE_MW), 1.0)
+            left_mw -= room_mw.sum()
+        shed_mw -= returns_mw + waits_mw
+        undone_mw += waits_mw
+        drawn_mw = drawn_mw + takes_mw
         by_to_mw = links.for_to_end_mw(drawn_mw[links.to_load])
-        link_mw[:] = np.where(part * takes_mw[links.to_load] > 0, by_to_mw, drawn_mw[links.from_load])
-    return point
+        link_mw[:] = np.where(takes_mw[links.to_load] > 0, by_to_mw, drawn_mw[links.from_load])
+    return undone_mw
 
 
 def _run_back_mw(amount_mw: float, falls_mw: Floats, ramp_mw_per_s: Floats) -> Floats:

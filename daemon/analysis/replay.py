@@ -175,7 +175,9 @@ class Replay:
                 shared = lossless(given)
                 point = self._decoder.point(replace(shared.point, shed_mw=0 * shared.shed_mw), entry.record)
                 self._starting = [at_start(shared, point)]
-                check_plan(replace(shared, ac=self._starting[0].ac), Plan(point.generation_mw, point.shed_mw))
+                if solved := self._starting[0].ac:  # A link may give an island's losses.
+                    shared = replace(shared, ac=solved, demand_mw=self._starting[0].demand_mw)
+                check_plan(shared, Plan(point.generation_mw, point.shed_mw))
         return Start(self._starting[0], self._dispatch)
 
     def _plan(self, condition: Condition, offset: int) -> Plan | None:

@@ -100,7 +100,7 @@ def dispatched(scenario: Scenario, given: Condition) -> Start:
     point = Ladder(settings, HighsSolver).least_cost(_with_storage_as(given, steady(on_dc)))
     if given.grid.ac is not None:
         with _refusing_collapse(replace(shared, generation_mw=point.generation_mw)):
-            solved = steady(governors.with_losses(shared, point))
+            solved = steady(governors.starting_in_ac(shared, point))
         point = Ladder(settings, HighsSolver).least_cost(_with_storage_as(given, solved))
     return Start(at_start(shared, point), "economic")
 
@@ -119,7 +119,7 @@ def _secure_start(
     )
     if shared.grid.ac is not None:
         with _refusing_collapse(replace(shared, generation_mw=point.generation_mw)):
-            point = governors.with_losses(shared, point).point
+            point = governors.starting_in_ac(shared, point).point
     return Start(at_start(shared, point), rule, security.notes(scenario, rule, left_out), tuple(left_out))
 
 
@@ -160,7 +160,7 @@ def as_shared(given: Condition) -> Condition:
     if given.grid.ac is None:
         return steady(shared)
     with _refusing_collapse(shared):
-        return steady(_sparing_storage(lambda now: governors.with_losses(now, now.point), shared))
+        return steady(_sparing_storage(lambda now: governors.starting_in_ac(now, now.point), shared))
 
 
 def at_start(shared: Condition, point: Point) -> Condition:

@@ -88,8 +88,11 @@ class AcProblem:
             circuit = self._circuit(island)
             given = self.injections(circuit, slack)
             # An island with no MW anywhere is dark, if it has no solution or nothing to cover its losses.
-            has_mw = some(np.abs(given.power_pu.real) * self.grid.base_mva > NOISE_MW) or some(given.shunt_pu)
             own = self.running & (island_of_bus[self.grid.units.bus] == island)
+            served_mw = self.served_mw[island_of_bus[self.grid.loads.bus] == island]
+            has_mw = some(np.abs(np.append(self.generation_mw[own], served_mw)) > NOISE_MW) or some(
+                given.shunt_pu
+            )
             if not (has_mw or some(self.size_mw[own] > 0) or island in island_of_bus[self.fed_buses]):
                 continue
             if found := newton.solve(circuit, given, _start(circuit, near) if near else None):

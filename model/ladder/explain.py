@@ -104,9 +104,8 @@ def _why_not(rung: Rung, plan: Transition, found: Findings) -> Tried:
     causes += device_sentences.at_their_limits(plan)
     if found.floor_binds:
         causes.append(f"the voltage at {_buses(before, found.floor_binds)} is at its floor")
-    return Tried(
-        rung, f"Redispatch cannot serve all load: {listed(causes) or 'the units are too slow'}", short_mw
-    )
+    else_why = "the units are too slow" if found.converged else "no AC solution was found for more"
+    return Tried(rung, f"Redispatch cannot serve all load: {listed(causes) or else_why}", short_mw)
 
 
 def _leaves(rung: Rung, over_mw: dict[str, float], before: Condition, horizon_s: float) -> str:

@@ -161,8 +161,10 @@ class Tangents:
                 self._rows.update(
                     zip(wanted.tolist(), np.hstack([by_mw, by_shed, self._per_deg[wanted]]), strict=True)
                 )
+        dark = np.zeros(self.ports)  # A round may leave an island with no MW at all, and so no slopes.
         rows = [
-            self._rows[line] if line < self.real else self._kept[line - self.real] for line in lines.tolist()
+            self._rows.get(line, dark) if line < self.real else self._kept[line - self.real]
+            for line in lines.tolist()
         ]
         return np.array(rows).reshape(len(lines), self.ports)
 

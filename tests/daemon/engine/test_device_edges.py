@@ -1,11 +1,15 @@
 """Devices at their edges: empty, cut off, reversing. Every loss has a closed form."""
 
+import numpy as np
 import pytest
 
 import calim
 from calim.daemon.analysis.verify import verify
+from calim.daemon.engine.start import starting
 from calim.daemon.journal.phrases import grid_phrase
 from calim.daemon.journal.reader import Log
+from calim.model import moves
+from calim.model.point import Point
 from support.devices import battery
 from support.scenarios import demand, of_kind, two_bus
 
@@ -135,3 +139,49 @@ def test_an_idle_link_takes_up_an_island_whose_battery_is_empty(flows):
     link = {"controllable": True, "in_service": False}
     result = checked(linked(link, [{**battery(5, 5), "mw": 20}], events, flows=flows))
     assert result.summary[LOSS] == pytest.approx(5, abs=0.1)
+
+
+def test_shed_that_passes_between_linked_islands_is_all_made_at_once():
+    """The shed rises from 95 to 140 MW, while D2 gets some back. G2 must make way for all 45 MW."""
+    scenario = linked({"mw": 10, "controllable": True}, [{"id": "G2", "bus": "D", "max_mw": 250}])
+    scenario["grid"]["loads"] = [
+        {"id": name, "bus": bus, "mw": mw}
+        for name, bus, mw in (("D1", "A", 90), ("D2", "C", 135), ("D3", "B", 135))
+    ]
+
+    def point(output_mw, shed_mw, link_mw):
+        return Point(
+            np.array(output_mw, float), np.array([*shed_mw, 0, 0], float), np.array([link_mw], float)
+        )
+
+    now = starting(calim.load({**scenario, "duration": "1h"})).condition
+    now = now.at(point([140, 125], [40, 55, 0], 10))
+    first = moves.instant_part(now, point([140, 80], [70, 45, 25], 30))
+    assert (first.shed_mw.sum(), *first.generation_mw) == pytest.approx((140, 140, 80))
+    assert now.surplus_mw(first) == pytest.approx([0, 0], abs=1e-5)
+
+
+def test_shed_for_a_links_own_losses_waits_until_they_arise():
+    """10 MW more on DC lose 1 MW, and no unit falls."""
+    link = {"from": "A", "to": "B", "mw": 0, "max_mw": 50, "controllable": True, "loss_fraction": 0.1}
+    scenario = two_bus()
+    scenario["grid"]["links"] = [{"id": "DC", **link}]
+    now = starting(calim.load(scenario)).condition
+    first = moves.instant_part(now, Point(now.generation_mw, np.array([1.0, 0, 0]), np.array([10.0])))
+    assert now.surplus_mw(first) == pytest.approx([0])
+
+
+@pytest.mark.parametrize("dispatch", ["given", "economic"])
+def test_a_link_gives_an_islands_losses_from_the_start(dispatch):
+    result = checked(linked({"controllable": True}, [battery(5, 0)], flows="ac", dispatch=dispatch))
+    assert of_kind(result.records, "operating_point")[0]["link_mw"]["DC"] >= 0.029
+    assert result.summary[LOSS] == 0
+
+
+def test_a_collapse_that_limits_restoration_is_not_blamed_on_slow_units():
+    scenario = two_bus(
+        50, line={"x_pu": 0.45, "calim_mw": 500, "r_pu": 0}, events=[demand(600, 150)], flows="ac"
+    )
+    scenario["grid"]["generators"][0]["v_pu"] = 1
+    result = checked({**scenario, "policy": {"name": "ladder", "min_voltage_pu": None}})
+    assert "no AC solution was found for more" in of_kind(result.records, "decision")[-1]["reason"]
