@@ -91,7 +91,9 @@ class Contest:
             for answers in zip(*best, strict=True)
         )
         gaps = [abs(a - b) for then, now in best for a, b in zip(then[2], now[2], strict=True)]
-        show(name, then_s, now_s, f"; MWh lost and MW moved agree to {max(gaps):.1g}" if gaps else "")
+        more = f"; MWh lost and MW moved differ by up to {max(gaps):.1g}" if gaps else ""
+        before, after = (sum(answer[1] for answer in answers) for answers in zip(*best, strict=True))
+        show(name, then_s, now_s, more + (f"; {before} decisions, now {after}" if before != after else ""))
         return then_s, now_s
 
 
