@@ -76,7 +76,8 @@ def test_all_and_the_tables_still_have_every_episode(tmp_path):
 def test_a_peak_that_grows_out_of_the_noise_is_told(tmp_path):
     mw = noisy_mw()[150:210, 13:14]
     mw[30] = 102
-    assert "after 10 min, having reached 170 %" in report(tmp_path, calim.run(feeders(mw, 60)).records)
+    words = report(tmp_path, calim.run(feeders(mw, 60)).records).split()
+    assert "after 10 min, having reached 170 %" in " ".join(words)
 
 
 def test_noise_under_the_ladder_is_short_too(tmp_path):

@@ -110,7 +110,7 @@ def test_a_line_that_starts_too_hot_has_no_allowance():
 def test_a_decision_says_why_what_and_how_long():
     first, second = (decisions(calim.run("unit-loss"))[t] for t in (300, 1200))
     assert first["reason"] == (
-        "Redispatch leaves L8 50 MW over CALIM. "
+        "Redispatch leaves L8 50 MW over CALIM. Moving: G2 -269 MW, G3 +137 MW, G4 +125 MW and 2 more. "
         "Holding L8 at 112 % for up to 15 min; 66 MW will be shed then."
     )
     assert [(t["rung"], t["over_mw"]) for t in second["tried"]] == [

@@ -9,11 +9,10 @@ from scipy.integrate import solve_ivp
 
 import calim
 from calim.daemon.analysis.verify import verify
-from calim.daemon.drills import previews
-from calim.daemon.engine.start import starting
 from calim.daemon.journal.reader import Log
 from calim.model.conductor import Weather, heat_at, temperature_c, thermal_constants
 from calim.scenarios.schema.weather import to_conductor
+from support.desk import Desk
 from support.replay import STEP_S, Replay
 from support.scenarios import demand, of_kind, random_scenario, two_bus
 
@@ -82,8 +81,9 @@ def test_along_a_ramp(tmp_path):
 
 
 def test_a_preview_tells_both_times():
-    now = starting(calim.load(ramped())).condition
-    (line,) = previews.of_plan(now, Ramping().decide(now))["lines"]
+    desk = Desk(ramped())
+    desk.at(0)
+    (line,) = desk.preview("set_output", generator="G2", mw=0)["lines"]
     assert line["time_left_s"] == pytest.approx(ramp_reaches(1.2), abs=0.01)
     assert line["time_to_trip_s"] == pytest.approx(ramp_reaches(1.6), abs=0.01)
 

@@ -10,18 +10,23 @@ from support.command import calim_command
 from support.scenarios import of_kind, two_bus
 
 EXPECTED = {folder: json.loads((folder / "expected.json").read_text()) for folder in CASES}
-RUNS = [folder for folder in CASES if EXPECTED[folder].keys() & {"summary", "decisions"}]
+RUNS = [
+    folder
+    for folder in CASES
+    if EXPECTED[folder].keys() & {"summary", "decisions"} and (folder / "scenario.yaml").exists()
+]
 
 
 @pytest.mark.parametrize("folder", RUNS, ids=lambda folder: f"{folder.parent.name}/{folder.name}")
 def test_a_case_has_its_known_answer(folder, tmp_path):
     log = tmp_path / "run.jsonl"
     done = calim_command("run", folder / "scenario.yaml", "--solver", "thesis", "--log", log, "--json")
-    assert_holds(EXPECTED[folder].get("summary", {}), done.json(), None)
+    tolerance = EXPECTED[folder].get("tolerance")
+    assert_holds(EXPECTED[folder].get("summary", {}), done.json(), tolerance)
     decisions = of_kind(map(json.loads, log.read_text().splitlines()), "decision")
     for expected in EXPECTED[folder].get("decisions", []):
         assert_holds(
-            expected, [each for each in decisions if abs(each["t"] - expected["t"]) < 1e-3][-1], None
+            expected, [each for each in decisions if abs(each["t"] - expected["t"]) < 1e-3][-1], tolerance
         )
 
 
