@@ -118,6 +118,8 @@ class Headroom:
     @cached_property
     def base(self) -> Point:
         link_mw, shift_deg = (span.anchor if span else None for span in (self.links, self.shifters))
+        if self.links and (was_mw := self.condition.link_mw) is not None:  # See `_of_links`.
+            link_mw = np.where(link_mw == was_mw[self.zone.links], self.links.now, self.links.anchor)
         return self.zone.placed(
             self.condition.point, self.base_mw, np.zeros(len(self.loads)), link_mw, shift_deg
         )

@@ -9,6 +9,7 @@ from calim.daemon.engine.start import starting
 from calim.daemon.journal.phrases import grid_phrase
 from calim.daemon.journal.reader import Log
 from calim.model import moves
+from calim.model.plan_checks import check_plan
 from calim.model.point import Point
 from support.devices import battery
 from support.scenarios import demand, of_kind, two_bus
@@ -103,6 +104,20 @@ def test_a_plan_can_hold_a_link_half_way_through_its_reversal():
     scenario["grid"]["generators"][0] |= {"mw": 0, "ramp_mw_per_min": 10}
     scenario["grid"]["loads"].append({"id": "D2", "bus": "A", "mw": 10})
     assert checked(scenario).summary["final_state"] == "normal"
+
+
+def test_a_plan_can_hold_a_link_that_a_reversal_has_left_on_its_schedule():
+    """Half way from -10 to 10 MW, the from end draws nothing, and the to end (10 / 0.9 - 9) / 2 MW."""
+    scenario = two_bus(290)
+    scenario["grid"]["lines"][0]["calim_mw"] = 1000
+    link = {"min_mw": -10, "max_mw": 10, "controllable": True, "loss_fraction": 0.1}
+    scenario["grid"]["links"] = [{"id": "DC", "from": "A", "to": "B", **link}]
+    now, no_shed = starting(calim.load(scenario)).condition, np.zeros(3)
+    now = now.at(Point(np.array([290 + 10 / 0.9 - 10]), no_shed, np.array([-10.0])))
+    now = now.moving_to(Point(np.array([291.0]), no_shed, np.array([10.0])), 100).later(50)
+    plan = calim.Ladder().decide(now)
+    check_plan(now, plan)
+    assert plan.generation_mw == pytest.approx([290])
 
 
 @pytest.mark.parametrize("more", [{"events": [demand(60, 5, load="D*")]}, {"loads": {"D*": {"mw": 5}}}])
