@@ -59,19 +59,23 @@ def instant_part(condition: Condition, target: Point) -> Point:
 
 def _across_links(condition: Condition, links: Links, target: Point) -> Point:
     """The same where links move too. Load may come back in one island, and then more goes in another."""
-    zone = zones.zone_of_island(condition)[condition.island_of_load]
-    point = Point(
-        condition.generation_mw.copy(), condition.shed_mw.copy(), condition.demand_mw[links.from_load]
-    )
-    for_losses_mw = np.zeros(len(zone))
+    zone_of_island, now = zones.zone_of_island(condition), condition.point
+    zone, count = zone_of_island[condition.island_of_load], len(zone_of_island)
+    waiting_mw, point = np.zeros(count), now  # By zone: shed for the move's own losses waits for them.
     for _ in range(_LINK_ROUNDS):
-        left_mw = target.shed_mw - point.shed_mw - for_losses_mw
+        if point is now:
+            point = Point(now.generation_mw.copy(), now.shed_mw.copy(), condition.demand_mw[links.from_load])
+        left_mw = target.shed_mw - point.shed_mw
         more_mw = np.maximum(left_mw, 0.0)
-        net_mw, all_mw = (np.bincount(zone, mw)[zone] for mw in (left_mw, more_mw))
+        net_mw = (np.bincount(zone, left_mw, count) - waiting_mw)[zone]
         if not some(net_mw > 10 * NOISE_MW):
             break
+        all_mw = np.bincount(zone, more_mw)[zone]
         point.shed_mw[:] += more_mw * np.maximum(net_mw, 0.0) / np.maximum(all_mw, NOISE_MW)
-        for_losses_mw += _pass_on(condition, links, point, target)
+        waiting_mw += np.bincount(zone, _pass_on(condition, links, point, target), count)
+        spare_mw = np.maximum(condition.surplus_mw(point) - condition.surplus_mw(now), 0.0)
+        if some(spare_mw > TOLERANCE_MW / 10):  # It was shed in another island: start again, with less.
+            waiting_mw, point = waiting_mw + np.bincount(zone_of_island, spare_mw, count), now
     return point
 
 

@@ -47,7 +47,10 @@ def climb(
         except SolverError:  # An island cannot balance that way. The way that they run now, it can.
             return attempt(_one_way(island, condition.point, pins, wasting))
 
-    best = attempt(pins or Pins())
+    try:
+        best = attempt(pins or Pins())
+    except SolverError:  # Units may have no time to take up what a link stops losing in mid-reversal.
+        best = attempt(replace(pins or Pins(), links_stay=True))
     while steps := _between_steps(island, condition, best.point):
         choices = [{at: angle_deg} for at, pair in list(steps.items())[:1] for angle_deg in pair]
         if len(best.pins.shifters) >= _BOTH_NEIGHBOURS:

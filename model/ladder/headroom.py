@@ -19,6 +19,7 @@ class Pins:
 
     links: Mapping[int, tuple[float, float]] = field(default_factory=dict)
     shifters: Mapping[int, tuple[float, float]] = field(default_factory=dict)
+    links_stay: bool = False
 
 
 @dataclass(frozen=True)
@@ -129,10 +130,12 @@ def _of_links(condition: Condition, zone: Zone, horizon_s: float, pins: Pins | N
     links, orders, own = condition.grid.links, condition.link_orders, zone.links
     assert links is not None and orders is not None
     now_mw, ramp = condition.demand_mw[links.from_load[own]], links.ramp_mw_per_s[own]
-    # Half way through a reversal its ends draw a little more, unless it moves at all. So it must.
-    more_mw = condition.demand_mw[links.to_load] - links.drawn_at_to_mw(condition.demand_mw[links.from_load])
-    now_mw = now_mw - np.where(more_mw[own] > NOISE_MW, np.copysign(NOISE_MW / 10, now_mw), 0.0)
     reach_mw = ramp * horizon_s if horizon_s else np.where(np.isinf(ramp), np.inf, 0.0)
+    reach_mw = np.where(pins is not None and pins.links_stay, 0.0, reach_mw)
+    # Half way through a reversal its ends draw a little more, unless it moves at all. So if it can, it must.
+    more_mw = condition.demand_mw[links.to_load] - links.drawn_at_to_mw(condition.demand_mw[links.from_load])
+    must_move = (more_mw[own] > NOISE_MW) & (reach_mw > 0)
+    now_mw = now_mw - np.where(must_move, np.copysign(NOISE_MW / 10, now_mw), 0.0)
     low_mw, high_mw = (mw[own] for mw in zones.link_range_mw(condition))
     span = Span(
         now_mw,

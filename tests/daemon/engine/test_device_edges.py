@@ -106,18 +106,20 @@ def test_a_plan_can_hold_a_link_half_way_through_its_reversal():
     assert checked(scenario).summary["final_state"] == "normal"
 
 
-def test_a_plan_can_hold_a_link_that_a_reversal_has_left_on_its_schedule():
+@pytest.mark.parametrize(("window_s", "output_mw"), [(900, 290), (0.1, 290 + (10 / 0.9 - 9) / 2)])
+def test_a_plan_can_hold_a_link_that_a_reversal_has_left_on_its_schedule(window_s, output_mw):
     """Half way from -10 to 10 MW, the from end draws nothing, and the to end (10 / 0.9 - 9) / 2 MW."""
     scenario = two_bus(290)
     scenario["grid"]["lines"][0]["calim_mw"] = 1000
     link = {"min_mw": -10, "max_mw": 10, "controllable": True, "loss_fraction": 0.1}
-    scenario["grid"]["links"] = [{"id": "DC", "from": "A", "to": "B", **link}]
+    scenario["grid"]["links"] = [{"id": "DC", "from": "A", "to": "B", "ramp_mw_per_min": 1, **link}]
+    scenario["grid"]["generators"][0]["ramp_mw_per_min"] = 1
     now, no_shed = starting(calim.load(scenario)).condition, np.zeros(3)
     now = now.at(Point(np.array([290 + 10 / 0.9 - 10]), no_shed, np.array([-10.0])))
     now = now.moving_to(Point(np.array([291.0]), no_shed, np.array([10.0])), 100).later(50)
-    plan = calim.Ladder().decide(now)
+    plan = calim.Ladder(window=window_s).decide(now)
     check_plan(now, plan)
-    assert plan.generation_mw == pytest.approx([290])
+    assert plan.generation_mw == pytest.approx([output_mw])
 
 
 @pytest.mark.parametrize("more", [{"events": [demand(60, 5, load="D*")]}, {"loads": {"D*": {"mw": 5}}}])
@@ -184,6 +186,18 @@ def test_shed_for_a_links_own_losses_waits_until_they_arise():
     now = starting(calim.load(scenario)).condition
     first = moves.instant_part(now, Point(now.generation_mw, np.array([1.0, 0, 0]), np.array([10.0])))
     assert now.surplus_mw(first) == pytest.approx([0])
+
+
+def test_so_does_shed_in_another_island():
+    """The same, but the MW is shed at A, and comes over DC to the losses of a link within BD."""
+    scenario = linked({"mw": 20, "controllable": True}, [battery(0, 0)], duration="1h")
+    inner = {"id": "IN", "from": "B", "to": "D", "max_mw": 50, "controllable": True, "loss_fraction": 0.1}
+    scenario["grid"]["links"].append(inner)
+    scenario["grid"]["loads"].append({"id": "D2", "bus": "A", "mw": 30})
+    now = starting(calim.load(scenario)).condition
+    target = Point(now.generation_mw, np.array([0, 1.0, 0, 0, 0, 0]), np.array([21.0, 10.0]))
+    assert now.surplus_mw(target) == pytest.approx([0, 0])
+    assert now.surplus_mw(moves.instant_part(now, target)) == pytest.approx([0, 0])
 
 
 @pytest.mark.parametrize("dispatch", ["given", "economic"])
