@@ -13,11 +13,10 @@ from calim.model.allowance import Path, Wear
 from calim.model.arrays import Floats, Ints, Mask, frozen, some
 from calim.model.devices.breakers import Breakers
 from calim.model.devices.links import LinkOrders
-from calim.model.fleet import Fleet as Fleet
-from calim.model.fleet import Status as Status
+from calim.model.fleet import Fleet
 from calim.model.grid import NOISE_MW, TOLERANCE_MW, Grid
 from calim.model.network import Network
-from calim.model.point import Point as Point
+from calim.model.point import Point
 
 State = Literal["normal", "emergency", "restorative"]
 

@@ -5,8 +5,9 @@ import numpy as np
 from calim.model import undervoltage
 from calim.model.ac.flow import NoSolutionError, Slack
 from calim.model.arrays import Floats, Ints, clip, indices, some
-from calim.model.condition import Condition, Point
+from calim.model.condition import Condition
 from calim.model.grid import NOISE_MW
+from calim.model.point import Point
 
 _LINK_ROUNDS, _FEEDING_ROUNDS = 30, 4
 _LOSS_ROUNDS = 60  # Two will do, unless the last MW come from shedding.

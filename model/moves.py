@@ -9,10 +9,11 @@ from calim.model import allowance, governors, zones
 from calim.model.ac.flow import NoSolutionError
 from calim.model.allowance import RESOLUTION_S, Wear
 from calim.model.arrays import Floats, clip, indices, some
-from calim.model.condition import Condition, Move, Point
+from calim.model.condition import Condition, Move
 from calim.model.devices.links import Links
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.plan_checks import check_plan
+from calim.model.point import Point
 from calim.model.policy import Plan, PlanError
 from calim.model.transition import Transition
 

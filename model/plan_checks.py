@@ -5,8 +5,10 @@ import numpy as np
 from calim.model import switching, zones
 from calim.model.ac.flow import AcFlow, NoSolutionError
 from calim.model.arrays import Floats, Ints, clip, indices, some
-from calim.model.condition import Condition, Point, Status
+from calim.model.condition import Condition
+from calim.model.fleet import Status
 from calim.model.grid import TOLERANCE_MW
+from calim.model.point import Point
 from calim.model.policy import RUNGS, SOONEST_REVIEW_S, Plan, PlanError
 
 _LOSS_SHARE = 0.1  # No more of a shed load's MW is taken to be losses.

@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import Any, Literal, Protocol
 
 from calim.model.arrays import Floats
-from calim.model.condition import Condition, Point
+from calim.model.condition import Condition
+from calim.model.point import Point
 
 Rung = Literal["none", "redispatch", "overload", "shed", "exhausted"]
 RUNGS: tuple[Rung, ...] = ("none", "redispatch", "overload", "shed", "exhausted")

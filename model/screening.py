@@ -9,8 +9,9 @@ import numpy as np
 from calim.model import governors, protection
 from calim.model.allowance import above_calim
 from calim.model.arrays import Floats, Ints
-from calim.model.condition import Condition, Status
+from calim.model.condition import Condition
 from calim.model.contingencies import listed, listed_links, outage_factors
+from calim.model.fleet import Status
 from calim.model.grid import TOLERANCE_MW, Grid
 
 _BLOCK = 128  # Outages solved together: memory is this many flow vectors, whatever the grid.

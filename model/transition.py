@@ -7,8 +7,9 @@ import numpy as np
 
 from calim.model.allowance import above_calim
 from calim.model.arrays import Floats, indices
-from calim.model.condition import Condition, Point
+from calim.model.condition import Condition
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
+from calim.model.point import Point
 from calim.model.policy import Rung
 
 

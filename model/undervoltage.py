@@ -8,7 +8,9 @@ import numpy as np
 
 from calim.model.ac.flow import NoSolutionError, Slack
 from calim.model.arrays import Floats, Mask, some
-from calim.model.condition import Condition, Point, Status
+from calim.model.condition import Condition
+from calim.model.fleet import Status
+from calim.model.point import Point
 from calim.model.wording import percent
 
 RELAY_PU = 0.85

@@ -19,7 +19,8 @@ from calim.daemon.engine.ledger import rounded
 from calim.daemon.journal.phrases import phrase
 from calim.daemon.journal.reader import Log
 from calim.daemon.journal.records import LossCause, Record, Summary
-from calim.model.condition import Condition, Status
+from calim.model.condition import Condition
+from calim.model.fleet import Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.scenarios.input.faults import Fault, InputError
 

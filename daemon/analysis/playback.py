@@ -20,7 +20,8 @@ from calim.daemon.journal.records import Record
 from calim.model import governors
 from calim.model.ac.flow import NoSolutionError
 from calim.model.arrays import Floats
-from calim.model.condition import Condition, State, Status
+from calim.model.condition import Condition, State
+from calim.model.fleet import Status
 from calim.scenarios.input.faults import InputError
 from calim.scenarios.schema.events import Demand
 

@@ -9,8 +9,9 @@ from calim.daemon.journal.records import Envelope, Record
 from calim.model import moves
 from calim.model.allowance import RESOLUTION_S
 from calim.model.arrays import Floats
-from calim.model.condition import Condition, Point
+from calim.model.condition import Condition
 from calim.model.grid import NOISE_MW, Grid
+from calim.model.point import Point
 from calim.model.policy import Plan, Tried
 from calim.scenarios.input.documents import Document, validate
 from calim.scenarios.input.faults import InputError, quoted

@@ -11,8 +11,10 @@ from calim.daemon.drills.course import Course
 from calim.daemon.drills.refusals import Refusal
 from calim.model import readings
 from calim.model.arrays import Floats, Mask, indices
-from calim.model.condition import Condition, Point, Status
+from calim.model.condition import Condition
+from calim.model.fleet import Status
 from calim.model.grid import TOLERANCE_MW
+from calim.model.point import Point
 from calim.model.policy import Plan
 from calim.model.wording import duration, listed, mw
 from calim.scenarios.input.faults import InputError, quoted, suggestion

@@ -12,9 +12,10 @@ from calim.daemon.engine.policies import ladder_for
 from calim.daemon.journal.records import Record
 from calim.model import allowance, moves
 from calim.model.arrays import Mask, some
-from calim.model.condition import Condition, Point
+from calim.model.condition import Condition
 from calim.model.grid import TOLERANCE_MW
 from calim.model.plan_checks import check_plan
+from calim.model.point import Point
 from calim.model.policy import Plan, PlanError
 from calim.model.solvers.highs import HighsSolver
 from calim.model.wording import duration, listed

@@ -8,8 +8,9 @@ from calim.daemon.drills.refusals import Refusal
 from calim.model import governors
 from calim.model.ac.flow import NoSolutionError
 from calim.model.arrays import Floats, Mask, indices
-from calim.model.condition import Condition, Point
+from calim.model.condition import Condition
 from calim.model.grid import TOLERANCE_MW
+from calim.model.point import Point
 
 _LOSS_ROUNDS = 20
 

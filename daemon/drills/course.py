@@ -13,8 +13,9 @@ from calim.daemon.drills.balancing import balanced
 from calim.daemon.journal.records import Record
 from calim.model import governors
 from calim.model.arrays import Floats, Mask, indices, some
-from calim.model.condition import Condition, Point
+from calim.model.condition import Condition
 from calim.model.grid import TOLERANCE_MW
+from calim.model.point import Point
 from calim.model.policy import Plan
 from calim.scenarios.input.documents import Document, validate
 

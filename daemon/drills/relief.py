@@ -21,7 +21,7 @@ from calim.daemon.drills.views import finite
 from calim.daemon.journal.records import Record
 from calim.model import allowance
 from calim.model.arrays import Floats, Mask, indices, some
-from calim.model.condition import Status
+from calim.model.fleet import Status
 from calim.model.grid import TOLERANCE_MW
 
 LISTED = 20

@@ -11,7 +11,8 @@ from calim.daemon.engine.weather import Conductors
 from calim.daemon.journal.records import Record
 from calim.model import protection, readings
 from calim.model.arrays import Floats, Mask, indices, some
-from calim.model.condition import Condition, Status
+from calim.model.condition import Condition
+from calim.model.fleet import Status
 from calim.model.grid import NOISE_MW
 
 _OVERLOADS_LISTED = 100

@@ -12,7 +12,8 @@ from calim.daemon.engine.disturbances import Disturbances
 from calim.daemon.engine.ledger import rounded
 from calim.daemon.engine.start import as_given, dispatched
 from calim.model.arrays import Floats
-from calim.model.condition import Condition, Status
+from calim.model.condition import Condition
+from calim.model.fleet import Status
 from calim.model.grid import TOLERANCE_MW
 from calim.model.lookahead.bound import least_loss_mwh
 from calim.model.lookahead.relaxed import Stretch

@@ -9,7 +9,8 @@ from calim.daemon.engine.devices import with_storage_limits
 from calim.daemon.engine.timeline import DemandStep, Happening, LineLimit, ProfileRow
 from calim.daemon.engine.weather import Conductors
 from calim.model.arrays import Floats, Ints, Mask
-from calim.model.condition import Condition, Status
+from calim.model.condition import Condition
+from calim.model.fleet import Status
 from calim.model.grid import Grid
 from calim.model.network import Network
 from calim.scenarios.schema.events import (

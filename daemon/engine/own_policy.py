@@ -15,8 +15,9 @@ from typing import Any
 import numpy as np
 
 from calim.model.arrays import Floats
-from calim.model.condition import Condition, Point
+from calim.model.condition import Condition
 from calim.model.plan_checks import check_plan
+from calim.model.point import Point
 from calim.model.policy import RUNGS, Plan, PlanError, Policy, Tried
 from calim.scenarios.input.faults import InputError, quoted, suggestion
 

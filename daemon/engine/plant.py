@@ -12,7 +12,8 @@ from calim.daemon.journal.records import OperatingPoint, PointCause
 from calim.daemon.journal.writer import Journal
 from calim.model import governors, moves
 from calim.model.arrays import Floats, Mask, indices, some
-from calim.model.condition import Condition, Status
+from calim.model.condition import Condition
+from calim.model.fleet import Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.policy import Plan
 from calim.model.transition import Transition

@@ -12,9 +12,10 @@ from calim.daemon.engine.disturbances import Disturbances
 from calim.daemon.engine.timeline import starting_rows
 from calim.model import allowance, governors
 from calim.model.ac.flow import NoSolutionError, Slack
-from calim.model.condition import Condition, Point
+from calim.model.condition import Condition
 from calim.model.ladder.policy import Ladder
 from calim.model.network import Network
+from calim.model.point import Point
 from calim.model.solvers.highs import HighsSolver
 from calim.model.undervoltage import likely_cause
 from calim.scenarios.input.faults import InputError, Note

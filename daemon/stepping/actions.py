@@ -6,7 +6,8 @@ import numpy as np
 
 from calim.model import governors
 from calim.model.arrays import Floats, clip, indices, some
-from calim.model.condition import Condition, Status
+from calim.model.condition import Condition
+from calim.model.fleet import Status
 from calim.model.grid import NOISE_MW
 from calim.model.policy import Plan
 

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calim.model.arrays import Floats, indices
-from calim.model.condition import Condition, Point
+from calim.model.condition import Condition
 from calim.model.devices.shifters import SAME_DEG
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder.findings import Findings
 from calim.model.ladder.headroom import Pins
 from calim.model.ladder.island import Island
+from calim.model.point import Point
 from calim.model.solvers.interface import SolverError
 
 _BOTH_NEIGHBOURS = 8  # Shifters. The rest, which the plan moves least, take the nearest step together.

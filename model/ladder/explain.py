@@ -7,7 +7,8 @@ import numpy as np
 
 from calim.model.allowance import NO_TIME_S
 from calim.model.arrays import Floats, indices
-from calim.model.condition import Condition, Status
+from calim.model.condition import Condition
+from calim.model.fleet import Status
 from calim.model.grid import TOLERANCE_MW
 from calim.model.ladder import device_sentences
 from calim.model.ladder.findings import Findings

@@ -6,7 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from calim.model.arrays import Floats, Ints
-from calim.model.condition import Condition, Point
+from calim.model.condition import Condition
+from calim.model.point import Point
 
 
 class Flows(Protocol):

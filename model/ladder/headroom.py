@@ -8,9 +8,10 @@ import numpy as np
 
 from calim.model import zones
 from calim.model.arrays import Floats, Mask, clip, some
-from calim.model.condition import Condition, Point
+from calim.model.condition import Condition
 from calim.model.grid import NOISE_MW
 from calim.model.ladder.zone import Zone
+from calim.model.point import Point
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from calim.model.arrays import Floats, Ints, indices, some
-from calim.model.condition import Condition, Point, Status
+from calim.model.condition import Condition
+from calim.model.fleet import Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder import rungs
 from calim.model.ladder.families.family import Term
@@ -21,6 +22,7 @@ from calim.model.ladder.settings import Settings
 from calim.model.ladder.variables import Variables
 from calim.model.ladder.working_set import TooDenseError
 from calim.model.ladder.zone import Zone
+from calim.model.point import Point
 from calim.model.policy import Rung
 from calim.model.solvers.interface import Bounds, Solver
 

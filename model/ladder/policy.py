@@ -9,7 +9,7 @@ import numpy as np
 from calim.model import allowance, moves, protection
 from calim.model.allowance import NO_TIME_S
 from calim.model.arrays import Floats, some
-from calim.model.condition import Condition, Point
+from calim.model.condition import Condition
 from calim.model.grid import TOLERANCE_MW
 from calim.model.ladder import discrete
 from calim.model.ladder.explain import Outlook, explain
@@ -20,6 +20,7 @@ from calim.model.ladder.openings import Search
 from calim.model.ladder.settings import Settings
 from calim.model.ladder.timed_moves import SAME_INSTANT_S, TimedMove, has_no_time, sooner
 from calim.model.plan_checks import check_instant
+from calim.model.point import Point
 from calim.model.policy import SOONEST_REVIEW_S, Plan, PlanError
 from calim.model.solvers.interface import Solver
 from calim.model.transition import Transition

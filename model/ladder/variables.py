@@ -6,7 +6,6 @@ from typing import get_args
 import numpy as np
 
 from calim.model.arrays import Floats, Ints
-from calim.model.condition import Point
 from calim.model.grid import NOISE_MW, Grid
 from calim.model.ladder.families.family import Answer, Family, Members, Term, tie_break
 from calim.model.ladder.families.links import LinkMoves
@@ -20,6 +19,7 @@ from calim.model.ladder.flows import Flows, WithLinks
 from calim.model.ladder.headroom import Headroom
 from calim.model.ladder.program import Program
 from calim.model.ladder.zone import Zone
+from calim.model.point import Point
 from calim.model.solvers.interface import Bounds
 
 

@@ -6,7 +6,8 @@ import numpy as np
 
 from calim.model import zones
 from calim.model.arrays import Floats, Ints, Mask, indices
-from calim.model.condition import Condition, Point
+from calim.model.condition import Condition
+from calim.model.point import Point
 
 
 @dataclass(frozen=True)

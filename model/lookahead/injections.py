@@ -6,13 +6,14 @@ import numpy as np
 
 from calim.model import zones
 from calim.model.arrays import Floats, Ints, indices, some
-from calim.model.condition import Point, Status
+from calim.model.fleet import Status
 from calim.model.grid import NOISE_MW
 from calim.model.lookahead.lp import ABSENT, Lp, Term, earlier
 from calim.model.lookahead.periods import SHORTEST_S, Drift, Periods, by_bus
 from calim.model.lookahead.steering import LinkSettings, ShifterSettings
 from calim.model.lookahead.stores import Stores
 from calim.model.moves import has_ramps
+from calim.model.point import Point
 from calim.model.policy import Plan
 
 _RAMP_COUNTED_ON = 0.85  # Once demand has changed: governors never share it out quite as foreseen.

@@ -12,7 +12,8 @@ import numpy as np
 from calim.model import governors
 from calim.model.allowance import above_calim
 from calim.model.arrays import Floats, Ints, floats, some
-from calim.model.condition import Condition, Fleet, Status
+from calim.model.condition import Condition
+from calim.model.fleet import Fleet, Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.lookahead.forecast import Prospect
 

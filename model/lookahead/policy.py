@@ -7,7 +7,8 @@ import numpy as np
 from calim.model import allowance, moves
 from calim.model.allowance import NO_TIME_S, Path
 from calim.model.arrays import some
-from calim.model.condition import Condition, Status
+from calim.model.condition import Condition
+from calim.model.fleet import Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder.policy import Ladder
 from calim.model.ladder.settings import Settings

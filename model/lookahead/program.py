@@ -7,7 +7,6 @@ import numpy as np
 
 from calim.model.allowance import above_calim
 from calim.model.arrays import Floats, indices
-from calim.model.condition import Point
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder.settings import Settings
 from calim.model.lookahead.injections import Injections
@@ -15,6 +14,7 @@ from calim.model.lookahead.lines import WatchedLines
 from calim.model.lookahead.lp import ABSENT, Lp, Term
 from calim.model.lookahead.next_step import Guard
 from calim.model.lookahead.periods import Drift, Periods
+from calim.model.point import Point
 from calim.model.policy import Plan
 from calim.model.solvers.interface import SolverError
 

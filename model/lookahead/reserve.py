@@ -7,7 +7,8 @@ import numpy as np
 
 from calim.model import governors
 from calim.model.arrays import Floats, Ints
-from calim.model.condition import Condition, Status
+from calim.model.condition import Condition
+from calim.model.fleet import Status
 from calim.model.grid import TOLERANCE_MW
 from calim.model.lookahead.forecast import Prospect
 from calim.model.lookahead.periods import PERIOD_S

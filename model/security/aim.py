@@ -9,7 +9,8 @@ import numpy as np
 from calim.model import governors, screening
 from calim.model.ac.flow import NoSolutionError
 from calim.model.arrays import Floats, indices
-from calim.model.condition import Condition, Status
+from calim.model.condition import Condition
+from calim.model.fleet import Status
 from calim.model.ladder.families.family import tie_break
 from calim.model.security.dispatch import Rule, Terms, lasting, rule_for
 from calim.model.security.outages import Dispatch, Outage, Outages

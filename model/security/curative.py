@@ -10,11 +10,12 @@ import numpy as np
 
 from calim.model import allowance
 from calim.model.arrays import Floats, Ints, clip, indices
-from calim.model.condition import Condition, Point
+from calim.model.condition import Condition
 from calim.model.grid import TOLERANCE_MW
 from calim.model.ladder.program import Problem, Program
 from calim.model.ladder.settings import Settings
 from calim.model.ladder.working_set import WorkingSet
+from calim.model.point import Point
 from calim.model.security.outages import Dispatch, Intact, Outage
 from calim.model.security.patience import LONGEST_S, longest_move_s
 from calim.model.security.preventive import Preventive

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from calim.model.arrays import Floats, Ints, Mask
-from calim.model.condition import Fleet, Status
+from calim.model.fleet import Fleet, Status
 from calim.model.grid import AcData, Grid, Lines, Loads, Units
 from calim.model.ladder.settings import OverloadCost, Settings
 from calim.scenarios.schema.grid import GridSpec, LineSpec

@@ -6,7 +6,8 @@ import pytest
 
 import calim
 from calim.daemon.engine.start import as_given
-from calim.model.condition import Condition, Status
+from calim.model.condition import Condition
+from calim.model.fleet import Status
 
 DERIVED = [name for name, value in vars(Condition).items() if isinstance(value, cached_property)]
 

@@ -13,7 +13,8 @@ from calim.daemon.engine.start import as_given
 from calim.daemon.engine.weather import Conductors
 from calim.model import governors, readings
 from calim.model.arrays import Floats, Ints, indices
-from calim.model.condition import Condition, Fleet, Status
+from calim.model.condition import Condition
+from calim.model.fleet import Fleet, Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.signals import merged
 from calim.scenarios.incidents.incident import Incident, SeriesKind

@@ -6,10 +6,10 @@ import numpy as np
 
 from calim.model.ac.flow import AcFlow, NoSolutionError, Slack
 from calim.model.arrays import Floats, Mask, clip, some
-from calim.model.condition import Point
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder.headroom import Headroom
 from calim.model.ladder.variables import Variables
+from calim.model.point import Point
 from calim.model.solvers.interface import Bounds
 
 _HALVINGS = 6

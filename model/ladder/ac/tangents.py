@@ -12,8 +12,9 @@ from calim.model.ac import equations
 from calim.model.ac.flow import AcFlow, Slack
 from calim.model.ac.newton import Solution
 from calim.model.arrays import Complexes, Floats, Ints
-from calim.model.condition import Condition, Point
+from calim.model.condition import Condition
 from calim.model.ladder.zone import Zone
+from calim.model.point import Point
 
 _MW_PER_PU = 1000.0  # So that a thousandth of a MW is as small in voltage as it is in current.
 _NO_SAG_PU = 1.5

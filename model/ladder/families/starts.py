@@ -3,7 +3,7 @@
 import numpy as np
 
 from calim.model.arrays import Floats, Mask
-from calim.model.condition import Status
+from calim.model.fleet import Status
 from calim.model.ladder.families.family import Answer, Family, Members
 from calim.model.ladder.headroom import Headroom
 from calim.model.ladder.program import Program
