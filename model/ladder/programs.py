@@ -18,8 +18,7 @@ from calim.model.solvers.highs import HighsSolver
 from calim.model.solvers.interface import Solver
 
 _OWN_FROM = 85  # Watched lines.
-_SPARSE_FROM = 450
-_SPARSE_ONCE_FROM = 120  # For the economic dispatch, which has no warm basis to lose.
+_SPARSE_FROM = 450  # With fewer, a well-meshed grid's own equations can cost 20 times as much as dense rows.
 
 
 class Programs:
@@ -53,7 +52,7 @@ class Programs:
         self.latest = self._own[kind]
         at_buses = statement.is_once or v.flows.ports == len(self._network.island_of_bus)
         if self._solver is HighsSolver and at_buses and not isinstance(self.latest.held, SparseSet):
-            self.latest.held.most_lines = _SPARSE_ONCE_FROM if statement.is_once else _SPARSE_FROM
+            self.latest.held.most_lines = _SPARSE_FROM
         return self.latest
 
     def go_sparse(self, statement: Statement) -> Program:
