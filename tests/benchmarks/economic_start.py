@@ -5,6 +5,7 @@ usage: python tests/benchmarks/economic_start.py [MOST_BUSES | CASE...]
 The peer is stopped once it has taken as long as calim, unless the cases are named.
 """
 
+import multiprocessing
 import re
 import sys
 import time
@@ -18,8 +19,10 @@ import calim
 from calim.daemon.engine.start import as_given, dispatched
 from calim.scenarios.grids.pglib import pglib_cases
 
+FORK_S = 0.1  # For the peer's process to start.
 
-def interior_point(now, limit_s):
+
+def interior_point(now):
     """Outputs, angles and flows, with the flows within CALIM."""
     grid, lines, closed = now.grid, now.grid.lines, np.flatnonzero(now.network.in_service)
     buses, units, count = len(grid.bus_ids), len(grid.units.ids), len(closed)
@@ -40,27 +43,36 @@ def interior_point(now, limit_s):
         np.append(grid.units.cost_per_mwh, np.zeros(len(limit))),
         np.append(demand_mw, grid.base_mva * lines.shift_rad[closed]),
     )
-    return linprog(
-        cost, A_eq=matrix, b_eq=known, bounds=bounds, method="highs-ipm", options={"time_limit": limit_s}
-    )
+    return linprog(cost, A_eq=matrix, b_eq=known, bounds=bounds, method="highs-ipm")
+
+
+def peer(now, limit_s):
+    """Its cost and time; None if it is stopped. HiGHS's own limit does not always stop it."""
+
+    def solve():
+        began_s = time.perf_counter()
+        sending.send((interior_point(now).fun, time.perf_counter() - began_s))
+
+    receiving, sending = multiprocessing.Pipe(duplex=False)
+    (process := multiprocessing.get_context("fork").Process(target=solve)).start()
+    answer = receiving.recv() if receiving.poll(limit_s) else None
+    process.kill()
+    process.join()
+    return answer
 
 
 def compare(case, *, patient):
     scenario = calim.load({"grid": f"pglib:{case}", "duration": 60, "dispatch": "economic"})
     given, began_s = as_given(scenario)[0], time.perf_counter()
     start = dispatched(scenario, given).condition
-    ours_s, began_s = time.perf_counter() - began_s, time.perf_counter()
-    found = interior_point(given, np.inf if patient else ours_s)
-    peer_s, binding = time.perf_counter() - began_s, (start.loading > 1 - 1e-7).sum()
-    if found.success:
-        gap = abs(start.generation_mw @ start.grid.units.cost_per_mwh - found.fun) / max(abs(found.fun), 1)
-        verdict = f"{ours_s / peer_s:.2f} times the peer's; costs within {gap:.0e}"
-    else:
-        verdict = (
-            "the peer was stopped"
-            if found.status == 1
-            else f"{ours_s / peer_s:.2f} times the peer's, which found none"
-        )
+    ours_s, binding = time.perf_counter() - began_s, (start.loading > 1 - 1e-7).sum()
+    cost, peer_s = (answer := peer(given, None if patient else ours_s + FORK_S)) or (None, ours_s)
+    verdict = f"{ours_s / peer_s:.2f} times the peer's" if answer else "the peer was stopped"
+    if cost is not None:
+        gap = abs(start.generation_mw @ start.grid.units.cost_per_mwh - cost) / max(abs(cost), 1)
+        verdict += f"; costs within {gap:.0e}"
+    elif answer:
+        verdict += ", which found none"
     print(f"{case:28} {binding:5} bind {ours_s:7.3f} s: {verdict}", flush=True)
     return ours_s / peer_s, case
 
