@@ -131,8 +131,9 @@ def startup(contest):
 
 
 def peaks(contest):
-    pieces = [(contest.hard_timeline("case9241_pegase", 15, 1.25), "ladder", True)]
-    contest.race("case9241_pegase, peaks to 1.25, a decision", Checkout.run, pieces, 1)
+    for events, peak in ((100, 1.2), (15, 1.25)):
+        pieces = [(contest.hard_timeline("case9241_pegase", events, peak), "ladder", True)]
+        contest.race(f"case9241_pegase, peaks to {peak}, a decision", Checkout.run, pieces, 1)
 
 
 def main(release, *names):
