@@ -74,8 +74,9 @@ class Ladder:
             )
         if asked is not condition:
             transition = replace(transition, before=asked)
-        start = self._starts(last, redispatch_failed=bool(found.over_mw))
-        switch = self._switch(last, found)
+        falls_short = bool(found.over_mw or last.transition.end_shed_mw.sum() > TOLERANCE_MW)
+        start = self._starts(last, falls_short=falls_short)
+        switch = self._switch(last, falls_short=falls_short)
         exhausted = "shed" in found.over_mw or found.forced_mw > TOLERANCE_MW
         rung = "exhausted" if exhausted else transition.rung(starts=bool(start or switch))
         reason, tried = (
@@ -196,10 +197,10 @@ class Ladder:
                 cap_mw = np.where(above & (left_s > NO_TIME_S), np.maximum(cap_mw, np.abs(flow_mw)), cap_mw)
         return cap_mw
 
-    def _starts(self, timed: TimedMove, *, redispatch_failed: bool) -> tuple[int, ...]:
+    def _starts(self, timed: TimedMove, *, falls_short: bool) -> tuple[int, ...]:
         """Units to order on: for what the move cannot do, or else for load that waits while it is made."""
         now, start = timed.begun, tuple[int, ...]()
-        if redispatch_failed or timed.transition.end_shed_mw.sum() > TOLERANCE_MW:
+        if falls_short:
             start = self._units_to_start(now, timed.horizon_s, np.inf)
         if not start and now.move and timed.restores:
             start = self._units_to_start(now, 0.0, now.move.ends_s - now.t_s)
@@ -236,11 +237,10 @@ class Ladder:
         more_mw = [island.more_shed_mw(then, cap_mw) for island in self._islands.each(then, places)]
         return replace(outlook, then_shed_mw=sum(np.inf if mw is None else mw for mw in more_mw))
 
-    def _switch(self, timed: TimedMove, found: Findings) -> tuple[int, ...]:
+    def _switch(self, timed: TimedMove, *, falls_short: bool) -> tuple[int, ...]:
         """A line to close again; or else, where redispatch is not enough, one to open."""
         now, breakers = timed.begun, timed.begun.breakers
-        fails = bool(found.over_mw) or timed.transition.end_shed_mw.sum() > TOLERANCE_MW
-        if breakers is None or breakers.pending or not (fails or some(breakers.may_close(now.t_s))):
+        if breakers is None or breakers.pending or not (falls_short or some(breakers.may_close(now.t_s))):
             return ()
         then = now.later(now.t_s + breakers.switching_time_s)
         cap_mw = self._settings.cap_mw(then)
@@ -254,7 +254,7 @@ class Ladder:
         islands = self._islands.each(
             now, now.live_islands if untouched is None else now.live_islands & ~untouched
         )
-        steps = (search.closing, search.opening) if fails else (search.closing,)
+        steps = (search.closing, search.opening) if falls_short else (search.closing,)
         return next((lines for step in steps for island in islands if (lines := step(island))), ())
 
 
