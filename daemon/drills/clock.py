@@ -1,6 +1,5 @@
 """Simulated time against the wall's."""
 
-import math
 import time
 from dataclasses import dataclass, field
 
@@ -17,14 +16,6 @@ class Clock:
     def now_s(self) -> float:
         """In whole milliseconds, which keeps the log's times short."""
         return max(self.anchor_s, round(self.anchor_s + self.speed * (time.monotonic() - self.wall_s), 3))
-
-    def held_at(self, t_s: float) -> "Clock":
-        """One that stands still, though its drill counts as running."""
-        return Clock(t_s, self.speed, math.inf)
-
-    @property
-    def is_held(self) -> bool:
-        return math.isinf(self.wall_s)
 
     def wait_s(self, t_s: float) -> float:
         return (t_s - self.anchor_s) / self.speed - (time.monotonic() - self.wall_s)

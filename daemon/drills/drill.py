@@ -32,7 +32,7 @@ _CLOCK_STORED_EVERY_S = 2.0
 
 
 class Drill:
-    """Other threads may read `snapshot`, `mark` and what is fixed. The methods belong to one thread."""
+    """Other threads may read `snapshot`, `mark` and what is fixed, and `hold`. The rest is one thread's."""
 
     snapshot: Snapshot
 
@@ -46,6 +46,7 @@ class Drill:
         self.pause_waits: Callable[[], bool] = lambda: False
         self.closing = False
         self._clock: Clock | None = None
+        self._held = False
         self._trouble: str | None = None
         self._unsettled: Refusal | None = None  # The failure since which the run is ahead of the disk.
         self._frame_s = min(max(_FRAME_S, len(run.start.flow_mw) / _LINES_PER_S), 2.0)
@@ -62,7 +63,7 @@ class Drill:
     @property
     def idle_s(self) -> float | None:
         """How long until `tick` is due; never, unless the clock moves."""
-        if self._clock is None or self._clock.is_held:
+        if self._clock is None or self._held:
             return None
         frame_s = self._shown_wall_s + self._frame_s - time.monotonic()
         return max(min(frame_s, max(self._clock.wait_s(self._run.next_s), _SHORTEST_IDLE_S)), 0.0)
@@ -87,19 +88,23 @@ class Drill:
             self._stored.wanted.update(marked)
         return self.snapshot
 
-    def hold(self) -> float:
-        """Stop the clock, unseen, until `release` or `follow`. Gives the next instant of any note."""
+    def next_s(self) -> float:
+        """The next instant of any note."""
         self._settle()
-        self._clock = self._clock and self._clock.held_at(self._run.t_s)
         return math.inf if self._run.summary else self._run.next_s
 
+    def hold(self) -> None:
+        """Until `release` or `follow`, the run does not pass the time that its clock shows now."""
+        self._held = True
+
     def release(self) -> Clock | None:
-        self._clock = self._clock and Clock(self._run.t_s, self._clock.speed)
+        self._held = False
         return self._clock
 
     def follow(self, step: ClassStep) -> list[str]:
         """Catch up with the class, or if ahead, wait for it. Gives why any order does not apply here."""
         refused: list[str] = []
+        self.release()
         if self.snapshot.finished:
             return refused
         with self._changing():
@@ -195,7 +200,8 @@ class Drill:
 
     def _catch_up(self) -> None:
         """A drill that cannot keep up runs slower. It does not race later to make up for it."""
-        if self._clock and not self._advance(self._clock.now_s):
+        until_s = self._clock and self._clock.now_s  # Read first, since `hold` may come at any moment.
+        if until_s and not self._held and not self._advance(until_s):
             self._clock = Clock(self._run.t_s, self.mark.speed)
 
     def _advance(self, until_s: float) -> bool:

@@ -22,6 +22,9 @@ from calim.scenarios.input.faults import Fault, InputError
 FORMAT = 1
 MAX_OPEN_FILES = 32  # For all drills together. A commit holds two.
 _COMMITS = threading.BoundedSemaphore(MAX_OPEN_FILES // 2)
+# Each call to the system hands the interpreter to another thread, so a commit makes as few as it can.
+_WRITE_THROUGH = getattr(os, "O_DSYNC", 0)  # A write returns once it is on disk.
+_APPENDING = os.O_WRONLY | os.O_CREAT | os.O_APPEND | getattr(os, "O_BINARY", 0) | _WRITE_THROUGH
 
 
 class _Stored(BaseModel):
@@ -175,19 +178,22 @@ def _write_at(path: Path, offset: int, data: bytes) -> None:
 @contextmanager
 def _written(path: Path, offset: int, data: bytes) -> Iterator[None]:
     """The file ends with `data`, on disk. It is taken off again if this or the body fails."""
-    with path.open("ab", buffering=0) as file:
-        try:
-            if file.tell() != offset:
-                file.truncate(offset)
-            rest = memoryview(data)
-            while rest:
-                rest = rest[file.write(rest) :]
-            os.fsync(file.fileno())
-            yield
-        except OSError:
-            with suppress(OSError):
-                file.truncate(offset)
-            raise
+    file = os.open(path, _APPENDING, 0o666)
+    try:
+        if os.lseek(file, 0, os.SEEK_END) != offset:
+            os.ftruncate(file, offset)
+        rest = memoryview(data)
+        while rest:
+            rest = rest[os.write(file, rest) :]
+        if not _WRITE_THROUGH:
+            os.fsync(file)
+        yield
+    except OSError:
+        with suppress(OSError):
+            os.ftruncate(file, offset)
+        raise
+    finally:
+        os.close(file)
 
 
 def _lock(descriptor: int) -> None:

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, field
+from hmac import compare_digest
 from typing import Annotated, Any
 
 from fastapi import Depends, Request
@@ -12,7 +13,7 @@ from calim.daemon.drills.debrief import Debriefs
 from calim.daemon.drills.refusals import Forbidden, TooLarge, Unauthorized
 from calim.daemon.drills.registry import Registry
 from calim.daemon.drills.snapshot import Role
-from calim.daemon.drills.tokens import matches
+from calim.daemon.drills.tokens import digest
 from calim.daemon.drills.worker_thread import WorkerThread
 from calim.daemon.server.streams import OpenStreams
 from calim.scenarios.input.faults import InputError, quoted
@@ -50,9 +51,9 @@ async def _caller(request: Request, bearer: Bearer) -> Caller:
     context: Context = request.app.state.context
     if bearer is None:
         raise Unauthorized("give a token, as `Authorization: Bearer TOKEN`")
-    token, caller = bearer.credentials, Caller(context)
-    if not matches(token, context.instructor_sha256):
-        own = [thread for thread in context.drills.all() if matches(token, thread.drill.mark.token_sha256)]
+    given, caller = digest(bearer.credentials), Caller(context)
+    if not compare_digest(given, context.instructor_sha256):
+        own = [each for each in context.drills.all() if compare_digest(given, each.drill.mark.token_sha256)]
         if not own:
             raise Unauthorized("this token is not valid")
         caller = Caller(context, own[0])

@@ -6,6 +6,7 @@ import socket
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib import import_module
 from pathlib import Path
 from types import FrameType
 
@@ -79,6 +80,7 @@ def serve(options: Options, token: str, announce: Callable[[str], None]) -> None
     with storage.locked(options.data) as folder, _listen(options.host, options.port) as listener:
         log_to_stderr()
         sys.setswitchinterval(0.001)  # The event loop must not wait long for a drill that is computing.
+        import_module("scipy.optimize")  # The model's first use of it would stall every drill.
         allowed = allowance(options.max_streams)
         drills, address = Registry(folder, options.max_drills), _address(listener)
         context = Context(

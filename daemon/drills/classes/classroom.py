@@ -67,7 +67,7 @@ class Classroom:
                 case Advance():
                     return await self._advance(command.seconds)
                 case Pace(type="next_event"):
-                    return await self._step(self._advance_to)
+                    return await self._step(self._advance_to, looks_ahead=True)
                 case Pace() if stops and drill.snapshot.finished:  # A seat may still be behind.
                     return await self._step(lambda _: None)
                 case Pace() | SetSpeed():
@@ -131,13 +131,16 @@ class Classroom:
                 return missed
             leg_s *= 2 if time.monotonic() - began_s < _QUICK_S else 1
 
-    async def _step(self, change: Callable[[float], object]) -> NotApplied:
-        """Every clock stands still meanwhile, so the change falls on the same instant in each seat.
+    async def _step(self, change: Callable[[float], object], *, looks_ahead: bool = False) -> NotApplied:
+        """Every seat is held meanwhile, so the change falls on the same instant in each.
 
-        `change` runs on the thread of the class's own drill, with the next instant of any note in any seat.
+        `change` runs on the thread of the class's own drill, with the next instant of any note: in any seat,
+        if it `looks_ahead`.
         """
         seats = self.seats()
-        next_s = min(await _in_each(seats, Drill.hold), default=math.inf)
+        for seat in seats:
+            seat.drill.hold()
+        next_s = min(await _in_each(seats, Drill.next_s), default=math.inf) if looks_ahead else math.inf
         try:
             step = await self.untouched.call(partial(self._changed, change, next_s))
         except Exception:
@@ -159,9 +162,9 @@ class Classroom:
         drill = self.untouched.drill
         if self._clock:
             drill.tick()
-        own_next_s = drill.hold()
+        drill.hold()
         try:
-            change(own_next_s if math.isinf(next_s) else next_s)
+            change(drill.next_s() if math.isinf(next_s) else next_s)
         finally:
             self._clock = drill.release()
         return self._standing()

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 
 import pytest
 
@@ -49,11 +50,15 @@ def test_it_needs_no_web_framework():
 
 
 def test_a_drill_that_waits_for_its_class_does_no_work(drill):
-    drill.obey({"type": "resume"})
+    drill.obey({"type": "speed", "speed": 100})
+    held_s = drill.obey({"type": "resume"}).view["t"]
     drill.hold()
+    time.sleep(0.01)
     assert drill.idle_s is None
+    assert drill.obey({"type": "acknowledge"}).view["t"] == held_s
     drill.release()
-    assert drill.idle_s is not None
+    drill.tick()
+    assert drill.snapshot.view["t"] >= held_s + 1, "its clock went on meanwhile"
 
 
 def test_inject_is_no_type_but_says_what_is(drill):
