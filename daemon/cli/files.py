@@ -32,9 +32,7 @@ def read_scenario(
             raise InputError(Fault(cause, source)) from None
         raise
     if ac:
-        in_charge = scenario.policy.model_copy(update={"name": policy} if policy else {})
-        checked = under_ac(scenario.model_copy(update={"policy": in_charge}))
-        scenario = checked.model_copy(update={"policy": scenario.policy})
+        scenario = under_ac(scenario, policy=policy)
     output.warn(scenario.notes)
     return scenario
 

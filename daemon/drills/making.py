@@ -21,6 +21,7 @@ from calim.daemon.journal.reader import Log
 from calim.model.network import SingularGridError
 from calim.model.wording import clock
 from calim.scenarios.input.faults import Fault, InputError
+from calim.scenarios.loading.flows import under_ac
 
 
 class Made(NamedTuple):
@@ -110,7 +111,9 @@ def _stored(data: DataFolder, draft: _Draft, token: str) -> Drill:
 def _draft(wanted: NewDrill, scratch: Path) -> _Draft:
     if wanted.log is None:
         scenario = uploads.scenario_of(wanted, scratch)
-        run = Playthrough(scenario.model_copy(update={"flows": "ac"} if wanted.ac else {}), wanted.policy)
+        if wanted.ac:
+            scenario = under_ac(scenario, policy=wanted.policy)
+        run = Playthrough(scenario, wanted.policy)
         return _Draft(
             run, wanted.title or _title("Drill", run), wanted.speed, wanted.advice, relief=wanted.relief
         )

@@ -18,6 +18,7 @@ from pathlib import Path
 STATIC = Path(__file__).with_name("static")
 _EMPTY = ("input", "br")
 _READ_DATA = 'const DATA = JSON.parse(document.getElementById("data").textContent);'
+_IMPORT = re.compile(r'^import \{[\w, ]+\} from "\./([\w.]+)";\n', re.MULTILINE)
 _CONTROLS = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
@@ -52,7 +53,15 @@ def chart_text(content: str) -> str:
 
 
 def asset(name: str) -> str:
-    return (STATIC / name).read_text(encoding="utf-8")
+    """A script comes after those that it imports, each once. All then share one scope for their names."""
+    return "\n".join(_with_imports(name).values())
+
+
+def _with_imports(name: str) -> dict[str, str]:
+    source, found = (STATIC / name).read_text(encoding="utf-8"), dict[str, str]()
+    for imported in _IMPORT.findall(source):
+        found |= _with_imports(imported)
+    return found | {name: _IMPORT.sub("", source)}
 
 
 def _plotly_path() -> Path:

@@ -24,12 +24,16 @@ def check_flows(scenario: Scenario, *, lower_bound: bool = False, place: Documen
     raise InputError((place or Document(None)).fault(cause))
 
 
-def under_ac(scenario: Scenario, place: Document | None = None) -> Scenario:
-    """As `--ac` asks. AC data that a reader had to leave out now deserve a warning."""
+def under_ac(scenario: Scenario, place: Document | None = None, *, policy: str | None = None) -> Scenario:
+    """As `--ac` asks. AC data that a reader had to leave out now deserve a warning.
+
+    `policy` is the one that will be in charge, if not the scenario's own.
+    """
     notes = tuple(
         Note("warning", note.text) if note.kind == "left out" and note.text.startswith(AC_ONLY) else note
         for note in scenario.notes
     )
     scenario = scenario.model_copy(update={"flows": "ac", "notes": notes})
-    check_flows(scenario, place=place)
+    in_charge = scenario.policy.model_copy(update={"name": policy} if policy else {})
+    check_flows(scenario.model_copy(update={"policy": in_charge}), place=place)
     return scenario

@@ -8,10 +8,13 @@
 // layout.py makes `drawing` and `readings`. The units of a bus share one symbol, as do its loads:
 // `ids` lists them. Drag pans; Ctrl + wheel, + and - zoom; 0 fits; arrow keys move between elements.
 
-const SVG = "http://www.w3.org/2000/svg";
+import { placeLabels } from "./diagram_labels.js";
+import { Readings, short, whole } from "./diagram_readings.js";
+import { View } from "./diagram_view.js";
+import { add, boxAt, overlap, set } from "./svg.js";
+
 const [TOLERANCE_MW, TOLERANCE_PU, LOW_PU] = [0.001, 0.0005, 0.9];
-const [RUNNING, STARTING, TRIPPED] = [0, 2, 3];
-const [MARGIN, CIRCUIT_GAP, MOST_STRETCH, CHARACTER] = [52, 13, 3.5, 6.6];
+const [MARGIN, CIRCUIT_GAP, MOST_STRETCH] = [52, 13, 3.5];
 const ROOM_PER_BUS = 7000; // Square pixels. With less, only what is abnormal gets a symbol or a label.
 const SYMBOLS = {
   unit: "M-8 0a8 8 0 1 0 16 0a8 8 0 1 0-16 0M-4.5 0q2.25-5 4.5 0t4.5 0",
@@ -21,48 +24,10 @@ const SYMBOLS = {
   open: "M-4-4h8v8h-8z",
 };
 
-function set(node, attributes) {
-  for (const [key, value] of Object.entries(attributes)) node.setAttribute(key, value);
-  return node;
-}
-
-const add = (parent, name, attributes = {}) =>
-  parent.appendChild(set(document.createElementNS(SVG, name), attributes));
-const whole = (mw) => mw.toLocaleString("en", { maximumFractionDigits: Math.abs(mw) < 9.95 ? 1 : 0 });
-const short = (name, most = 14) => (name.length > most ? `${name.slice(0, 5)}…${name.slice(6 - most)}` : name);
-const boxAt = (x, y, width, height) => ({ x, y, width, height });
-const overlap = (a, b) =>
-  2 * Math.abs(a.x - b.x) < a.width + b.width && 2 * Math.abs(a.y - b.y) < a.height + b.height;
-
-// Whether the segment from a to b passes through the box.
-function crosses([a, b], box) {
-  const [dx, dy] = [b[0] - a[0], b[1] - a[1]];
-  const aside = Math.abs(dx * (box.y - a[1]) - dy * (box.x - a[0]));
-  const bounds = boxAt(a[0] + dx / 2, a[1] + dy / 2, Math.abs(dx), Math.abs(dy));
-  return overlap(box, bounds) && 2 * aside < Math.abs(dy) * box.width + Math.abs(dx) * (box.height - 4);
-}
-
-function distance([a, b], { x, y }) {
-  const [dx, dy] = [b[0] - a[0], b[1] - a[1]];
-  const way = Math.min(1, Math.max(0, ((x - a[0]) * dx + (y - a[1]) * dy) / (dx * dx + dy * dy || 1)));
-  return Math.hypot(x - a[0] - way * dx, y - a[1] - way * dy);
-}
-
-// Places for a label on widening rings around an element, nearest first.
-const around = ({ x, y }) => (width, height) =>
-  [14, 26, 38, 52, 68, 86].flatMap((gap) =>
-    Array.from({ length: 24 }, (_, step) => {
-      const angle = (step * Math.PI) / 12;
-      return [x + Math.cos(angle) * (gap + width / 2), y + Math.sin(angle) * (gap + height / 2)];
-    }));
-
 export class Diagram {
-  #svg; #drawing; #onSelect; #buses; #lines; #taps; #labels; #hint; #observer;
-  #readings = {};
-  #view = { zoom: 1, x: 0, y: 0 };
-  #size = { width: 800, height: 500 };
+  #svg; #drawing; #onSelect; #buses; #lines; #taps; #labels; #hint; #view;
+  #readings = new Readings();
   #selected = null;
-  #dragged = false;
   #crowded = false;
 
   constructor(element, drawing, { onSelect = null } = {}) {
@@ -72,15 +37,13 @@ export class Diagram {
     element.replaceChildren();
     this.#svg = add(element, "svg", { role: "group", "aria-label": "One-line diagram of the grid" });
     this.#build();
-    this.#addTools(element);
+    this.#view = new View(element, this.#svg, () => this.#draw());
     this.#listen();
-    this.#observer = new ResizeObserver(() => this.resize());
-    this.#observer.observe(element);
     this.resize();
   }
 
   update(readings) {
-    Object.assign(this.#readings, readings);
+    Object.assign(this.#readings.given, readings);
     this.#draw();
   }
 
@@ -90,14 +53,11 @@ export class Diagram {
   }
 
   resize() {
-    const { clientWidth: width, clientHeight: height } = this.#svg;
-    if (width && height) this.#size = { width, height };
-    set(this.#svg, { viewBox: `0 0 ${this.#size.width} ${this.#size.height}` });
-    this.#draw();
+    this.#view.resize();
   }
 
   destroy() {
-    this.#observer.disconnect();
+    this.#view.destroy();
     this.#svg.parentNode?.replaceChildren();
   }
 
@@ -146,44 +106,13 @@ export class Diagram {
     return { kind, node, title, hit, wire, mark };
   }
 
-  #addTools(element) {
-    const tools = element.appendChild(set(document.createElement("div"), { class: "diagram-tools" }));
-    for (const [text, name, factor] of [["+", "Zoom in", 1.4], ["−", "Zoom out", 1 / 1.4], ["Fit", "Fit", 0]]) {
-      const button = tools.appendChild(set(document.createElement("button"), { type: "button", "aria-label": name }));
-      button.textContent = text;
-      button.addEventListener("click", () => this.#zoom(factor));
-    }
-  }
-
   #listen() {
-    const svg = this.#svg;
     const itemOf = (event) => this.#items.find((item) => item.node.contains(event.target));
-    svg.addEventListener("wheel", (event) => {
-      if (!event.ctrlKey && !event.metaKey) return;
-      event.preventDefault();
-      const frame = svg.getBoundingClientRect();
-      this.#zoom(event.deltaY < 0 ? 1.15 : 1 / 1.15, event.clientX - frame.x, event.clientY - frame.y);
-    }, { passive: false });
-    let grip = null;
-    svg.addEventListener("pointerdown", (event) => {
-      grip = { x: event.clientX - this.#view.x, y: event.clientY - this.#view.y };
-      this.#dragged = false;
-    });
-    svg.addEventListener("pointermove", (event) => {
-      if (!grip || !event.buttons) return;
-      const [x, y] = [event.clientX - grip.x, event.clientY - grip.y];
-      this.#dragged ||= Math.hypot(x - this.#view.x, y - this.#view.y) > 4;
-      if (!this.#dragged) return;
-      Object.assign(this.#view, { x, y });
-      this.#draw();
-    });
-    svg.addEventListener("click", (event) => this.#dragged || this.#choose(itemOf(event)));
-    svg.addEventListener("keydown", (event) => {
+    this.#svg.addEventListener("click", (event) => this.#view.dragged || this.#choose(itemOf(event)));
+    this.#svg.addEventListener("keydown", (event) => {
       const step = { ArrowRight: 1, ArrowDown: 1, ArrowLeft: -1, ArrowUp: -1 }[event.key];
-      const factor = { "+": 1.4, "=": 1.4, "-": 1 / 1.4, 0: 0 }[event.key];
       if (event.ctrlKey || event.metaKey || event.altKey) return;
       if (step) this.#focusNext(itemOf(event), step);
-      else if (factor !== undefined) this.#zoom(factor);
       else if (event.key === "Enter" || event.key === " ") this.#choose(itemOf(event));
       else return;
       event.preventDefault();
@@ -200,42 +129,24 @@ export class Diagram {
     const items = this.#items.filter((each) => !each.hidden);
     const next = items.at((items.indexOf(item) + step) % items.length);
     for (const other of items) other.node.setAttribute("tabindex", other === next ? 0 : -1);
-    const { width, height } = this.#size;
-    if (!overlap(boxAt(next.x, next.y, 0, 0), boxAt(width / 2, height / 2, width, height))) {
-      this.#view.x += width / 2 - next.x;
-      this.#view.y += height / 2 - next.y;
-    }
+    this.#view.bringIn(next);
     next.node.focus({ preventScroll: true });
     this.#draw();
   }
 
-  // Only positions are scaled: symbols and text keep their size, so zooming in makes room for labels.
-  #zoom(factor, x = this.#size.width / 2, y = this.#size.height / 2) {
-    const view = this.#view;
-    const zoom = Math.min(20, Math.max(1, view.zoom * factor));
-    const by = zoom / view.zoom;
-    this.#view = zoom === 1 ? { zoom, x: 0, y: 0 } : { zoom, x: x - (x - view.x) * by, y: y - (y - view.y) * by };
-    this.#draw();
-  }
-
-  #read(name, at, id, otherwise = 0) {
-    const values = this.#readings[name];
-    if (Array.isArray(values)) return values[at] ?? otherwise;
-    return (values && Object.hasOwn(values, id) ? values[id] : null) ?? otherwise;
-  }
-
   #draw() {
-    const { width, height } = this.#size;
+    const { width, height } = this.#view.size;
     this.#crowded = width * height * this.#view.zoom ** 2 < ROOM_PER_BUS * this.#buses.length;
     set(this.#hint, { x: width - 10, y: height - 12 }).textContent = this.#crowded ? "Zoom in for units, loads and figures" : "";
     this.#placeBuses();
     const wishes = this.#lines.map((line) => this.#drawLine(line));
     this.#buses.forEach((bus, at) => wishes.push(...this.#drawTaps(bus), ...this.#drawVoltage(bus, at)));
-    this.#placeLabels(wishes.filter(({ tone, item }) => !this.#crowded || tone || item === this.#selected));
+    const scene = { size: this.#view.size, buses: this.#buses, taps: this.#taps, lines: this.#lines, selected: this.#selected };
+    placeLabels(this.#labels, wishes.filter(({ tone, item }) => !this.#crowded || tone || item === this.#selected), scene);
   }
 
   #placeBuses() {
-    const { width, height } = this.#size;
+    const { width, height } = this.#view.size;
     const [across, up] = [["x", width], ["y", height]].map(([axis, room]) => {
       const values = this.#buses.map((bus) => bus.given[axis]);
       const [low, high] = [Math.min(...values), Math.max(...values)];
@@ -266,8 +177,8 @@ export class Diagram {
     const bend = Math.min(0.3, 18 / length);
     const d = `M${from.x} ${from.y}L${point(bend)}L${point(1 - bend)}L${to.x} ${to.y}`;
     const isLink = item.kind === "link";
-    const read = (name, otherwise) => this.#read(name, item.at, id, otherwise);
-    const [flow, calim] = isLink ? [read("link_mw", null) ?? this.#read("demand_mw", item.line.load, this.#drawing.loads[item.line.load].id), 0] : [read("flow_mw"), read("calim_mw")];
+    const read = (name, otherwise) => this.#readings.read(name, item.at, id, otherwise);
+    const [flow, calim] = isLink ? [read("link_mw", null) ?? this.#readings.read("demand_mw", item.line.load, this.#drawing.loads[item.line.load].id), 0] : [read("flow_mw"), read("calim_mw")];
     const open = !read(isLink ? "link_in_service" : "in_service", true);
     const current = read("current_mw", Math.abs(flow));
     const note = isLink ? "DC" : read("line_note", "");
@@ -311,7 +222,7 @@ export class Diagram {
       return bus.angles.at(-1);
     };
     const wishes = bus.taps.flatMap((item) => {
-      const { tone, texts, description } = this.#helping(item, item.kind === "unit" ? this.#units(item) : this.#loads(item));
+      const { tone, texts, description } = this.#readings.ofTap(item);
       item.hidden = this.#crowded && ["", "idle"].includes(tone) && item !== this.#selected;
       this.#describe(item, item.hidden ? "hidden" : tone, description);
       if (item.hidden) return [];
@@ -337,8 +248,8 @@ export class Diagram {
   // Only AC flow has voltages. A dark bus has 0.
   #drawVoltage(bus, at) {
     const { id, beyond } = bus.given;
-    const pu = this.#read("voltage_pu", at, id);
-    const low = pu > 0 && pu < (this.#readings.min_voltage_pu ?? LOW_PU) - TOLERANCE_PU;
+    const pu = this.#readings.read("voltage_pu", at, id);
+    const low = pu > 0 && pu < (this.#readings.given.min_voltage_pu ?? LOW_PU) - TOLERANCE_PU;
     bus.title.textContent = `Bus ${id}${pu ? `: ${pu.toFixed(3)} pu` : ""}${beyond ? `; lines not drawn: ${beyond}` : ""}`;
     bus.node.classList.toggle("short", low);
     if (!pu) return [];
@@ -349,91 +260,8 @@ export class Diagram {
     return [{ item: bus, tone: low ? "short" : "", kind: "voltage", texts, spots, urgent: low, rank: 0.65 }];
   }
 
-  // `relief` has, by kind, a map from the ids that would relieve a line, best first.
-  #helping(item, plain) {
-    const [id, help] = [...(this.#readings.relief?.[item.kind] ?? [])].find(([id]) => item.ids.includes(id)) ?? [];
-    if (!help || plain.tone === "short") return plain;
-    const text = `${{ raise: "↑", lower: "↓", shed: "↓" }[help.direction] ?? help.direction} ${short(id)} ${help.relief_per_mw.toFixed(2)}`;
-    return { ...plain, tone: "helps", texts: [text] };
-  }
-
-  #each(item, name) {
-    return item.members.map((at, number) => this.#read(name, at, item.ids[number]));
-  }
-
-  #units(item) {
-    const [output, status] = [this.#each(item, "generation_mw"), this.#each(item, "status")];
-    const total = `${whole(output.reduce((a, b) => a + b))} MW`;
-    const word = (at) => [`${whole(output[at])} MW`, "stopped", "starting", "out"][status[at]];
-    const description = item.ids.map((id, at) => `${id}: ${word(at)}`).join("; ");
-    const running = status.includes(RUNNING);
-    for (const [code, tone] of [[TRIPPED, "out"], [STARTING, "high"]]) {
-      const some = item.ids.filter((_, at) => status[at] === code);
-      if (!some.length) continue;
-      const text = `${some.length === 1 ? short(some[0]) : `${some.length} units`} ${word(status.indexOf(code))}`;
-      return { tone, description, texts: running ? [`${total}, ${text}`, text] : [text] };
-    }
-    const amount = running ? total : "stopped";
-    const texts = item.ids.length === 1 ? [`${short(item.ids[0])} · ${amount}`, amount] : [amount];
-    const stored = item.members.map((at, number) => this.#read("stored_mwh", at, item.ids[number], null)).filter((mwh) => mwh !== null);
-    if (stored.length) texts.unshift(`${texts[0]} · ${whole(stored.reduce((a, b) => a + b))} MWh left`);
-    return { tone: running ? "" : "idle", description, texts };
-  }
-
-  #loads(item) {
-    const [demand, shed] = [this.#each(item, "demand_mw"), this.#each(item, "shed_mw")];
-    const [total, lost] = [demand, shed].map((values) => values.reduce((a, b) => a + b));
-    const each = (id, at) => `${id}: ${whole(demand[at])} MW` + (shed[at] ? `, ${whole(shed[at])} MW shed` : "");
-    const description = item.ids.map(each).join("; ");
-    const name = item.ids.length === 1 ? short(item.ids[0]) : `${item.ids.length} loads`;
-    if (lost < 0.005) return { tone: "", description, texts: [`${name} · ${whole(total)} MW`, `${whole(total)} MW`] };
-    return { tone: "short", description, texts: [`${name} shed ${whole(lost)} MW`, `shed ${whole(lost)} MW`, `−${whole(lost)}`] };
-  }
-
   #describe(item, tone, description) {
     set(item.node, { class: `${tone}${item === this.#selected ? " selected" : ""}`, "aria-label": description, "data-id": item.ids[0] });
     item.title.textContent = description;
-  }
-
-  // What matters most chooses first. A label with no free place is left to its tooltip, or to zooming in.
-  #placeLabels(wishes) {
-    const { width, height } = this.#size;
-    const taken = this.#buses.map((bus) => boxAt(bus.x, bus.y, bus.width, 15));
-    taken.push(...this.#taps.filter((tap) => !tap.hidden).map((tap) => boxAt(tap.x, tap.y, 16, 16)));
-    const marks = this.#lines.map((line) => boxAt(line.x, line.y, 8, 8));
-    const fits = (box) => Math.abs(2 * box.x - width) < width - box.width && Math.abs(2 * box.y - height) < height - box.height;
-    const weight = (wish) => wish.rank + 100 * wish.urgent + 1000 * (wish.item === this.#selected);
-    const place = ({ item, texts, spots, tone, kind = "", led }, obstacles, wires = []) => {
-      for (const text of texts) {
-        const size = [text.length * CHARACTER * (tone ? 1.08 : 0.96) + 3, 14];
-        const boxes = spots(...size).map((spot) => boxAt(...spot, ...size));
-        const free = (box) => !obstacles.some((other) => overlap(box, other)) && !wires.some((wire) => crosses(wire, box));
-        // With no leader, a line's label is read as that of the line nearest to it.
-        const own = (box) => led || !item.segment || wires.every((wire) => distance(wire, box) >= distance(item.segment, box) - 0.5);
-        const box = boxes.find((box) => fits(box) && free(box) && own(box));
-        if (!box) continue;
-        if (led) {
-          const edge = (at, middle, extent) => Math.min(Math.max(at, middle - extent / 2), middle + extent / 2);
-          const d = `M${item.x} ${item.y}L${edge(item.x, box.x, box.width)} ${edge(item.y, box.y, box.height)}`;
-          this.#labels.prepend(add(this.#labels, "path", { d, class: `leader ${tone}` }));
-        }
-        add(this.#labels, "text", { x: box.x, y: box.y, class: `label ${tone} ${kind}`.trim() }).textContent = text;
-        return box;
-      }
-      return null;
-    };
-    this.#labels.replaceChildren();
-    const [labels, wires] = [[], this.#lines.map((line) => line.segment)];
-    for (const wish of wishes.sort((a, b) => weight(b) - weight(a))) {
-      const symbols = [...taken, ...marks, ...labels];
-      const named = { ...wish, texts: wish.texts.slice(0, 1) };
-      const afar = { ...wish, spots: around(wish.item), led: true };
-      const tries = [[named, symbols, wires], [afar, symbols, wires], [afar, symbols], [afar, [...taken, ...labels]], [wish, symbols]];
-      let box = null;
-      for (const attempt of wish.urgent ? tries : [[wish, symbols, wires]]) box ??= place(...attempt);
-      if (wish.tone === "high") box ??= place(afar, symbols, wires);
-      if (wish.tone === "high" || wish.kind === "voltage") box ??= place(wish, symbols);
-      if (box) labels.push(box);
-    }
   }
 }

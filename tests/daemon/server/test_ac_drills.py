@@ -7,7 +7,7 @@ import pytest
 
 from support.browser import browser, expect, page  # noqa: F401
 from support.command import calim_command
-from support.daemon import TOKEN, answer
+from support.daemon import TOKEN, answer, files
 from support.radial import current_mw, losses_mw, mw_at, radial, voltage_pu
 from support.scenarios import demand
 
@@ -91,3 +91,18 @@ def test_the_room_shows_voltages_and_losses(daemon, page, expect):
     expect(page.locator(".figure", has_text="Losses")).to_contain_text(f"{losses_mw(70, 0.05):.1f} MW")
     expect(page.locator(".diagram")).to_contain_text(f"▼ {voltage_pu(70, 0.05):.3f} pu")
     expect(page.locator(".diagram")).to_contain_text(f"L1 {100 * current_mw(70, 0.05) / 75:.0f} %")
+
+
+def test_ac_data_that_were_left_out_are_told_only_under_ac(daemon):
+    tables = {
+        "grid/lines.csv": "id,from,to,x_pu,r_pu,b_pu\nL1,A,B,0.1,0.01,much\n",
+        "grid/generators.csv": "id,bus,mw,max_mw\nG1,A,50,100\n",
+        "grid/loads.csv": "id,bus,mw\nD1,B,50\n",
+    }
+    scenario = {"grid": "grid", "duration": 60, "policy": {"name": "lookahead"}}
+    wanted = {"scenario": scenario, "files": files(tables), "policy": "manual"}
+    dc, ac = (answer(daemon.http.post("/api/v1/drills", json=wanted | {"ac": ac})) for ac in (False, True))
+    (told,) = set(ac["warnings"]) - set(dc["warnings"])
+    assert told.startswith("Under AC flow, the column 'b_pu'")
+    refused = daemon.http.post("/api/v1/drills", json=wanted | {"ac": True, "policy": None})
+    assert "plans on DC flow only" in refused.json()["detail"]
