@@ -19,7 +19,9 @@ export function lastChance(view, instructor) {
     const left = [chance.lines_tripped.length ? `${chance.lines_tripped.join(", ")} tripped` : "no trip", `${number(chance.energy_not_served_mwh, 2)} MWh not served`];
     const what = avoids_all ? "all of the loss could still have been avoided" : `the loss could still have been held to ${left.join(" and ")}`;
     show(body, h("p.lesson", null, unbroken(`Until ${clock(chance.at_s)}, ${what}.`)), h("p.muted", null, "From then, this plan would have done it:"), h("ul", null, chance.plan.map(order)));
-    if (instructor || view.practice) head.append(button(`Try again from ${clock(chance.at_s)}`, again(chance.at_s), { class: "primary", title: "A new drill, paused at that moment" }));
+    if (!(instructor || view.practice)) return;
+    head.append(button(`Try again from ${clock(chance.at_s)}`, again(chance.at_s), { class: "primary", title: "A new drill, paused at that moment" }));
+    body.firstChild.after(h("p.muted", null, "If you try again, give the first order before you run the clock, and shed a little sooner than the plan does."));
   }
   request("GET", drillPath(view.id, "last-chance"), null, { quiet: true })
     .then((response) => response.json())

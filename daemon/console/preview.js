@@ -35,7 +35,8 @@ const onTheWay = ({ trips, t, ramp_s }) => trips.filter(({ at_s }) => at_s <= t 
 function tripping(result) {
   const [first, ...others] = result.trips;
   const when = first.at_s - result.t < 0.5 ? "at once" : `in ${duration(Math.floor(first.at_s - result.t))}`;
-  const why = !onTheWay(result).length ? ", unless you do more" : result.ramp_s ? ", before this is done" : "";
+  const atTheEnd = result.ramp_s > 0 && first.at_s > result.t + result.ramp_s - 1e-6;
+  const why = atTheEnd || !onTheWay(result).length ? ", unless you do more" : result.ramp_s ? ", before this is done" : "";
   const named = others.slice(0, MOST_TRIPS).map(({ line }) => line).join(", ");
   const then = others.length ? ` Then ${named}${others.length > MOST_TRIPS ? " and more" : ""}.` : "";
   const lost = result.shed_after_trips_mw > 0 ? ` That leaves ${mw(result.shed_after_trips_mw)} not served.` : "";

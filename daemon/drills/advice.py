@@ -29,21 +29,25 @@ LAPSED = "the grid has changed since that advice: ask again"
 _PROMISE = re.compile(r"; ([\d.,]+ MW) will be shed then")
 
 
-def ladders_plan(now: Condition, policy: PolicySpec, until_s: float) -> Plan:
+def ladders_plan(now: Condition, policy: PolicySpec, until_s: float, margin_s: float) -> Plan:
     """What a fresh ladder would do. It knows nothing of what is to come, but that the run ends `until_s`."""
     fresh = partial(ladder_for, policy.model_copy(update={"name": "ladder"}), HighsSolver, until_s)
     if policy.secure_by and now.state != "normal":  # No time to undo what was moved for security.
         now = replace(now, schedule_mw=now.generation_mw)
-    limit_s, clock_s, late = now.grid.lines.step_duration_s, now.wear.clock_s, _late(now)
+    limit_s, clock_s, late = now.grid.lines.step_duration_s, now.wear.clock_s, _late(now, margin_s)
     wear = replace(now.wear, clock_s=np.where(late, limit_s, clock_s))
     plan, note = fresh().decide(replace(now, wear=wear)), ""
     if now.in_emergency and (begun := moves.begin(now, plan.point, plan.at_once).begun).move:
         # A move that ends just as a line's time does would be too late once it has been read.
-        wait_s = min(MARGIN_S, float(now.time_left_s.min()) / 2)
+        wait_s = min(margin_s, float(now.time_left_s.min()) / 2)
         older = allowance.wear_after(now.grid.lines, wear, now.path_to(now.flow_mw, now.t_s + wait_s))
         if wait_s >= 1 and np.isfinite(moves.expiry_s(begun, older)).any():
             plan = fresh().decide(replace(now, wear=older))
             note = f" This allows {duration(wait_s)} for you to accept it."
+    if not margin_s:
+        if _PROMISE.search(plan.reason) and _late(now).any():  # Nobody can shed in the instant of a trip.
+            return ladders_plan(now, policy, until_s, MARGIN_S)
+        note = " This leaves no time to spare: accept it before the clock runs."
     reason = _PROMISE.sub(r"; by then you must shed \1", plan.reason) + note
     if late.any():
         lines = listed([now.grid.lines.ids[line] for line in np.flatnonzero(late.any(axis=0))])
@@ -60,11 +64,11 @@ def ladders_plan(now: Condition, policy: PolicySpec, until_s: float) -> Plan:
     return replace(plan, reason=reason, review_s=None)
 
 
-def _late(now: Condition) -> Mask:
+def _late(now: Condition, margin_s: float = MARGIN_S) -> Mask:
     lines, clock_s = now.grid.lines, now.wear.clock_s
     running = np.abs(now.flow_mw) > lines.step_loading * lines.calim_mw + TOLERANCE_MW
     limit_s = lines.step_duration_s
-    late: Mask = running & (clock_s < limit_s) & (limit_s - clock_s <= np.minimum(MARGIN_S, limit_s / 2))
+    late: Mask = running & (clock_s < limit_s) & (limit_s - clock_s <= np.minimum(margin_s, limit_s / 2))
     return late
 
 
@@ -75,9 +79,12 @@ class Advice:
     plan: Plan
     given: Condition
     shown: Record
+    margin_s: float  # With none, it is for its own instant only.
 
     def stands(self, now: Condition) -> bool:
         """While demand only drifts, and no clock comes so near its end that the advice would be another."""
+        if not self.margin_s:
+            return now.t_s == self.given.t_s
         drift_mw = np.abs(now.customer_demand_mw - self.given.customer_demand_mw).sum()
         drifted = drift_mw > MOST_DRIFT * self.given.customer_demand_mw.sum()
         return not (drifted or some((_late(now) & ~_late(self.given)).ravel()))

@@ -283,7 +283,8 @@ class Drill:
     def _adopt(self, run: Playthrough) -> None:
         self._unsettled = None
         self._stored.go_on_with(run)
-        self._run, self._trainee = run, Trainee(run)
+        # A branch may start at the debrief's last chance, which time kept for reading would let slip.
+        self._run, self._trainee = run, Trainee(run, lambda: bool(self.label.parent and not self._clock))
 
     def _show(self, *, jumping: bool = False) -> None:
         run, lines = self._run, self._stored.lines

@@ -1,5 +1,7 @@
 """The trainee's side of a run: actions, their previews, advice, relief and alarms."""
 
+from collections.abc import Callable
+
 from calim.daemon.drills import actions, advice, previews
 from calim.daemon.drills.advice import Advice
 from calim.daemon.drills.commands import (
@@ -28,8 +30,9 @@ from calim.scenarios.schema.events import LineSwitch
 class Trainee:
     """Whatever it refuses leaves no trace in the log."""
 
-    def __init__(self, run: Playthrough) -> None:
-        self._run, self._log = run, run.operator_log
+    def __init__(self, run: Playthrough, at_leisure: Callable[[], bool] = lambda: False) -> None:
+        """While `at_leisure`, reading advice takes none of the grid's time."""
+        self._run, self._log, self._at_leisure = run, run.operator_log, at_leisure
         self._advice: Advice | None = None
         self._foreseen: tuple[int, Outlook] | None = None
 
@@ -115,14 +118,20 @@ class Trainee:
             raise Refusal(str(error)) from None
         return Given.of(fields, plan, then)
 
+    @property
+    def _margin_s(self) -> float:
+        return 0.0 if self._at_leisure() and self._now.in_emergency else advice.MARGIN_S
+
     def _ladders_plan(self) -> Plan:
-        return advice.ladders_plan(self._now, self._run.settings, self._run.scenario.duration)
+        return advice.ladders_plan(self._now, self._run.settings, self._run.scenario.duration, self._margin_s)
 
     def _advise(self) -> None:
         now, plan = self._now, self._ladders_plan()
         shown = self._preview(Given({"type": "accept_advice"}, plan))
         self._run.simulation.remark({"type": "request_advice", "rung": plan.rung, "reason": plan.reason})
-        self._advice = Advice(plan, now, shown | {"seq": self._log.last_seq, "rung": plan.rung})
+        self._advice = Advice(
+            plan, now, shown | {"seq": self._log.last_seq, "rung": plan.rung}, self._margin_s
+        )
 
     def _accepted(self, action: AcceptAdvice) -> Given:
         """A program that names no advice, and has none standing, gets the ladder's plan for this instant."""

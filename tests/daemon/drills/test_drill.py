@@ -44,6 +44,40 @@ def test_a_branch_and_a_recovery_keep_the_past(data, drill):
     assert recovered(drill.folder).snapshot.view == drill.snapshot.view
 
 
+def branch_at(data, at_s, ramp_mw_per_min):
+    """From 105 MW, L1 has 15 minutes."""
+    near = NEAR | {"ramp_mw_per_min": ramp_mw_per_min}
+    scenario = two_bus(105, line={"max_heat": 9}, units=[near], dispatch="given", duration="20min")
+    first = new_drill(data, NewDrill(scenario=scenario, policy="manual")).drill
+    first.obey({"type": "advance", "seconds": at_s})
+    return first, new_branch(data, first, NewBranch(at=at_s)).drill
+
+
+def advice_in(drill):
+    return drill.obey({"type": "request_advice"}).view["advice"]
+
+
+@pytest.mark.parametrize(("at_s", "ramp_mw_per_min"), [(600, 1), (840, 5)])
+def test_advice_in_a_paused_branch_keeps_no_time_for_reading(data, at_s, ramp_mw_per_min):
+    """G2 has just the time to take 5 MW off L1."""
+    first, again = branch_at(data, at_s, ramp_mw_per_min)
+    assert "shed" in advice_in(first)["reason"].lower()
+    assert "shed" not in advice_in(again)["reason"].lower()
+    again.obey({"type": "accept_advice", "advice": again.snapshot.view["advice"]["seq"]})
+    summary = again.obey({"type": "advance", "seconds": 1200}).view["summary"]
+    assert (summary["lines_tripped"], summary["energy_not_served_mwh"]) == ([], 0)
+
+
+def test_such_advice_lapses_with_the_clock_and_puts_no_shedding_off_until_the_trip(data):
+    _, again = branch_at(data, 600, 1)
+    assert "before the clock runs" in advice_in(again)["reason"]
+    assert again.obey({"type": "advance", "seconds": 1}).view["advice"] is None
+    again.obey({"type": "advance", "seconds": 289})
+    assert advice_in(again)["reason"].startswith("With only 10 s left")
+    again.obey({"type": "accept_advice"})
+    assert again.obey({"type": "advance", "seconds": 1200}).view["summary"]["lines_tripped"] == []
+
+
 def test_it_needs_no_web_framework():
     code = "import sys, calim.daemon.drills.making; sys.exit('starlette' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
