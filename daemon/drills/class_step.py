@@ -1,11 +1,14 @@
 """Where a class stands, as each of its seats is told."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pydantic import BaseModel
 
 from calim.daemon.drills.clock import Clock
+from calim.daemon.drills.commands import Command, read_command
+from calim.scenarios.schema.events import Event
+from calim.scenarios.schema.scenario import Scenario
 
 
 class ClassOrder(BaseModel, frozen=True):
@@ -22,3 +25,10 @@ class ClassStep:
     speed: float
     clock: Clock | None
     finished: bool
+    _read: dict[int, Command | Event] = field(default_factory=dict, init=False)
+
+    def command(self, number: int, scenario: Scenario) -> Command | Event:
+        """Of that order. The seats have the same scenario, so one reads it for all."""
+        if number not in self._read:
+            self._read[number] = read_command(self.orders[number].body, scenario)
+        return self._read[number]

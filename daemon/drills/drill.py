@@ -108,10 +108,10 @@ class Drill:
         if self.snapshot.finished:
             return refused
         with self._changing():
-            for order in step.orders[self.mark.class_orders :]:
+            for number in range(self.mark.class_orders, len(step.orders)):
                 try:
-                    if self._reach(order.t_s):
-                        self._apply(commands.read_command(order.body, self.scenario))
+                    if self._reach(step.orders[number].t_s):
+                        self._apply(step.command(number, self.scenario))
                 except Refusal as error:
                     refused.append(str(error))
             if self._reach(step.t_s) and step.finished:

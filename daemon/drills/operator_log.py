@@ -45,6 +45,7 @@ class OperatorLog:
         )  # The latest's time and number; and each one's.
         self._islands, self._limits = 1, dict[str, Record]()
         self._recent: deque[Entry] = deque(maxlen=_ENTRIES_KEPT)
+        self._listed: tuple[object, list[Record]] = None, []
         self._line_ids, self._lines = line_ids, Selector(line_ids)
 
     def __call__(self, record: Record) -> None:
@@ -72,6 +73,11 @@ class OperatorLog:
         """The latest entries and the gravest that wait, each with its cause; newest first."""
         short = [] if quiet else self.running_short.entries
         waiting = set() if quiet else self.unacknowledged.keys() | self.running_short.waiting
+        if (key := (self.last_seq, short, waiting)) != self._listed[0]:  # Most views list what the last did.
+            self._listed = key, self._list(short, waiting)
+        return {"unacknowledged": len(waiting), "alarms": self._listed[1]}
+
+    def _list(self, short: list[Entry], waiting: set[int]) -> list[Record]:
         gravest = nlargest(
             _ENTRIES_KEPT, self.unacknowledged.values(), lambda entry: (entry.gravity, entry.seq)
         )
@@ -79,10 +85,7 @@ class OperatorLog:
         causes = filter(None, (self._causes.get(entry.group) for entry in list(shown.values())))
         shown.update({cause.seq: cause for cause in causes})
         newest = sorted(shown.values(), key=lambda entry: (entry.t, entry.seq), reverse=True)
-        return {
-            "unacknowledged": len(waiting),
-            "alarms": [vars(entry) | {"waiting": entry.seq in waiting} for entry in newest],
-        }
+        return [vars(entry) | {"waiting": entry.seq in waiting} for entry in newest]
 
     def _enter(self, entry: Entry) -> None:
         self._recent.append(entry)

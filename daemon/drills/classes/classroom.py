@@ -12,6 +12,7 @@ from calim.daemon.drills.class_step import ClassOrder, ClassStep
 from calim.daemon.drills.classes import stored
 from calim.daemon.drills.classes.commands import AllowJoining, read_command
 from calim.daemon.drills.classes.joining import name_key
+from calim.daemon.drills.classes.procession import Procession
 from calim.daemon.drills.clock import Clock
 from calim.daemon.drills.commands import Advance, Pace, SetSpeed
 from calim.daemon.drills.drill import Drill
@@ -23,7 +24,6 @@ from calim.scenarios.input.faults import InputError, quoted
 
 T = TypeVar("T")
 NotApplied = dict[str, str]  # Why, by the seat's name.
-_SEATS_AT_ONCE = 6  # Enough to overlap waits for the disk. More would only starve the event loop.
 _APART_S = 4.0  # Of the wall's time: the most between the stored clocks of drills that ran together.
 _FIRST_LEG_S = 60.0
 _QUICK_S = 0.25  # Of the wall's time. After a leg that took less, the next is longer.
@@ -195,12 +195,12 @@ class Classroom:
 
     async def _lead(self, seats: list[WorkerThread], step: ClassStep) -> NotApplied:
         """A seat that fails holds back no other, and makes up for it at the next command."""
-        few = asyncio.Semaphore(_SEATS_AT_ONCE)
+        procession = Procession()
 
         async def why_not(seat: WorkerThread) -> str:
             try:
-                async with few:
-                    return "; ".join(await seat.call(partial(seat.drill.follow, step), of_class=True))
+                job = partial(procession.walk, partial(seat.drill.follow, step))
+                return "; ".join(await seat.call(job, of_class=True))
             except (Refusal, InputError) as error:
                 return str(error)
 
