@@ -42,7 +42,7 @@ function ticks(low, high, most) {
   const span = Math.max(high - low, Math.abs(high) / 10, 1);
   const power = 10 ** Math.floor(Math.log10(span / Math.max(most - 1, 1)));
   const step = [1, 2, 5, 10].map((factor) => factor * power).find((size) => span / size <= Math.max(most - 1, 1));
-  const first = Math.floor(low / step);
+  const first = Math.floor(low / step) - (low > 0 && low === high && low % step === 0); // A level line stays off the axis.
   return Array.from({ length: Math.max(Math.ceil(high / step) - first, 1) + 1 }, (_, at) => (first + at) * step);
 }
 

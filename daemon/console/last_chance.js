@@ -4,6 +4,8 @@ import { alertLine, attempt, button, h, show } from "./dom.js";
 import { enter } from "./lobby.js";
 import { clock, duration, number, unbroken } from "./words.js";
 
+const AWAITED = { start: "Start", open: "Open", close: "Close" };
+
 export function lastChance(view, instructor) {
   const [body, alert] = [h("div.scroll", { tabindex: 0 }, h("p.muted", null, "Working it out…")), alertLine()];
   const head = h("header", null, h("h2", null, "The last chance"), h("span.spring"));
@@ -21,7 +23,8 @@ export function lastChance(view, instructor) {
     show(body, h("p.lesson", null, unbroken(`Until ${clock(chance.at_s)}, ${what}.`)), h("p.muted", null, "From then, this plan would have done it:"), h("ul", null, chance.plan.map(order)));
     if (!(instructor || view.practice)) return;
     head.append(button(`Try again from ${clock(chance.at_s)}`, again(chance.at_s), { class: "primary", title: "A new drill, paused at that moment" }));
-    body.firstChild.after(h("p.muted", null, "If you try again, give the first order before you run the clock, and shed a little sooner than the plan does."));
+    const shedsLater = chance.plan.slice(1).some(({ changes }) => changes.some(({ kind, from_mw, to_mw }) => kind === "shed" && to_mw > from_mw));
+    head.after(h("p.muted", null, `To try again, give the first order before you run the clock${shedsLater ? ", and shed a little sooner than the plan" : ""}.`));
   }
   request("GET", drillPath(view.id, "last-chance"), null, { quiet: true })
     .then((response) => response.json())
@@ -35,14 +38,16 @@ const order = ({ t_s, changes, reason }) =>
 // Changes that take the same time are told together.
 function steps(changes) {
   const byTime = new Map();
+  const awaited = changes.filter(({ kind }) => Object.hasOwn(AWAITED, kind));
   const slight = changes.filter(({ kind, from_mw, to_mw }) => kind === "output" && Math.abs(to_mw - from_mw) < 0.5);
-  for (const change of changes.filter((change) => !slight.includes(change))) byTime.set(change.seconds, [...(byTime.get(change.seconds) ?? []), step(change)]);
-  const told = [...byTime].map(([seconds, texts]) => `${seconds < 0.5 ? "At once" : `In ${duration(seconds)}`}: ${texts.join(", ")}.`);
+  for (const change of changes.filter((change) => !slight.includes(change) && !awaited.includes(change))) byTime.set(change.seconds, [...(byTime.get(change.seconds) ?? []), step(change)]);
+  const told = [...byTime].map(([seconds, texts]) => `${seconds < 0.5 ? "At once" : `Over ${duration(seconds)}`}: ${texts.join(", ")}.`);
+  told.push(...awaited.map(({ kind, id, seconds }) => `${AWAITED[kind]} ${id}${seconds < 0.5 ? "" : `, which takes ${duration(seconds)}`}.`));
   return [...told, slight.length ? `Under 0.5 MW each: ${slight.map(({ id }) => id).join(", ")}.` : ""].join(" ");
 }
 
 function step({ kind, id, from_mw: from, to_mw: to }) {
   if (kind === "shed") return `${to > from ? "shed" : "restore"} ${number(Math.abs(to - from))} MW of ${id}`;
   if (kind === "shift") return `shift ${id} to ${number(to, 1)}°`;
-  return ["output", "link"].includes(kind) ? `${to > from ? "raise" : "lower"}\u00a0${id} to ${number(to)} MW` : `${kind} ${id}`;
+  return `${to > from ? "raise" : "lower"}\u00a0${id} to ${number(to)} MW`;
 }

@@ -111,8 +111,9 @@ function seats() {
       const over = seat.status === "finished";
       tile.dataset.state = seat.state;
       setText(state, STATES[seat.state]);
-      setText(left.firstChild, seat.line && !over ? `Time left, ${seat.line}` : "Time left");
-      setText(left.lastChild, seat.time_left_s === null || over ? "–" : countdown(seat.time_left_s));
+      const [what, seconds] = seat.clears_s === null ? [`Time left, ${seat.line}`, seat.time_left_s] : [`${seat.line} clear in`, Math.ceil(seat.clears_s - seat.t)];
+      setText(left.firstChild, seat.line && !over ? what : "Time left");
+      setText(left.lastChild, seconds === null || over ? "–" : countdown(seconds));
       setText(lost.lastChild, over ? `${number(seat.energy_not_served_mwh)} MWh` : mw(seat.total_shed_mw));
       lost.lastChild.className = (over ? seat.energy_not_served_mwh : seat.total_shed_mw) > 0 ? "shed" : "";
       const apart = seat.status !== view.status && `${capital(seat.status)} at ${clock(seat.t)}`;

@@ -27,6 +27,7 @@ MOST_DRIFT = 0.1  # Of demand.
 LAPSED = "the grid has changed since that advice: ask again"
 # The ladder says what it will do next. Here nobody will, unless the operator does.
 _PROMISE = re.compile(r"; ([\d.,]+ MW) will be shed then")
+_ARRIVAL = re.compile(r"; ([^;]+) arrives first, in ")
 
 
 def ladders_plan(now: Condition, policy: PolicySpec, until_s: float, margin_s: float) -> Plan:
@@ -54,7 +55,12 @@ def ladders_plan(now: Condition, policy: PolicySpec, until_s: float, margin_s: f
         left = duration(float((limit_s - clock_s)[late].min()))
         reason = f"With only {left} left on {lines}, that time counts as used. {reason}"
     if moves.begin(now, plan.point, plan.at_once).overloaded:
-        reason += " What comes after is up to you: ask again before the time runs out."
+        when = (
+            f"as soon as {unit[1]} arrives"
+            if (unit := _ARRIVAL.search(reason))
+            else "before the time runs out"
+        )
+        reason += f" What comes after is up to you: ask again {when}."
     elif policy.secure_by and now.state != "normal":
         reason += " Ask again once the state is normal, to keep the grid secure."
     try:

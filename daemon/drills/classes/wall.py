@@ -21,12 +21,17 @@ def of(room: Classroom) -> Record:
 
 
 def _seat(view: Record) -> Record:
-    urgent, summary = (view["overloads"] or [{}])[0], view["summary"] or {}
+    """A line that the orders under way will clear is the most urgent only if they clear every line."""
+    overloads, summary = view["overloads"], view["summary"] or {}
+    urgent: Record = min(
+        overloads, key=lambda each: ("clears_s" in each, -each.get("clears_s", 0)), default={}
+    )
     return {
         "drill": view["id"],
         **{key: view[key] for key in _OF_A_SEAT.split()},
         "line": urgent.get("line"),
         "time_left_s": urgent.get("time_left_s"),
+        "clears_s": urgent.get("clears_s"),
         "lines_open": len(view["open_lines"]),
         "energy_not_served_mwh": summary.get("energy_not_served_mwh"),
     }

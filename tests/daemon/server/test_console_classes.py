@@ -2,8 +2,12 @@
 
 import csv
 
+import pytest
+
 from support.browser import browser, expect, page, watched_page  # noqa: F401
+from support.classes import Class
 from support.daemon import TOKEN
+from support.scenarios import two_bus
 
 # ruff: noqa: F811
 
@@ -87,6 +91,18 @@ def test_a_class_from_joining_to_results(daemon, browser, page, expect):
         (f"'{MARKUP}", "0.0"),
     ]
     assert page.locator("img").count() == 0
+
+
+def test_the_wall_counts_no_seat_down_whose_orders_will_do(daemon, page, expect):
+    """From 105 MW, L1 has 15 minutes. G2 needs 5 of them to take 5 MW off it."""
+    near = {"id": "G2", "bus": "B", "mw": 0, "max_mw": 50, "ramp_mw_per_min": 1}
+    room = Class(daemon, two_bus(105, line={"max_heat": 9}, units=[near], dispatch="given"))
+    room.join("Idle")
+    room.join("Busy").trainee.do("set_output", generator="G2", mw=10)
+    assert [seat["clears_s"] for seat in room.wall()["seats"]] == [None, pytest.approx(300, abs=0.1)]
+    page.goto(f"{daemon.address}/#token={TOKEN}")
+    page.locator(f'a[href*="{room.id}"]').first.click()
+    expect(page.locator(".seats li")).to_contain_text(["Time left, L115:00", "L1 clear in5:00"])
 
 
 def test_one_click_starts_practice_with_the_clock_and_no_script(daemon, page, expect):

@@ -173,11 +173,29 @@ def test_the_debrief_gives_the_last_chance_and_a_way_back_to_it(daemon, page, ex
     seated(daemon, page, scenario, 1200, practice=True)
     page.get_by_role("link", name="Open the debrief").click()
     expect(page.locator(".lesson")).to_have_text(re.compile("Until 00:(09:59|10:00), all of the loss"))
-    expect(page.locator(".chance li").first).to_contain_text(re.compile(r"raise\sG2 to 5\sMW"))
+    expect(page.locator(".chance li").first).to_contain_text(re.compile(r"Over 5\smin.*raise\sG2 to 5\sMW"))
     expect(page.get_by_role("row", name="Time in emergency").locator("td").first).to_have_text("15 min")
     page.get_by_role("button", name="Try again from").click()
     expect(page.locator(".clock b")).to_have_text(re.compile("00:(09:59|10:00)"))
     expect(page.get_by_role("navigation", name="Practice")).to_be_visible()
+    press(page, "Ask for advice")
+    expect(page.locator(".outcome")).to_contain_text("accept it before the clock runs")
+    expect(page.locator(".outcome")).not_to_contain_text("shed")
+
+
+def test_after_trying_cascade_again_advice_loses_as_little_as_the_debrief_says(daemon, page, expect):
+    drill = seated(daemon, page, "cascade", 3600, practice=True)
+    page.get_by_role("link", name="Open the debrief").click()
+    expect(page.locator(".chance li").first).to_contain_text(re.compile(r"Start G\d+, which takes 10\smin"))
+    chance = answer(drill.get("last-chance"))["chance"]
+    again = daemon.drill(drill.post("branches", at=chance["at_s"]))
+    advice = again.do("request_advice")["advice"]
+    assert advice["reason"].endswith(f"ask again as soon as {advice['start'][0]} arrives.")
+    again.do("accept_advice", advice=advice["seq"])
+    again.do("advance", seconds=600)
+    again.do("accept_advice")
+    summary = again.do("advance", seconds=3600)["summary"]
+    assert (summary["lines_tripped"], summary["energy_not_served_mwh"]) == ([], 0)
 
 
 def test_weather_and_temperatures_are_on_screen(daemon, page, expect):
