@@ -13,7 +13,7 @@ from calim.model.allowance import Path, Wear
 from calim.model.arrays import Floats, Ints, Mask, frozen, some
 from calim.model.devices.breakers import Breakers
 from calim.model.devices.links import LinkOrders
-from calim.model.fleet import Fleet
+from calim.model.fleet import Fleet, Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW, Grid
 from calim.model.network import Network
 from calim.model.point import Point
@@ -113,6 +113,11 @@ class Condition:
         if (links := self.grid.links) and (orders := self.link_orders):
             return frozen(links.formed(self.has_units, self.island_of_load, orders.in_service))
         return frozen(self.has_units)
+
+    @cached_property
+    def startable(self) -> Mask:
+        """The stopped units that can be ordered on."""
+        return frozen((self.fleet.status == Status.STOPPED.value) & np.isfinite(self.grid.units.start_time_s))
 
     @property
     def has_units(self) -> Mask:
@@ -350,6 +355,7 @@ _DERIVED_FROM = {
     "time_left_s": {"grid", "flow_mw", "wear"},
     "island_of_unit": {"grid", "network"},
     "island_of_load": {"grid", "network"},
+    "startable": {"grid", "fleet"},
     "live_islands": {"grid", "network", "fleet", "link_orders"},
     "live_links": {"grid", "network", "fleet", "link_orders"},
 }

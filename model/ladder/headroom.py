@@ -126,6 +126,24 @@ class Headroom:
             self.condition.point, self.base_mw, np.zeros(len(self.loads)), link_mw, shift_deg
         )
 
+    def placed(
+        self,
+        output_mw: Floats,
+        shed_mw: Floats,
+        link_mw: Floats | None = None,
+        shift_deg: Floats | None = None,
+    ) -> Point:
+        """The whole grid's point, with this answer in the zone, less what is only rounding."""
+        if self.is_shedding or some(shed_mw):
+            shed_mw = _unless_noise(shed_mw, self.shed_now_mw)
+            shed_mw[shed_mw < NOISE_MW] = 0.0
+        output_mw = _unless_noise(output_mw, self.now_mw)
+        return self.zone.placed(self.condition.point, output_mw, shed_mw, link_mw, shift_deg)
+
+
+def _unless_noise(new_mw: Floats, now_mw: Floats) -> Floats:
+    return np.where(np.abs(new_mw - now_mw) < NOISE_MW, now_mw, new_mw)
+
 
 def _of_links(condition: Condition, zone: Zone, horizon_s: float, pins: Pins | None) -> Span:
     links, orders, own = condition.grid.links, condition.link_orders, zone.links

@@ -8,9 +8,11 @@ from calim.model import zones
 from calim.model.arrays import Mask, indices
 from calim.model.condition import Condition
 from calim.model.ladder.island import Island
+from calim.model.ladder.offers import SmallIsland
 from calim.model.ladder.settings import Settings
 from calim.model.ladder.zone import Zone
 from calim.model.network import Network
+from calim.model.solvers.highs import HighsSolver
 from calim.model.solvers.interface import Solver
 
 
@@ -42,7 +44,9 @@ class Islands:
     def _new(self, condition: Condition, islands: Mask) -> Island:
         zone = Zone.of(condition, indices(islands))
         if condition.ac is None:
-            return Island(condition, zone, self._settings, self._solver)
+            # Whoever names another solver wants to see it work.
+            is_small = self._solver is HighsSolver and SmallIsland.suits(condition, zone)
+            return (SmallIsland if is_small else Island)(condition, zone, self._settings, self._solver)
         from calim.model.ladder.ac.island import AcIsland
 
         return AcIsland(condition, zone, self._settings, self._solver)

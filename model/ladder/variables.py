@@ -6,7 +6,7 @@ from typing import get_args
 import numpy as np
 
 from calim.model.arrays import Floats, Ints
-from calim.model.grid import NOISE_MW, Grid
+from calim.model.grid import Grid
 from calim.model.ladder.families.family import Answer, Family, Members, Term, tie_break
 from calim.model.ladder.families.links import LinkMoves
 from calim.model.ladder.families.run_back import RunBack
@@ -29,7 +29,7 @@ class Variables:
     def __init__(self, grid: Grid, zone: Zone, flows: Flows) -> None:
         units, loads, islands = zone.units, zone.loads, np.arange(len(zone.islands))[:, None]
         self.weight, self.flows = solvable_weights(grid.loads.weight[loads]), flows
-        nearness = tie_break(max(len(units), len(loads)))
+        nearness = self.nearness = tie_break(max(len(units), len(loads)))
         of_units = Members(
             grid.units.bus[units],
             1.0 * (zone.island_of_unit == islands),
@@ -104,15 +104,5 @@ class Variables:
         answer = Answer(np.zeros(len(room.units)), np.zeros(len(room.loads)))
         for family in self.families:
             family.read(room, x[family.columns], answer)
-        shed_mw = _unless_noise(answer.shed_mw, room.shed_now_mw)
-        return room.zone.placed(
-            room.condition.point,
-            _unless_noise(room.base_mw + answer.above_base_mw, room.now_mw),
-            np.where(shed_mw < NOISE_MW, 0.0, shed_mw),
-            answer.link_mw,
-            answer.shift_deg,
-        )
-
-
-def _unless_noise(new_mw: Floats, now_mw: Floats) -> Floats:
-    return np.where(np.abs(new_mw - now_mw) < NOISE_MW, now_mw, new_mw)
+        output_mw = room.base_mw + answer.above_base_mw
+        return room.placed(output_mw, answer.shed_mw, answer.link_mw, answer.shift_deg)

@@ -14,6 +14,8 @@ def allowed_mw(lines: Lines, wear: Wear, line: int, wanted_mw: Floats, seconds: 
 
     Of the periods in which a flow above a step is wanted, those that carry most energy above it get it.
     """
+    if wanted_mw.max() - lines.calim_mw[line] <= TOLERANCE_MW / 2:
+        return np.full(len(seconds), lines.calim_mw[line])
     cap_mw = np.full(len(seconds), np.inf)
     worth = seconds * np.exp(-(np.cumsum(seconds) - seconds) / _PATIENCE_S)
     rests: Mask | None = None

@@ -6,13 +6,15 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from calim.model.arrays import Floats, Ints, Mask, clip, floats, indices
+from calim.model.arrays import Floats, Ints, Mask, clip, floats, indices, some
 from calim.model.solvers.interface import SolverError
 
 ABSENT = -1  # Stands for a column that is always 0, which the solver never sees.
-Term = tuple[Ints, ArrayLike]  # Columns, and their coefficients.
+Term = tuple[Ints, Floats | float | list[float]]  # Columns, and their coefficients.
+_Block = tuple[NDArray[np.int32], Floats]  # The same for some rows.
 
 _FIXED = 2
+_NONE = np.zeros(0, dtype=np.int32)
 _NO_GAIN = 1e-7
 _NEGLIGIBLE = 1e-10
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
@@ -33,64 +35,70 @@ class Lp:
         self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
+        self.clear()
+
+    def clear(self) -> None:
+        """Start a new program. It is solved as by a new `Lp`, which takes longer to make."""
+        self._highs.clearModel()
         # Lower and upper bounds, and the value that each is fixed at: NaN where it is free.
-        self._columns, self._rows = np.zeros((3, 0)), np.zeros((3, 0))
+        # HiGHS takes a model with no columns for an error, so there is one from the start.
+        self._columns, self._rows = np.array([[0.0], [1.0], [np.nan]]), np.zeros((3, 0))
         self._held_columns, self._held_rows, self._held_cost = np.zeros((2, 0)), np.zeros((2, 0)), np.zeros(0)
-        self._new_rows: list[tuple[Ints, Ints, Floats]] = []  # Their sizes, columns and coefficients.
+        self._new_rows: list[_Block] = []
         self._x = np.zeros(1)  # The last place, here and in costs, is for what is absent.
-        self.add_columns(0.0, 1.0)  # HiGHS takes a model with no columns for an error.
 
     def add_columns(self, lower: ArrayLike, upper: ArrayLike) -> Ints:
         """Columns in the shape of their bounds. Those that can only be 0 are `ABSENT`."""
         shape, bounds = _free(lower, upper)
         real, first = indices(np.logical_or(bounds[0], bounds[1])), self._columns.shape[1]
-        index = np.full(bounds.shape[1], ABSENT)
+        index = np.empty(bounds.shape[1], dtype=np.intp)
+        index.fill(ABSENT)
         if len(real):
             index[real] = np.arange(first, first + len(real))
             self._columns = np.concatenate([self._columns, bounds.take(real, axis=1)], axis=1)
-            self._x = np.concatenate([self._x, np.zeros(len(real))])
         return index.reshape(shape)
 
     def add_rows(self, lower: ArrayLike, upper: ArrayLike, *terms: Term) -> None:
-        """Rows in the shape of their bounds. A term with one more axis is summed over its last."""
+        """Rows in the shape of their bounds. A term whose columns have one more axis is summed over it."""
         shape, bounds = _free(lower, upper)
         if count := bounds.shape[1]:
             index, value = _by_row(shape, terms)
-            kept = (index != ABSENT) & (np.abs(value) > _NEGLIGIBLE)
-            self._new_rows.append((kept.reshape(count, -1).sum(axis=1), index[kept], value[kept]))
+            self._new_rows.append((index.reshape(count, -1), value.ravel()))
             self._rows = np.concatenate([self._rows, bounds], axis=1)
 
-    def set_upper(self, columns: Ints, upper: ArrayLike) -> None:
+    def set_upper(self, columns: Ints, upper: Floats) -> None:
         real = columns != ABSENT
-        self._columns[1, columns[real]] = np.broadcast_to(upper, columns.shape)[real]
+        self._columns[1, columns[real]] = upper[real]
 
     def value(self, columns: Ints) -> Floats:
         return self._x[columns]
 
     def total(self, terms: Sequence[Term]) -> float:
-        return sum(float((self._x[columns] * np.asarray(values)).sum()) for columns, values in terms)
+        found = ((self._x[columns], values) for columns, values in terms)
+        return sum(float((x * values).sum()) for x, values in found if some(x))
 
     def priced(self, columns: Ints) -> Mask:
         """Which columns are held back by a bound."""
-        priced: Mask = np.abs(floats(self._found.col_dual)) > _NO_GAIN
-        return np.append(priced, False)[columns]
+        priced: Mask = np.abs(floats([*self._found.col_dual, 0.0])) > _NO_GAIN
+        return priced[columns]
 
     def minimise(self, terms: Sequence[Term]) -> bool:
         """False if there is no solution. Any other failure raises `SolverError`."""
-        cost = np.zeros(len(self._x))
+        cost = np.zeros(self._columns.shape[1] + 1)
         for columns, values in terms:
-            cost[columns] += np.asarray(values, dtype=np.float64)
+            cost[columns] += values
         self._hand_over(cost[:-1])
         self._highs.run()
-        if self._highs.getModelStatus() != _OPTIMAL:
+        if (status := self._highs.getModelStatus()) != _OPTIMAL:
             self._highs.clearSolver()  # A warm basis can go bad where a cold start does not.
             self._highs.run()
-        if (status := self._highs.getModelStatus()) == highspy.HighsModelStatus.kInfeasible:
+            status = self._highs.getModelStatus()
+        if status == highspy.HighsModelStatus.kInfeasible:
             return False
         if status != _OPTIMAL:
             raise SolverError(f"HiGHS stopped with the status {self._highs.modelStatusToString(status)!r}")
         self._found = self._highs.getSolution()
-        self._x[:-1] = floats(self._found.col_value)
+        self._x = floats([*self._found.col_value, 0.0])
         return True
 
     def keep_optimal(self) -> None:
@@ -110,7 +118,7 @@ class Lp:
 
     def _hand_over(self, cost: Floats) -> None:
         columns, rows = _in_force(self._columns), _in_force(self._rows)
-        self._grow()
+        self._grow(cost)
         if len(at := indices(cost != self._held_cost).astype(np.int32)):
             self._highs.changeColsCost(len(at), at, cost.take(at))
         if len(at := _changed(columns, self._held_columns)):
@@ -120,15 +128,14 @@ class Lp:
             self._highs.changeRowBounds(row, lower, upper)
         self._held_columns, self._held_rows, self._held_cost = columns, rows, cost
 
-    def _grow(self) -> None:
-        if (new := self._columns[:2, len(self._held_cost) :]).size:
-            self._highs.addVars(new.shape[1], *new)
+    def _grow(self, cost: Floats) -> None:
+        first = len(self._held_cost)
+        if (new := self._columns[:2, first:]).size:
+            self._highs.addCols(new.shape[1], cost[first:], new[0], new[1], 0, _NONE, _NONE, cost[:0])
             self._held_columns = np.concatenate([self._held_columns, new], axis=1)
-            self._held_cost = np.concatenate([self._held_cost, np.zeros(new.shape[1])])
+            self._held_cost = np.concatenate([self._held_cost, cost[first:]])
         if (new := self._rows[:2, self._held_rows.shape[1] :]).size:
-            sizes, index, value = map(np.concatenate, zip(*self._new_rows, strict=True))
-            starts, index = (sizes.cumsum() - sizes).astype(np.int32), index.astype(np.int32)
-            status = self._highs.addRows(len(sizes), new[0], new[1], len(index), starts, index, value)
+            status = self._highs.addRows(new.shape[1], new[0], new[1], *_compressed(self._new_rows))
             if status == highspy.HighsStatus.kError:
                 raise SolverError("HiGHS refused a change to the model")
             self._held_rows, self._new_rows = np.concatenate([self._held_rows, new], axis=1), []
@@ -142,20 +149,31 @@ def _free(lower: ArrayLike, upper: ArrayLike) -> tuple[tuple[int, ...], Floats]:
     return shape, bounds.reshape(3, -1)
 
 
-def _by_row(shape: tuple[int, ...], terms: Sequence[Term]) -> tuple[Ints, Floats]:
+def _by_row(shape: tuple[int, ...], terms: Sequence[Term]) -> _Block:
     """Each row's columns and coefficients, along a last axis."""
     places: list[int | slice] = []
     width = 0
-    for term in terms:
-        if (both := np.broadcast(*term)).ndim > len(shape):
-            places.append(slice(width, width := width + both.shape[-1]))
+    for columns, _ in terms:
+        if columns.ndim > len(shape):
+            places.append(slice(width, width := width + columns.shape[-1]))
         else:
             places.append(width)
             width += 1
-    index, value = np.empty((*shape, width), dtype=np.intp), np.empty((*shape, width))
+    index, value = np.empty((*shape, width), dtype=np.int32), np.empty((*shape, width))
     for place, term in zip(places, terms, strict=True):
         index[..., place], value[..., place] = term
     return index, value
+
+
+def _compressed(blocks: list[_Block]) -> tuple[int, NDArray[np.int32], NDArray[np.int32], Floats]:
+    """Rows as HiGHS takes them: the count of entries, each row's start, columns and coefficients."""
+    index = np.concatenate([index.ravel() for index, _ in blocks])
+    value = np.concatenate([value for _, value in blocks])
+    kept = indices((index != ABSENT) & (np.abs(value) > _NEGLIGIBLE))
+    counts, widths = np.array([index.shape for index, _ in blocks]).T
+    widths = widths.repeat(counts)
+    starts = kept.searchsorted(widths.cumsum() - widths).astype(np.int32)
+    return len(kept), starts, index[kept], value[kept]
 
 
 def _in_force(bounds: Floats) -> Floats:
@@ -169,4 +187,6 @@ def _changed(bounds: Floats, held: Floats) -> NDArray[np.int32]:
 
 def earlier(columns: Ints) -> Ints:
     """Each period's columns of the period before; the first has none."""
-    return np.concatenate([np.full(columns[:1].shape, ABSENT), columns[:-1]])
+    before = np.empty_like(columns)
+    before[:1], before[1:] = ABSENT, columns[:-1]
+    return before

@@ -14,18 +14,20 @@ from calim.model.ladder.policy import Ladder
 from calim.model.ladder.settings import Settings
 from calim.model.lookahead import explain, next_step, reserve
 from calim.model.lookahead.forecast import Forecast, Prospect
+from calim.model.lookahead.lp import Lp
 from calim.model.lookahead.next_step import LAST_MOMENT_S, Guard
 from calim.model.lookahead.periods import (
     PERIOD_S,
     SHORTEST_S,
     URGENT_S,
+    Drift,
     Periods,
     cut,
     drift,
     next_multiple_s,
     storage_ends_s,
 )
-from calim.model.lookahead.program import Program, Schedule
+from calim.model.lookahead.program import Program, Schedule, if_nothing_to_do
 from calim.model.plan_checks import check_plan
 from calim.model.policy import Plan, PlanError
 from calim.model.solvers.interface import SolverError
@@ -51,11 +53,12 @@ class Lookahead:
     ) -> None:
         self._settings, self._ladder, self._forecast = settings, ladder, forecast
         self._horizon_s, self._delay_s, self._explained = horizon_s, delay_s, explained
+        self._lp = Lp()
 
     def decide(self, condition: Condition) -> Plan:
         prospect = self._forecast.ahead(condition)
         plan = self._plan(condition, prospect)
-        if some(plan.shed_mw):
+        if some(plan.shed_mw) or not some(condition.startable):
             return plan
         for more in reserve.for_peak(_ordered(condition, plan.start), prospect):
             reason = f"{plan.reason} {explain.for_reserve(condition, more)}"
@@ -66,7 +69,8 @@ class Lookahead:
     def _plan(self, condition: Condition, prospect: Prospect) -> Plan:
         condition = condition.but(untouched=None)  # What is coming has drawn nearer everywhere.
         ladder = self._by_ladder(condition) if self._explained or _ladder_matters(condition) else _UNASKED
-        if ladder is not _UNASKED and self._is_enough(ladder, condition, prospect):
+        periods = cut(condition, prospect, self._horizon_s) if _loses_nothing(ladder, condition) else None
+        if periods and _stays_calm(ladder, condition, prospect, periods):
             return replace(ladder, review_s=self._review_s(condition, prospect, ladder))
         if _has_surplus(condition):
             return self._fall_back(ladder, condition, "a surplus has left units below their minimum")
@@ -74,12 +78,14 @@ class Lookahead:
             return self._fall_back(ladder, condition, "a link with losses is being reversed")
         guards = next_step.guards(condition, prospect, self._settings.overload_limit, self._delay_s)
         planned = next_step.with_time_in_hand(condition, self._settings.overload_limit, self._delay_s)
-        periods = cut(planned, prospect, self._horizon_s, _first_s(condition, prospect, guards))
+        first_s = _first_s(condition, prospect, guards)
+        if periods is None or planned is not condition or first_s < np.inf:
+            periods = cut(planned, prospect, self._horizon_s, first_s)
         due = guards if guards and prospect.times_s[0] <= periods.start_s[2] + SHORTEST_S else []
         if _is_opening(condition, ladder) and not due:
             return self._fall_back(ladder, condition, "its program cannot foresee a switching")
         try:
-            schedule = Program(periods, drift(planned, prospect, periods), self._settings, ladder).solve(due)
+            schedule = self._schedule(periods, drift(planned, prospect, periods), ladder, due)
         except SolverError as error:
             return self._fall_back(ladder, condition, f"its program failed ({error})")
         start = tuple(sorted({*ladder.start, *_due_starts(schedule)}))
@@ -110,26 +116,19 @@ class Lookahead:
         self._ladder.forget()
         return self._ladder.decide(condition)
 
-    def _is_enough(self, ladder: Plan, condition: Condition, prospect: Prospect) -> bool:
-        """Whether the ladder's plan loses nothing, and leaves the whole horizon calm."""
-        shed_mw = [condition.shed_mw, ladder.shed_mw, (ladder.at_once or ladder.point).shed_mw]
-        if some(np.concatenate(shed_mw) > TOLERANCE_MW) or ladder.rung not in ("none", "redispatch"):
-            return False
-        if not len(prospect.times_s) and condition.grid.storage is None:
-            return True
-        periods, there = cut(condition, prospect, self._horizon_s), condition.at(ladder.point)
-        course = drift(there, _seen_from(there, condition, prospect), periods)
-        if not (course.calm and course.storage_lasts(periods)):
-            return False
-        there_s = condition.t_s + moves.duration_s(condition, condition.point, ladder.point)
-        return there_s <= prospect.times_s.min(initial=np.inf) or drift(condition, prospect, periods).calm
+    def _schedule(self, periods: Periods, course: Drift, ladder: Plan, guards: list[Guard]) -> Schedule:
+        if not guards and (schedule := if_nothing_to_do(periods, course)):
+            return schedule
+        return Program(self._lp, periods, course, self._settings, ladder).solve(guards, whole=self._explained)
 
     def _review_s(self, condition: Condition, prospect: Prospect, ladder: Plan) -> float | None:
         """When something new comes into sight, or a start may fall due; at most once a period."""
-        may_start = len(prospect.times_s) and _has_idle_units(condition)
+        may_start = len(prospect.times_s) and some(condition.startable)
         news_s = condition.t_s if may_start else self._forecast.news_s(condition.t_s)
-        ends_s = storage_ends_s(condition.but(generation_mw=ladder.generation_mw))
-        if (news_s := min(news_s, ends_s - self._horizon_s)) == np.inf:
+        if condition.grid.storage:
+            ends_s = storage_ends_s(condition.but(generation_mw=ladder.generation_mw))
+            news_s = min(news_s, ends_s - self._horizon_s)
+        if news_s == np.inf:
             return None
         due_s = min(next_multiple_s(condition.t_s), condition.t_s + self._horizon_s / 2)
         return max(max(news_s, due_s) - condition.t_s, SHORTEST_S)
@@ -149,12 +148,26 @@ class Lookahead:
 def _ladder_matters(condition: Condition) -> bool:
     """While load is off its plan is never enough, and the program takes only starts and devices from it."""
     has_devices = condition.link_orders or condition.breakers or condition.grid.shifters
-    return bool(has_devices) or _has_idle_units(condition) or not some(condition.shed_mw > TOLERANCE_MW)
+    return bool(has_devices) or some(condition.startable) or not some(condition.shed_mw > TOLERANCE_MW)
 
 
-def _has_idle_units(condition: Condition) -> bool:
-    stopped = condition.fleet.status == Status.STOPPED.value
-    return some(stopped & np.isfinite(condition.grid.units.start_time_s))
+def _loses_nothing(ladder: Plan, condition: Condition) -> bool:
+    if ladder.rung not in ("none", "redispatch"):
+        return False
+    shed_mw = [condition.shed_mw, ladder.shed_mw, (ladder.at_once or ladder).shed_mw]
+    return not some(np.concatenate(shed_mw) > TOLERANCE_MW)
+
+
+def _stays_calm(ladder: Plan, condition: Condition, prospect: Prospect, periods: Periods) -> bool:
+    """Whether, after the ladder's plan, governors alone leave the whole horizon calm."""
+    if not len(prospect.times_s) and condition.grid.storage is None:
+        return True
+    there = condition.at(point := ladder.point)
+    course = drift(there, _seen_from(there, condition, prospect), periods)
+    if not (course.calm and course.storage_lasts(periods)):
+        return False
+    there_s = condition.t_s + moves.duration_s(condition, condition.point, point)
+    return not some(prospect.times_s < there_s) or drift(condition, prospect, periods).calm
 
 
 def _first_s(condition: Condition, prospect: Prospect, guards: list[Guard]) -> float:
@@ -205,7 +218,7 @@ def _ordered(condition: Condition, units: tuple[int, ...]) -> Condition:
 
 def _has_surplus(condition: Condition) -> bool:
     fleet = condition.fleet
-    return bool((fleet.running & (condition.generation_mw < fleet.min_mw - TOLERANCE_MW)).any())
+    return some(fleet.running & (condition.generation_mw < fleet.min_mw - TOLERANCE_MW))
 
 
 def _is_trifling(condition: Condition, schedule: Schedule) -> bool:
@@ -217,9 +230,8 @@ def _is_trifling(condition: Condition, schedule: Schedule) -> bool:
         for new, old in zip(vars(target).values(), vars(now).values(), strict=True)
         if new is not None
     ]
-    small = np.abs(np.concatenate(changes)).max() < _TRIFLE_MW
-    ends_shed = condition.shed_mw.any() and not target.shed_mw.any()
-    return bool(small and not ends_shed and not condition.above_calim.any())
+    ends_shed = some(condition.shed_mw) and not some(target.shed_mw)
+    return not (some(np.abs(np.concatenate(changes)) >= _TRIFLE_MW) or ends_shed or condition.in_emergency)
 
 
 def _due_starts(schedule: Schedule) -> list[int]:
@@ -241,8 +253,10 @@ def _unsafe(plan: Plan, transition: Transition, periods: Periods) -> str | None:
     except PlanError as error:
         return f"its plan cannot be carried out ({error})"
     now, lines = transition.begun, transition.before.grid.lines
-    end = now.later(now.move.ends_s) if now.move else now
     path = now.path or Path(now.flow_mw, now.flow_mw, 0.0)
+    if not some(path.highest_mw() >= np.minimum(lines.above_mw, lines.trip_mw - TOLERANCE_MW)):
+        return None
+    end = now.later(now.move.ends_s) if now.move else now
     left_s = allowance.time_left_s(lines, allowance.for_planning(lines, end.wear), end.flow_mw) + path.seconds
     if now.move:
         left_s = np.minimum(left_s, allowance.expiry_s(lines, allowance.for_planning(lines, now.wear), path))
@@ -258,8 +272,8 @@ def _waits_on_s(transition: Transition, schedule: Schedule) -> float:
     waits = (
         transition.begun.move is None
         and periods.step[2] < 0
-        and np.allclose(schedule.flow_mw[1], schedule.flow_mw[2], rtol=0.0, atol=NOISE_MW)
-        and np.allclose(schedule.shed_mw[1], schedule.shed_mw[2], rtol=0.0, atol=NOISE_MW)
+        and not some(np.abs(schedule.flow_mw[1] - schedule.flow_mw[2]) > NOISE_MW)
+        and not some(np.abs(schedule.shed_mw[1] - schedule.shed_mw[2]) > NOISE_MW)
         and periods.first_s + periods.seconds[2] <= PERIOD_S + NO_TIME_S
     )
     return float(periods.seconds[2]) if waits else 0.0

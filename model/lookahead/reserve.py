@@ -23,8 +23,8 @@ class Reserve:
 
 def for_peak(condition: Condition, prospect: Prospect) -> Iterator[Reserve]:
     """In each island whose demand is to rise, the stopped units to order on now."""
-    fleet, units = condition.fleet, condition.grid.units
-    idle = (fleet.status == Status.STOPPED.value) & np.isfinite(units.start_time_s) & (fleet.max_mw > 0)
+    fleet = condition.fleet
+    idle = condition.startable & (fleet.max_mw > 0)
     for island in sorted(set(condition.island_of_unit[idle].tolist())):
         inside, loads = condition.island_of_unit == island, condition.island_of_load == island
         demand_mw = np.append(condition.demand_mw @ loads, prospect.demand_mw @ loads)

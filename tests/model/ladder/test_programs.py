@@ -3,7 +3,7 @@
 import pytest
 
 import calim
-from calim.model.ladder import programs, sparse_set
+from calim.model.ladder import offers, programs, sparse_set
 from support.pglib import stressed
 from support.scenarios import of_kind
 
@@ -23,6 +23,7 @@ def test_a_program_for_each_rung_and_the_sparse_form_agree_with_one_dense_progra
     case, sparse_from, monkeypatch
 ):
     scenario, made = stressed(case, 12, peak=1.2, dispatch="economic"), []
+    monkeypatch.setattr(offers, "_MOST_ENTRIES", 0)
     dense = outcome(scenario)
 
     class Counted(sparse_set.SparseSet):

@@ -168,8 +168,8 @@ def test_it_falls_back_if_the_solver_fails(monkeypatch):
 def test_the_exact_model_overrules_a_reckless_program(monkeypatch):
     solve = program.Program.solve
 
-    def do_nothing(self, guards):
-        schedule = solve(self, guards)
+    def do_nothing(self, guards, whole):
+        schedule = solve(self, guards, whole=whole)
         return replace(schedule, first=schedule.drift.now.point, target=schedule.drift.now.point)
 
     monkeypatch.setattr(program.Program, "solve", do_nothing)

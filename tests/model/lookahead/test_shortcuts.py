@@ -1,0 +1,47 @@
+"""What spares the look-ahead a solve changes none of its plans."""
+
+from collections import Counter
+
+import pytest
+
+import calim
+from calim.daemon.engine.batch import run_to_end
+from calim.daemon.engine.policies import choose
+from calim.daemon.study.api import load_study
+from calim.daemon.study.work import Item, Job
+from calim.model.lookahead import lp, policy, program
+from support.scenarios import random_scenario
+
+
+def log_of(scenario):
+    records = []
+    run_to_end(*choose(scenario, "lookahead", explained=False), listeners=[records.append])
+    return records
+
+
+@pytest.fixture(scope="module")
+def scenarios():
+    job, unsure = Job(load_study("rts-peak")), {"policy": {"forecast_error": 0.03}}
+    drawn = [job.drawn(Item(run, 0))[0] for run in (2, 3)]
+    return drawn + [calim.load(random_scenario(seed, full=True) | unsure) for seed in range(4)]
+
+
+def test_the_whole_program_on_a_new_solver_gives_the_same_log(scenarios, monkeypatch):
+    taken = Counter()
+
+    def counted(shortcut):
+        def call(*arguments):
+            taken[shortcut.__name__] += bool(answer := shortcut(*arguments))
+            return answer
+
+        return call
+
+    monkeypatch.setattr(policy, "if_nothing_to_do", counted(program.if_nothing_to_do))
+    monkeypatch.setattr(program.Program, "_must_wait", counted(program.Program._must_wait))
+    short = [log_of(scenario) for scenario in scenarios]
+    assert taken["if_nothing_to_do"] and taken["_must_wait"]
+
+    monkeypatch.setattr(policy, "if_nothing_to_do", lambda *_: None)
+    monkeypatch.setattr(program.Program, "_must_wait", lambda _: False)
+    monkeypatch.setattr(policy, "Program", lambda _, *more: program.Program(lp.Lp(), *more))
+    assert [log_of(scenario) for scenario in scenarios] == short
