@@ -22,9 +22,8 @@ class Slopes:
         if now.ac:
             self._zone = Zone.of(now, indices(now.live_islands))
             self._tangents, self._sign = Tangents(now, self._zone), np.copysign(1.0, signed_mw(now))
-            self._tangents.start(now, now.ac)
             slack = Slack.by_size(now.fleet.running, now.fleet.max_mw)
-            self._tangents.move_to(now, now.point, now.ac, slack, np.zeros(0, dtype=np.intp))
+            self._tangents.start(now, now.ac_problem(now.point).solve(now.ac, slack), exactly=True)
 
     def of_line(self, line: int) -> tuple[Floats, Floats]:
         """Its flow for each MW injected at each bus, and for each MW shed of each load."""

@@ -1,6 +1,5 @@
 """One island's admittances, and the Jacobian of the power that they take."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -10,35 +9,9 @@ from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
 from calim.model.ac import equations
+from calim.model.ac.jacobian import Factors, Layout
 from calim.model.arrays import Complexes, Floats, Ints, Mask, indices
 from calim.model.grid import TIE_MW_PER_RAD, AcData, Grid
-
-
-@dataclass(frozen=True)
-class Factors:
-    """A Jacobian's LU. Its unknowns are each angle, then each log magnitude; its rows are P, then Q.
-
-    In place of the angle of bus `reference` stands the slack power there. Buses that are `held` keep
-    their magnitude.
-    """
-
-    lu: Any
-    order: Ints
-    held: Mask
-    reference: int
-
-    def change(self, power_pu: Complexes) -> Floats:
-        """The change of the unknowns for more power injected."""
-        known = np.concatenate([power_pu.real, np.where(self.held, 0.0, power_pu.imag)])
-        unknown = np.empty(len(known))
-        unknown[self.order] = self.lu.solve(known[self.order])
-        return unknown
-
-    def per_injection(self, slopes: Floats) -> tuple[Floats, Floats]:
-        """For rows of slopes by the unknowns, their slopes by the P and by the Q injected at each bus."""
-        found = np.empty(slopes.shape)
-        found[:, self.order] = self.lu.solve(slopes[:, self.order].T, "T").T
-        return found[:, : len(self.held)], found[:, len(self.held) :] * ~self.held
 
 
 class Circuit:
@@ -80,41 +53,27 @@ class Circuit:
         )
         return connected_components(joins, directed=False)[1].astype(np.intp)
 
-    def taken_pu(self, voltage: Complexes, shunt_pu: Complexes) -> Complexes:
+    def taken_pu(self, voltage: Complexes, shunt_pu: Complexes | None) -> Complexes:
         """The power that flows out of each bus, into its lines and shunts."""
-        return equations.power(voltage, self.admittance @ voltage) + equations.shunt_power(shunt_pu, voltage)
+        into_lines = equations.power(voltage, self.admittance @ voltage)
+        return into_lines if shunt_pu is None else into_lines + equations.shunt_power(shunt_pu, voltage)
 
     def currents_pu(self, voltage: Complexes) -> tuple[Complexes, Complexes]:
         return equations.end_currents(self.branch, voltage[self.start], voltage[self.end])
 
     def factorise(self, voltage: Complexes, shunt_pu: Complexes, held: Mask, reference: int) -> Factors:
         """Raises `RuntimeError` if the Jacobian is singular."""
-        row, column, count = self._row, self.admittance.indices, len(held)
+        row, column = self._row, self.admittance.indices
         by_angle, by_size = equations.power_slopes(self.admittance.data, voltage[row], voltage[column])
         into_lines = equations.power(voltage, self.admittance @ voltage)
         by_angle[self._diagonal] += 1j * into_lines
         by_size[self._diagonal] += into_lines + 2 * equations.shunt_power(shunt_pu, voltage)
-
-        angle, size, has_q = column != reference, ~held[column], ~held[row]
-        kept = np.concatenate([angle, size, angle & has_q, size & has_q])
-        values = np.concatenate([by_angle.real, by_size.real, by_angle.imag, by_size.imag])[kept]
-        rows = np.concatenate([row, row, row + count, row + count])[kept]
-        columns = np.concatenate([column, column + count, column, column + count])[kept]
-        ones, (order, place) = np.append(indices(held) + count, reference), self._ordering
-        places = place[np.append(rows, ones)], place[np.append(columns, ones)]
-        jacobian = sparse.csc_array((np.append(values, np.ones(len(ones))), places), shape=(2 * count,) * 2)
-        lu = splu(jacobian, permc_spec="NATURAL", diag_pivot_thresh=0.001, relax=1, panel_size=1)
-        return Factors(lu, order, held, reference)
+        return self._layout.factorise(by_angle, by_size, held, reference)
 
     @cached_property
-    def _ordering(self) -> tuple[Ints, Ints]:
-        """An order of the unknowns that keeps the LU sparse, and its inverse. Finding it is half the work."""
-        count = len(self.buses)
-        pattern = self._laplacian(np.ones(len(self.lines))) + sparse.eye_array(count)
-        lu = splu(sparse.csc_array(pattern), permc_spec="MMD_AT_PLUS_A", options={"SymmetricMode": True})
-        buses = np.argsort(lu.perm_c)
-        order = np.column_stack([buses, buses + count]).ravel()
-        return order, np.argsort(order)
+    def _layout(self) -> Layout:
+        joins = self._laplacian(np.ones(len(self.lines))) + sparse.eye_array(len(self.buses))
+        return Layout(self._row, self.admittance.indices, joins)
 
     def first_guess(self, active_pu: Floats, v_pu: Floats, reference: int) -> Complexes:
         """DC angles, and the magnitudes between those held in `v_pu` that taps alone would give."""

@@ -49,5 +49,6 @@ def power_slopes(admittance: Complexes, own_v: Complexes, other_v: Complexes) ->
 
 def current_slopes(current: Complexes, part: Complexes) -> tuple[Floats, Floats]:
     """Of |I|, where `part` of I is proportional to some V: by the angle of V, and by the logarithm of |V|."""
-    along = part * np.exp(-1j * np.angle(current))
+    size = np.abs(current)
+    along = part * np.divide(current.conj(), size, out=np.ones_like(current), where=size > 0)
     return -along.imag, along.real

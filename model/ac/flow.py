@@ -86,7 +86,7 @@ class AcProblem:
             island_of_bus[np.append(self.grid.units.bus[self.running], self.forming_buses)]
         ).tolist():
             circuit = self._circuit(island)
-            given = self.injections(circuit, slack)
+            given = self._injections(circuit, slack)
             # An island with no MW anywhere is dark, if it has no solution or nothing to cover its losses.
             own = self.running & (island_of_bus[self.grid.units.bus] == island)
             served_mw = self.served_mw[island_of_bus[self.grid.loads.bus] == island]
@@ -108,7 +108,7 @@ class AcProblem:
         """Take `flow` as this problem's solution from now on."""
         _keep(self.network.memory, self._key, flow)
 
-    def injections(self, circuit: Circuit, slack: Slack | None) -> newton.Injections:
+    def _injections(self, circuit: Circuit, slack: Slack | None) -> newton.Injections:
         data, units, loads, base_mva = self.data, self.grid.units, self.grid.loads, self.grid.base_mva
         own = self.running & (
             self.network.island_of_bus[units.bus] == self.network.island_of_bus[circuit.buses[0]]
@@ -118,15 +118,15 @@ class AcProblem:
         holding[largest] = own[largest]  # An island needs one unit that holds its voltage.
 
         def by_bus(bus: np.ndarray, values: np.ndarray) -> Complexes:
-            count = len(self.grid.bus_ids)
-            summed = np.bincount(bus, values.real, count) + 1j * np.bincount(bus, values.imag, count)
+            summed = np.zeros(len(self.grid.bus_ids), dtype=np.complex128)
+            np.add.at(summed, bus, values.astype(np.complex128, copy=False))
             return summed[circuit.buses]
 
         per_mw = 1 + 1j * data.mvar_per_mw
         drawn_mva = self.served_mw * per_mw + 1j * data.steady_mvar
         given_mva = self.generation_mw + 1j * np.where(own & ~holding, data.unit_mvar, 0.0)
         power_pu = (by_bus(units.bus, given_mva) - by_bus(loads.bus, drawn_mva * ~data.shunt)) / base_mva
-        formed = indices(np.isin(circuit.buses, self.forming_buses))
+        formed = indices(np.bincount(self.forming_buses, minlength=len(self.grid.bus_ids))[circuit.buses])
         reference = int(formed[0] if len(formed) else np.searchsorted(circuit.buses, units.bus[largest]))
         slack_pu = by_bus(units.bus, slack.units) if slack else np.zeros(len(power_pu), dtype=np.complex128)
         if slack and slack.loads is not None:
@@ -179,9 +179,8 @@ class AcProblem:
             np.bincount(network.island_of_bus[bus], mw, network.islands)
             for bus, mw in ((grid.units.bus, self.generation_mw), (grid.loads.bus, self.served_mw))
         )
-        losses_mw = np.where(
-            np.isin(np.arange(network.islands), list(solutions)), given_mw + slack_mw - served_mw, 0.0
-        )
+        losses_mw, solved = np.zeros(network.islands), list(solutions)
+        losses_mw[solved] = (given_mw + slack_mw - served_mw)[solved]
         current_mw = np.copysign(current_mw, entering_mva.real)
         return AcFlow(
             voltage_pu, current_mw, entering_mva.real, entering_mva.imag, losses_mw, slack_mw, solutions

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calim.model.ac.circuit import Circuit, Factors
+from calim.model.ac.circuit import Circuit
+from calim.model.ac.jacobian import Factors
 from calim.model.arrays import Complexes, Floats, Ints, indices, some
 
 _TOLERANCE_PU = 1e-9
@@ -40,6 +41,7 @@ class Solution:
     limit: Ints  # 1 where units give their most reactive power, and -1 their least.
     slack_pu: float = 0.0
     factors: Factors | None = None  # Of this point, or of one near it.
+    given: Injections | None = None  # What it solves.
 
 
 def solve(circuit: Circuit, given: Injections, near: Solution | None) -> Solution | None:
@@ -125,8 +127,10 @@ def _converged(given: Injections, start: Solution, tolerance_pu: float) -> Solut
     at_limit_pu = np.where(start.limit > 0, given.max_q_pu, np.where(start.limit < 0, given.min_q_pu, 0.0))
     wanted_pu, room_pu = given.power_pu + 1j * at_limit_pu, tolerance_pu + circuit.rounding_pu
 
+    shunt_pu = given.shunt_pu if some(given.shunt_pu) else None
+
     def mismatch(voltage: Complexes, slack_pu: float) -> tuple[Complexes, float]:
-        missing_pu = wanted_pu + slack_pu * given.slack_pu - circuit.taken_pu(voltage, given.shunt_pu)
+        missing_pu = wanted_pu + slack_pu * given.slack_pu - circuit.taken_pu(voltage, shunt_pu)
         missing_pu.imag[held] = 0.0
         return missing_pu, float((np.abs(missing_pu) / room_pu).max())
 
@@ -149,14 +153,15 @@ def _converged(given: Injections, start: Solution, tolerance_pu: float) -> Solut
         change = factors.change(missing_pu)
         more_slack_pu = -change[reference] / per_slack[reference]
         change += more_slack_pu * per_slack
-        step = change[count:] + 1j * change[:count]
-        across = np.abs(change[circuit.start] - change[circuit.end]).max(initial=0.0)
-        part = min(1.0, _LONGEST_STEP / max(np.abs(step.real).max(), across / 5, 1e-300))
-        size = np.linalg.norm(missing_pu)
+        step, part, size = (
+            change[count:] + 1j * change[:count],
+            _allowed_part(circuit, change),
+            _norm(missing_pu),
+        )
         for _ in range(_HALVINGS if fresh else 1):
             trial = voltage * np.exp(part * step), slack_pu + part * more_slack_pu
             trial_pu, trial_error = mismatch(*trial)
-            if (gain := np.linalg.norm(trial_pu) / size) < 1 or trial_error <= 1:
+            if (gain := _norm(trial_pu) / size) < 1 or trial_error <= 1:
                 (voltage, slack_pu), missing_pu, error = trial, trial_pu, trial_error
                 break
             part /= 2
@@ -167,4 +172,17 @@ def _converged(given: Injections, start: Solution, tolerance_pu: float) -> Solut
             factors = None
     if np.abs(voltage).min() < _LOWEST_PU:
         return None
-    return Solution(circuit, voltage, start.limit, float(slack_pu), factors)
+    return Solution(circuit, voltage, start.limit, float(slack_pu), factors, given)
+
+
+def _allowed_part(circuit: Circuit, change: Floats) -> float:
+    if np.abs(change).max() <= _LONGEST_STEP:
+        return 1.0
+    across = np.abs(change[circuit.start] - change[circuit.end]).max(initial=0.0)
+    return min(
+        1.0, _LONGEST_STEP / max(float(np.abs(change[len(circuit.buses) :]).max()), across / 5, 1e-300)
+    )
+
+
+def _norm(values: Complexes) -> float:
+    return float(np.sqrt(np.vdot(values, values).real))

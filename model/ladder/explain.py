@@ -88,7 +88,10 @@ def _why_not(rung: Rung, plan: Transition, found: Findings) -> Tried:
         if (low := found.low_buses.get(rung)) and not (rung == "overload" and left):
             subject = "it" if left else _SUBJECT[rung]
             left.append(f"{subject} leaves the voltage at {_buses(before, low)} under its floor")
-        return Tried(rung, ", and ".join(left) or f"{_SUBJECT[rung]} finds no AC solution", short_mw, over_mw)
+        else_why = (
+            "adds losses that the units cannot give" if rung in found.for_losses else "finds no AC solution"
+        )
+        return Tried(rung, ", and ".join(left) or f"{_SUBJECT[rung]} {else_why}", short_mw, over_mw)
     if rung == "shed":
         return Tried(
             rung, f"{mw(found.forced_mw)} is shed past the loads' limits", round(float(found.forced_mw), 6)

@@ -19,6 +19,7 @@ class Findings:
     binding: list[int] = field(default_factory=list)  # Lines that keep shed load from coming back.
     low_buses: dict[Rung, list[int]] = field(default_factory=dict)  # Those that it leaves under their floor.
     floor_binds: list[int] = field(default_factory=list)  # Buses whose voltage keeps load from coming back.
+    for_losses: set[Rung] = field(default_factory=set)  # Those that would have to shed, for their losses.
     converged: bool = True
 
     def add(self, other: "Findings") -> None:
@@ -27,10 +28,13 @@ class Findings:
             self.note(rung, Outcome(None, over_mw, low_buses=other.low_buses.get(rung, [])))
         self.short_mw, self.forced_mw = self.short_mw + other.short_mw, self.forced_mw + other.forced_mw
         self.binding, self.floor_binds = self.binding + other.binding, self.floor_binds + other.floor_binds
+        self.for_losses |= other.for_losses
         self.converged &= other.converged
 
     def note(self, rung: Rung, failed: "Outcome") -> None:
         self.over_mw.setdefault(rung, {}).update(failed.over_mw)
+        if failed.for_losses:
+            self.for_losses.add(rung)
         if failed.low_buses:
             self.low_buses.setdefault(rung, []).extend(failed.low_buses)
 
@@ -46,3 +50,4 @@ class Outcome:
     low_buses: list[int] = field(default_factory=list)
     floor_binds: list[int] = field(default_factory=list)
     converged: bool = True
+    for_losses: bool = False

@@ -54,6 +54,11 @@ def is_worth(point: Point, v: Variables, room: Headroom, cost: OverloadCost) -> 
         return np.array([v.weight @ at.shed_mw[room.loads], overload, output_mw @ room.recharging, moved_mw])
 
     for was, will_be in zip(figures(now.point), figures(point), strict=True):
-        if abs(was - will_be) > _WORTH_A_MOVE * abs(was) + 50 * TOLERANCE_MW:
+        if is_more(was + abs(was - will_be), was):
             return bool(will_be < was)
     return False
+
+
+def is_more(value: float, than: float) -> bool:
+    """By more than the rounds can tell."""
+    return value > than + _WORTH_A_MOVE * abs(than) + 50 * TOLERANCE_MW

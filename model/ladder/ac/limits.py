@@ -7,11 +7,12 @@ import numpy as np
 from calim.model.arrays import Floats, Ints, Mask, some
 from calim.model.condition import Condition
 from calim.model.grid import TOLERANCE_MW
-from calim.model.ladder.ac.tangents import sag_mw
+from calim.model.ladder.ac.slopes import sag_mw
 from calim.model.readings import floor_pu
 
 _AIM = 0.9995  # Of a limit. A level that binds must end between `_NEAR` of it and the limit itself.
 _NEAR = 0.9991
+_LOWEST_AIM = 0.5
 _OVERLOAD_ERROR = 0.01
 _ROOM_MW = TOLERANCE_MW / 2
 
@@ -44,7 +45,10 @@ class Limits:
     def tightened(self, true_mw: Floats, planned_mw: Floats) -> "Limits":
         """Aim lower wherever a limit was broken, by twice the error. That gives up the optimum for safety."""
         by_mw = np.where(self.broken(true_mw, planned_mw), 2 * np.maximum(true_mw - planned_mw, 0.0), 0.0)
-        return Limits(self.calim_mw, self.cap_mw, self.calim_aim_mw - by_mw, self.cap_aim_mw - by_mw)
+        calim_aim_mw = np.maximum(self.calim_aim_mw - by_mw, _LOWEST_AIM * self.calim_mw)
+        return Limits(
+            self.calim_mw, self.cap_mw, calim_aim_mw, np.maximum(self.cap_aim_mw - by_mw, calim_aim_mw)
+        )
 
 
 def limits(

@@ -17,18 +17,23 @@ _LOSS_ERROR = 0.02  # Of the MW that a plan moves, where its marginal units can 
 _SOUND_PU = 0.8
 
 
-def needed_mw(
-    v: Variables, room: Headroom, flow: AcFlow, columns: Bounds, resting: Floats, *, may_shed: bool
+def wanted_mw(room: Headroom, flow: AcFlow) -> Floats:
+    """What the variables must add up to in each island, with the losses of `flow`."""
+    now = room.condition
+    return room.needed_mw + (flow.losses_mw - now.surplus_mw(now.point))[room.zone.islands]
+
+
+def covered_mw(
+    v: Variables, wanted_mw: Floats, columns: Bounds, resting: Floats, *, may_shed: bool
 ) -> Floats:
-    """With the losses of `flow`, as far as the columns can cover them: more would leave no solution."""
-    now, is_shed = room.condition, v.terms["weighted_shed"] > 0
-    more_mw = (flow.losses_mw - now.surplus_mw(now.point))[room.zone.islands]
+    """As much of that as the columns can give: more would leave no solution."""
+    is_shed = v.terms["weighted_shed"] > 0
     lower, upper = (
         np.where(is_shed, resting, columns.lower),
         np.where(is_shed & (not may_shed), resting, columns.upper),
     )
     ends_mw = np.array([v.balance * lower, v.balance * upper])
-    return clip(room.needed_mw + more_mw, ends_mw.min(axis=0).sum(axis=1), ends_mw.max(axis=0).sum(axis=1))
+    return clip(wanted_mw, ends_mw.min(axis=0).sum(axis=1), ends_mw.max(axis=0).sum(axis=1))
 
 
 def seed(v: Variables, columns: Bounds, resting: Floats, more_mw: Floats) -> Mask:
@@ -55,7 +60,7 @@ class Reached:
         for halvings in range(_HALVINGS):
             point = now.point.towards(wanted, 0.5**halvings) if halvings else wanted
             point = replace(point, shift_deg=wanted.shift_deg)  # Half way may be on no step.
-            self.slack = slack = self._marginal(point)
+            slack = self._marginal(point)
             try:
                 flow = now.ac_problem(point).solve(start, slack)
             except NoSolutionError:

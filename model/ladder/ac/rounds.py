@@ -17,10 +17,12 @@ from calim.model.ladder.findings import Outcome
 from calim.model.ladder.island import FREE, Island, side_rows
 from calim.model.ladder.program import Problem
 from calim.model.ladder.rungs import Statement
+from calim.model.point import Point
 from calim.model.solvers.interface import Bounds, SolverError
 
 _ROUNDS = 14  # In search of the optimum; then as many more, at most, in search of any safe plan.
 _LEAST_STEP_MW = 0.01
+_STEP_PER_ERROR = 10.0  # Room to correct an error. Near the optimum, more only moves between equal plans.
 _TIGHT = 0.998  # Of a limit: the next round will want this level's row.
 
 
@@ -43,13 +45,14 @@ class Rounds:
         self._v, self._room = island.variables, island.room
         self._statement = friction.eased(statement, self._v, self._room)
         self._last_x: Floats | None = None
-        self._step_mw = np.inf
+        self._step_mw = self._error_mw = np.inf
+        self._lacks_losses = False  # Whether the last problem's columns could not cover them.
 
     def run(self, *, may_give_up: bool) -> Outcome | Incurable:
         now, tangents = self._room.condition, self._tangents
         may_stay = not some(self._limits.broken(self._now_mw, self._now_mw))
         safe = Outcome(now.point, forced_mw=float(self._room.forced_mw.sum())) if may_stay else None
-        least, least_mw = now.point, self._now_mw
+        least, least_mw, solvable_x = now.point, self._now_mw, None
         for number in range(2 * _ROUNDS):
             if (linear := self._next_answer()).point is None:
                 return replace(safe, converged=False) if safe else linear
@@ -64,7 +67,10 @@ class Rounds:
             if may_give_up and len(left):
                 return Incurable(left, true_mw, reached.flow.active_mw)
             broken[left] = False
-            if reached.is_allowed and not some(broken):
+            sheds_more = self._sheds_for_losses(reached.point)
+            if sheds_more and self._lacks_losses:
+                return safe or Outcome(None, for_losses=True)
+            if reached.is_allowed and not (sheds_more or some(broken)):
                 safe = replace(linear, point=reached.point, over_mw=left_mw)
                 if reached.is_as_planned and not limits.is_wasteful(true_mw, planned_mw):
                     cost = self._island.settings.overload_cost
@@ -77,10 +83,14 @@ class Rounds:
                 if safe:
                     return replace(safe, converged=False)
                 self._limits = limits.tightened(true_mw, planned_mw)
+            error_mw = np.abs(true_mw - planned_mw)[tangents.tight].max(initial=_LEAST_STEP_MW)
+            self._error_mw = float(error_mw) if reached.is_as_planned else np.inf
             program = self._island.program
-            program.held.lines = tangents.move_to(
-                now, reached.point, reached.flow, reached.slack, program.held.lines
-            )
+            if reached.is_whole:
+                solvable_x = self._last_x
+            elif solvable_x is not None:
+                self._last_x = solvable_x
+            program.held.lines = tangents.move_to(now, reached.point, reached.flow, program.held.lines)
             program.watch(tangents.tight, np.ones(len(tangents.tight)))
         over = indices((excess_mw := self._excess_mw(least_mw)) > TOLERANCE_MW)
         over_mw = dict(zip(over.tolist(), excess_mw[over].tolist(), strict=True))
@@ -93,7 +103,9 @@ class Rounds:
         columns = v.bounds(room, statement.change, resting)
         if with_losses:
             may_shed = between.get("weighted_shed", FREE)[1] == np.inf
-            needed_mw = losses.needed_mw(v, room, tangents.flow, columns, resting, may_shed=may_shed)
+            wanted_mw = losses.wanted_mw(room, tangents.flow)
+            needed_mw = losses.covered_mw(v, wanted_mw, columns, resting, may_shed=may_shed)
+            self._lacks_losses = some(wanted_mw > needed_mw + TOLERANCE_MW)
         more_mw = needed_mw - room.needed_mw
         if self._last_x is not None and step_mw < np.inf:
             columns = Bounds(
@@ -119,12 +131,12 @@ class Rounds:
         return linear
 
     def _within_a_step(self) -> Outcome | None:
-        """From the third round on, each step is at most half the last, unless that is too little."""
-        for factor in (0.5, 1.0, 4.0) if self._step_mw < np.inf else ():
+        """From the third round on, a step is the least of these that has a solution."""
+        last_mw = self._step_mw
+        steps_mw = min(_STEP_PER_ERROR * self._error_mw, last_mw / 2), last_mw / 2, last_mw, 4 * last_mw
+        for step_mw in dict.fromkeys(steps_mw) if last_mw < np.inf else ():
             with suppress(SolverError):
-                linear = self._island.solve_linear(
-                    self._statement, self.problem(step_mw=factor * self._step_mw)
-                )
+                linear = self._island.solve_linear(self._statement, self.problem(step_mw=step_mw))
                 if not linear.over_mw:
                     return linear
         return None
@@ -134,6 +146,11 @@ class Rounds:
             return self._island.solve_linear(self._statement, self.problem())
         except SolverError:  # Linked islands may each be able to cover their losses, but not all at once.
             return self._island.solve_linear(self._statement, self.problem(with_losses=False))
+
+    def _sheds_for_losses(self, point: Point) -> bool:
+        """Whether the loads have made up the losses, on a rung that may shed no more."""
+        most = self._statement.between.get("weighted_shed", FREE)[1]
+        return friction.is_more(float(self._v.weight @ point.shed_mw[self._room.loads]), most)
 
     def _excess_mw(self, true_mw: Floats) -> Floats:
         return np.maximum(true_mw - self._limits.cap_mw, 0.0)
