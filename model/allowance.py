@@ -1,6 +1,6 @@
 """How much of its allowance each line has used, when it runs out, and the cap that it leaves."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -71,10 +71,15 @@ def wear_after(lines: Lines, wear: Wear, path: Path) -> Wear:
         heat = thermal.after_ramp(
             wear.heat, loading, path.end_mw / lines.calim_mw - loading, tau_s, path.seconds
         )
-    worn = indices(above_calim(lines, path.highest_mw()) | (wear.clock_s[0] > 0) | wear.spent)
-    if not len(worn):
+    above = path.highest_mw() > lines.above_mw
+    if not some(is_worn := above | (wear.clock_s[0] > 0) | wear.spent):
         return Wear(heat, wear.clock_s, wear.rested_s, wear.spent)
+    if not some(above):  # They only rest.
+        rested_s = np.where(is_worn, wear.rested_s + path.seconds, wear.rested_s)
+        uncleared = ~is_worn | (rested_s < lines.rest_s - NO_TIME_S)
+        return Wear(heat, wear.clock_s * uncleared, rested_s, wear.spent & uncleared)
 
+    worn = indices(is_worn)
     enter_s, leave_s = path.calm_span_s(worn, _step_mw(lines, worn))
     rest_s = np.where(enter_s[0] > 0, 0.0, wear.rested_s[worn]) + leave_s[0] - enter_s[0]
     cleared = rest_s >= lines.rest_s[worn] - NO_TIME_S
@@ -87,7 +92,7 @@ def wear_after(lines: Lines, wear: Wear, path: Path) -> Wear:
 
 def time_left_s(lines: Lines, wear: Wear, flow_mw: Floats) -> Floats:
     """How long each line can hold `flow_mw` before its heat or a clock is used up."""
-    left_s = np.full(len(flow_mw), np.inf)
+    left_s = lines.endless_s.copy()
     above = indices(above_calim(lines, flow_mw))
     if len(above):
         loading = flow_mw[above] / lines.calim_mw[above]
@@ -102,7 +107,7 @@ def time_left_s(lines: Lines, wear: Wear, flow_mw: Floats) -> Floats:
 
 def expiry_s(lines: Lines, wear: Wear, path: Path) -> Floats:
     """When on `path` each line is first above CALIM with its heat or a clock used up; else infinite."""
-    when_s = np.full(len(wear.heat), np.inf)
+    when_s = lines.endless_s.copy()
     exposed = indices(above_calim(lines, path.highest_mw()))
     if not len(exposed):
         return when_s
@@ -141,7 +146,7 @@ def mark_spent(lines: Lines, wear: Wear, used_up: Mask) -> Wear:
     first_clock_out = lines.step_duration_s[0] - wear.clock_s[0] <= NO_TIME_S
     spent = used_up & (np.isfinite(lines.max_heat) | first_clock_out)
     fresh = spent & ~wear.spent
-    return replace(wear, spent=wear.spent | spent, rested_s=np.where(fresh, 0.0, wear.rested_s))
+    return Wear(wear.heat, wear.clock_s, np.where(fresh, 0.0, wear.rested_s), wear.spent | spent)
 
 
 def for_planning(lines: Lines, wear: Wear) -> Wear:
@@ -150,8 +155,8 @@ def for_planning(lines: Lines, wear: Wear) -> Wear:
     if not some(barred):
         return wear
     clock_s = wear.clock_s.copy()
-    clock_s[0, barred] = lines.step_duration_s[0, barred]
-    return replace(wear, clock_s=clock_s)
+    np.copyto(clock_s[0], lines.step_duration_s[0], where=barred)
+    return Wear(wear.heat, clock_s, wear.rested_s, wear.spent)
 
 
 def cap_mw(lines: Lines, wear: Wear, overload_limit: float, min_hold_s: float) -> Floats:
@@ -167,8 +172,8 @@ def cap_mw(lines: Lines, wear: Wear, overload_limit: float, min_hold_s: float) -
 
 
 def _step_mw(lines: Lines, chosen: Ints) -> Floats:
-    return lines.step_loading[:, chosen] * lines.calim_mw[chosen] + TOLERANCE_MW
+    return lines.step_mw.take(chosen, axis=1)
 
 
 def _clock_left_s(lines: Lines, wear: Wear, chosen: Ints) -> Floats:
-    return np.maximum(lines.step_duration_s[:, chosen] - wear.clock_s[:, chosen], 0.0)
+    return np.maximum(lines.step_duration_s.take(chosen, axis=1) - wear.clock_s.take(chosen, axis=1), 0.0)

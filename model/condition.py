@@ -1,7 +1,7 @@
 """The grid at one instant. Nothing here is changed in place, so any condition can be kept or shown."""
 
 from dataclasses import dataclass, fields, replace
-from functools import cache, cached_property
+from functools import cache
 from typing import Any, Literal
 
 import numpy as np
@@ -10,7 +10,7 @@ from calim.model import allowance
 from calim.model.ac.chords import Chords
 from calim.model.ac.flow import AcFlow, AcProblem, Slack
 from calim.model.allowance import Path, Wear
-from calim.model.arrays import Floats, Ints, Mask, frozen, some
+from calim.model.arrays import Floats, Ints, Mask, derived, frozen, some, total
 from calim.model.devices.breakers import Breakers
 from calim.model.devices.links import LinkOrders
 from calim.model.fleet import Fleet, Status
@@ -60,7 +60,7 @@ class Condition:
     shift_deg: Floats | None = None  # By line.
     breakers: Breakers | None = None
 
-    @cached_property
+    @derived
     def point(self) -> Point:
         return Point(self.generation_mw, self.shed_mw, self.link_mw, self.shift_deg)
 
@@ -69,16 +69,16 @@ class Condition:
         """What each link carries. `demand_mw` has what its ends draw."""
         return None if self.grid.links is None else self.demand_mw[self.grid.links.from_load]
 
-    @cached_property
+    @derived
     def customer_demand_mw(self) -> Floats:
         """The demand that can go unserved: none of a fixed or negative load."""
         return frozen(np.where(self.grid.loads.fixed, 0.0, np.maximum(self.demand_mw, 0.0)))
 
-    @cached_property
+    @derived
     def above_calim(self) -> Mask:
         return allowance.above_calim(self.grid.lines, self.flow_mw)
 
-    @cached_property
+    @derived
     def in_emergency(self) -> bool:
         return some(self.above_calim)
 
@@ -86,35 +86,35 @@ class Condition:
     def loading(self) -> Floats:
         return np.abs(self.flow_mw) / self.grid.lines.calim_mw
 
-    @cached_property
+    @derived
     def time_left_s(self) -> Floats:
         """How long each line can hold its present flow; infinite at or below CALIM."""
         if not self.in_emergency:
-            return np.full(len(self.flow_mw), np.inf)
+            return self.grid.lines.endless_s
         return allowance.time_left_s(self.grid.lines, self.wear, self.flow_mw)
 
     @property
     def state(self) -> State:
         if self.in_emergency:
             return "emergency"
-        return "restorative" if self.shed_mw.sum() > NOISE_MW else "normal"
+        return "restorative" if some(self.shed_mw) and total(self.shed_mw) > NOISE_MW else "normal"
 
-    @cached_property
+    @derived
     def island_of_unit(self) -> Ints:
         return frozen(self.network.island_of_bus[self.grid.units.bus])
 
-    @cached_property
+    @derived
     def island_of_load(self) -> Ints:
         return frozen(self.network.island_of_bus[self.grid.loads.bus])
 
-    @cached_property
+    @derived
     def live_islands(self) -> Mask:
         """Which islands have a running unit, or a grid-forming link from one that is live."""
         if (links := self.grid.links) and (orders := self.link_orders):
             return frozen(links.formed(self.has_units, self.island_of_load, orders.in_service))
         return frozen(self.has_units)
 
-    @cached_property
+    @derived
     def startable(self) -> Mask:
         """The stopped units that can be ordered on."""
         return frozen((self.fleet.status == Status.STOPPED.value) & np.isfinite(self.grid.units.start_time_s))
@@ -123,7 +123,7 @@ class Condition:
     def has_units(self) -> Mask:
         return np.bincount(self.island_of_unit[self.fleet.running], minlength=self.network.islands) > 0
 
-    @cached_property
+    @derived
     def live_links(self) -> Mask:
         """The links in service whose ends are both live."""
         if not ((links := self.grid.links) and self.link_orders):
@@ -165,7 +165,8 @@ class Condition:
 
     def surplus_mw(self, point: Point) -> Floats:
         """Each island's generation less its load served: its losses, if it balances."""
-        return np.bincount(self.network.island_of_bus, self.injection_mw(point)).astype(np.float64)
+        surplus_mw = np.bincount(self.network.island_of_bus, self.injection_mw(point))
+        return surplus_mw.astype(np.float64, copy=False)
 
     def flow_at(self, point: Point) -> Floats:
         """Under AC flow this, and the next two, raise `NoSolutionError` for a point that has none."""
@@ -173,7 +174,9 @@ class Condition:
 
     def at(self, point: Point) -> "Condition":
         """The same instant at another operating point, with no move under way."""
-        point = self.tidy(point)
+        return self.at_tidy(self.tidy(point))
+
+    def at_tidy(self, point: Point) -> "Condition":
         flow_mw, ac = self._solved(point)
         return self.but(
             generation_mw=point.generation_mw,
@@ -186,7 +189,10 @@ class Condition:
         )
 
     def moving_to(self, target: Point, seconds: float) -> "Condition":
-        target, ends_s = self.tidy(target), round(self.t_s + seconds, 6)
+        return self.moving_to_tidy(self.tidy(target), seconds)
+
+    def moving_to_tidy(self, target: Point, seconds: float) -> "Condition":
+        ends_s = round(self.t_s + seconds, 6)
         flow_mw, ac = self._solved(target)
         chords = None
         if ac and self.ac and ends_s > self.t_s:
@@ -338,12 +344,11 @@ class Condition:
 
     def but(self, **changes: Any) -> "Condition":
         """As `dataclasses.replace`, but quick, and it keeps what is derived from the fields that stay."""
-        new = object.__new__(Condition)
-        known = vars(new)
-        known.update(vars(self))
-        known.update(changes)
+        new, known = object.__new__(Condition), self.__dict__ | changes
         for name in _outdated_by(*changes):
-            known.pop(name, None)
+            if name in known:
+                del known[name]
+        object.__setattr__(new, "__dict__", known)
         return new
 
 

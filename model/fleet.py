@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints, Mask
+from calim.model.arrays import Floats, Ints, Mask, smallest
 
 
 class Status(IntEnum):
@@ -30,6 +30,10 @@ class Fleet:
     def running(self) -> Mask:
         running: Mask = self.status == Status.RUNNING.value
         return running
+
+    @cached_property
+    def next_arrival_s(self) -> float:
+        return smallest(self.arrives_s)
 
     @cached_property
     def size_mw(self) -> Floats:

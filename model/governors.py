@@ -4,7 +4,7 @@ import numpy as np
 
 from calim.model import undervoltage
 from calim.model.ac.flow import NoSolutionError, Slack
-from calim.model.arrays import Floats, Ints, clip, indices, some
+from calim.model.arrays import Floats, Ints, clip, every, indices, largest, some, total
 from calim.model.condition import Condition
 from calim.model.grid import NOISE_MW
 from calim.model.point import Point
@@ -51,17 +51,35 @@ def _feeding_losses(condition: Condition, link_mw: Floats) -> Floats:
     return link_mw
 
 
-def _in_islands(condition: Condition) -> Condition:
+def unsolved(condition: Condition) -> tuple[Condition, Point]:
+    """Under DC flow, where `respond` leads, for those who need no flows: its demand and curtailment, and
+    the point.
+    """
+    if condition.link_orders:
+        after = respond(condition)
+        return after, after.point
+    limited, point = _limited(condition)
+    limited, point = _shared(limited, point, limited.surplus_mw(point))
+    return limited, limited.tidy(point)
+
+
+def _limited(condition: Condition) -> tuple[Condition, Point]:
+    """With every unit within its limits, and all load off that has none to feed it."""
     fleet, customers_mw = condition.fleet, condition.customer_demand_mw
-    dead = ~condition.live_islands[condition.island_of_load]
-    point = Point(
-        np.where(fleet.running, clip(condition.generation_mw, fleet.min_mw, fleet.max_mw), 0.0),
-        np.where(dead, customers_mw, np.minimum(condition.shed_mw, customers_mw)),
-    )
+    output_mw = np.where(fleet.running, clip(condition.generation_mw, fleet.min_mw, fleet.max_mw), 0.0)
     # Curtailment is worked out anew each time, so it ends as soon as it can.
-    limited = condition.but(curtailed_mw=np.where(dead, condition.demand_mw - customers_mw, 0.0))
-    if some(point.shed_mw) and condition.grid.units.has_ramps:
+    shed_mw, curtailed_mw = np.minimum(condition.shed_mw, customers_mw), np.zeros(len(customers_mw))
+    if not every(condition.live_islands):
+        dead = ~condition.live_islands[condition.island_of_load]
+        shed_mw[dead], curtailed_mw[dead] = customers_mw[dead], (condition.demand_mw - customers_mw)[dead]
+    limited, point = condition.but(curtailed_mw=curtailed_mw), Point(output_mw, shed_mw)
+    if some(shed_mw) and condition.grid.units.has_ramps and some(output_mw > condition.generation_mw):
         point = _picked_up(limited, point)
+    return limited, point
+
+
+def _in_islands(condition: Condition) -> Condition:
+    limited, point = _limited(condition)
     if condition.grid.ac is None:
         return _balanced(limited, point)
     try:
@@ -115,11 +133,11 @@ def _shared(condition: Condition, point: Point, surplus_mw: Floats) -> tuple[Con
     """The point once each island's surplus is taken up, and the condition with what that curtails."""
     condition = condition.but(curtailed_mw=condition.curtailed_mw.copy())
     point = Point(point.generation_mw.copy(), point.shed_mw.copy(), point.link_mw, point.shift_deg)
-    for island in indices(np.abs(surplus_mw) > NOISE_MW):
-        units = indices(condition.fleet.running & (condition.island_of_unit == island))
-        loads = indices(condition.island_of_load == island)
-        settle = _absorb if surplus_mw[island] > 0 else _cover
-        settle(condition, point, units, loads, abs(surplus_mw[island]))
+    for island, mw in enumerate(surplus_mw.tolist()):
+        if abs(mw) > NOISE_MW:
+            units = indices(condition.fleet.running & (condition.island_of_unit == island))
+            loads = indices(condition.island_of_load == island)
+            (_absorb if mw > 0 else _cover)(condition, point, units, loads, abs(mw))
     return condition, point
 
 
@@ -155,45 +173,46 @@ def _picked_up(condition: Condition, point: Point) -> Point:
 def share(amount_mw: float, room_mw: Floats, weight: Floats) -> Floats:
     """Split `amount_mw` in proportion to `weight`, each within its room. No weight means last."""
     taken_mw = np.zeros(len(room_mw))
-    able = (weight > 0) & (room_mw > 0)
+    able = indices(np.minimum(weight, room_mw) > 0)
     room, rate = room_mw[able], weight[able]
-    if room.sum() <= amount_mw:
+    if (all_mw := total(room)) <= amount_mw:
         taken_mw[able] = room
-        return taken_mw + _in_proportion(amount_mw - room.sum(), room_mw - taken_mw)
+        return taken_mw + _in_proportion(amount_mw - all_mw, room_mw - taken_mw)
     order = (room / rate).argsort(kind="stable")
     in_turn_mw = room[order]
     full_mw, rate_left = in_turn_mw.cumsum() - in_turn_mw, rate[order[::-1]].cumsum()[::-1]
-    taken_mw[able] = np.minimum(room, rate * ((amount_mw - full_mw) / rate_left).max())
+    taken_mw[able] = np.minimum(room, rate * largest((amount_mw - full_mw) / rate_left, -np.inf))
     return taken_mw
 
 
 def _in_proportion(amount_mw: float, room_mw: Floats) -> Floats:
-    total_mw = float(room_mw.sum())
+    total_mw = total(room_mw)
     return room_mw * min(1.0, max(amount_mw, 0.0) / total_mw) if total_mw > 0 else np.zeros(len(room_mw))
 
 
 def _lowest_weight_first(amount_mw: float, room_mw: Floats, weight: Floats) -> Floats:
     """Loads of equal weight give in proportion to their room."""
-    group = np.unique(weight, return_inverse=True)[1]
-    group_mw = np.bincount(group, room_mw).astype(np.float64)
-    given_mw = clip(amount_mw - (np.cumsum(group_mw) - group_mw), 0.0, group_mw)
-    fraction: Floats = np.divide(given_mw, group_mw, out=np.zeros(len(group_mw)), where=group_mw > 0)
-    return room_mw * fraction[group]
+    group = np.sort(weight).searchsorted(weight)
+    group_mw = np.bincount(group, room_mw).astype(np.float64, copy=False)
+    given_mw = clip(amount_mw - (group_mw.cumsum() - group_mw), 0.0, group_mw)
+    return room_mw * (given_mw / np.maximum(group_mw, 1e-300))[group]
 
 
 def _cover(condition: Condition, point: Point, units: Ints, loads: Ints, short_mw: float) -> None:
     """Meet a deficit: governors, then under-frequency shedding, then whatever else consumes."""
-    max_mw = condition.fleet.max_mw[units]
-    raised_mw = share(short_mw, max_mw - point.generation_mw[units], max_mw)
-    point.generation_mw[units] = np.minimum(point.generation_mw[units] + raised_mw, max_mw)
-    short_mw -= raised_mw.sum()
+    max_mw, output_mw = condition.fleet.max_mw[units], point.generation_mw[units]
+    if some(room_mw := max_mw - output_mw):
+        raised_mw = share(short_mw, room_mw, max_mw)
+        point.generation_mw[units] = np.minimum(output_mw + raised_mw, max_mw)
+        short_mw -= total(raised_mw)
     if short_mw <= NOISE_MW:
         return
     customers_mw, weight = condition.customer_demand_mw[loads], condition.grid.loads.weight[loads]
     for limit_mw in (np.minimum(condition.grid.loads.max_shed_mw[loads], customers_mw), customers_mw):
         shed_mw = _lowest_weight_first(short_mw, np.maximum(limit_mw - point.shed_mw[loads], 0.0), weight)
         point.shed_mw[loads] += shed_mw
-        short_mw -= shed_mw.sum()
+        if (short_mw := short_mw - total(shed_mw)) <= 0:
+            return
     dropped_mw = _in_proportion(short_mw, np.maximum(condition.demand_mw[loads] - customers_mw, 0.0))
     condition.curtailed_mw[loads] = dropped_mw
     pumping_mw = np.maximum(-point.generation_mw[units], 0.0)
@@ -206,7 +225,7 @@ def _absorb(condition: Condition, point: Point, units: Ints, loads: Ints, surplu
     for floor_mw in (np.minimum(min_mw, point.generation_mw[units]), np.minimum(min_mw, 0.0)):
         lowered_mw = share(surplus_mw, point.generation_mw[units] - floor_mw, max_mw)
         point.generation_mw[units] = np.maximum(point.generation_mw[units] - lowered_mw, floor_mw)
-        surplus_mw -= lowered_mw.sum()
+        surplus_mw -= total(lowered_mw)
         if surplus_mw <= NOISE_MW:
             return
     condition.curtailed_mw[loads] = -_in_proportion(surplus_mw, np.maximum(-condition.demand_mw[loads], 0.0))

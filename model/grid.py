@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from calim.model.arrays import Complexes, Floats, Ints, Mask
+from calim.model.arrays import Complexes, Floats, Ints, Mask, frozen
 from calim.model.devices.links import Links
 from calim.model.devices.shifters import Shifters
 from calim.model.devices.storage import Storage
@@ -51,6 +51,15 @@ class Lines:
     def above_mw(self) -> Floats:
         """The flow past which a line is above CALIM."""
         return self.calim_mw + TOLERANCE_MW
+
+    @cached_property
+    def endless_s(self) -> Floats:
+        return frozen(np.full(len(self.calim_mw), np.inf))
+
+    @cached_property
+    def step_mw(self) -> Floats:
+        """The flow past which each clock runs."""
+        return self.step_loading * self.calim_mw + TOLERANCE_MW
 
     @cached_property
     def has_trip_heat(self) -> bool:

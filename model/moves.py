@@ -8,7 +8,7 @@ import numpy as np
 from calim.model import allowance, governors, zones
 from calim.model.ac.flow import NoSolutionError
 from calim.model.allowance import RESOLUTION_S, Wear
-from calim.model.arrays import Floats, clip, indices, some
+from calim.model.arrays import Floats, clip, indices, largest, some
 from calim.model.condition import Condition, Move
 from calim.model.devices.links import Links
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
@@ -34,8 +34,7 @@ def instant_part(condition: Condition, target: Point) -> Point:
     Shed that only passes from one load to another goes with the move. At once, it could overload a line
     that is within CALIM at both ends of the move.
     """
-    change_mw = target.shed_mw - condition.shed_mw
-    if not some(change_mw > 0):
+    if not some(target.shed_mw > condition.shed_mw):
         return condition.point
     if (
         (links := condition.grid.links)
@@ -44,6 +43,7 @@ def instant_part(condition: Condition, target: Point) -> Point:
     ):
         return _across_links(condition, links, target)
     generation_mw, shed_mw = condition.generation_mw.copy(), condition.shed_mw.copy()
+    change_mw = target.shed_mw - condition.shed_mw
     net_mw = np.bincount(condition.island_of_load, change_mw)
     for island in indices(net_mw > NOISE_MW):
         loads, units = condition.island_of_load == island, condition.island_of_unit == island
@@ -139,7 +139,7 @@ def duration_s(condition: Condition, start: Point, target: Point) -> float:
         needs_s = np.append(
             needs_s, np.where(distance_mw > 10 * NOISE_MW, distance_mw / links.ramp_mw_per_s, 0.0)
         )
-    return math.ceil(round(float(needs_s.max(initial=0.0)) / RESOLUTION_S, 2)) * RESOLUTION_S
+    return math.ceil(round(largest(needs_s, 0.0) / RESOLUTION_S, 2)) * RESOLUTION_S
 
 
 def with_losses(condition: Condition, point: Point) -> Point:
@@ -164,14 +164,14 @@ def begin(condition: Condition, target: Point, first: Point | None = None) -> Tr
         done = condition.at(target)
         return Transition(condition, done, done)
     target = condition.tidy(target)
-    first = replace(
-        first or instant_part(condition, target), shift_deg=target.shift_deg
-    )  # Shifters move at once.
+    first = first or instant_part(condition, target)
+    if first.shift_deg is not target.shift_deg:  # Shifters move at once.
+        first = replace(first, shift_deg=target.shift_deg)
     first = condition.tidy(with_losses(condition, first))
     if seconds := duration_s(condition, first, target):
-        shed = condition.at(first)
-        return Transition(condition, shed, shed.moving_to(target, seconds))
-    done = condition.at(target)
+        shed = condition.at_tidy(first)
+        return Transition(condition, shed, shed.moving_to_tidy(target, seconds))
+    done = condition.at_tidy(target)
     # Shedding may be needed only for its run-back, while units with no ramp bring the load straight back.
     brief = some(first.shed_mw > np.maximum(target.shed_mw, condition.shed_mw) + NOISE_MW)
     return Transition(condition, condition.at(first) if brief else done, done)
@@ -230,7 +230,7 @@ def _resumed_whole(condition: Condition, before: Point, move: Move) -> Condition
 
 def expiry_s(condition: Condition, wear: Wear) -> Floats:
     """How far into the move under way each line, from `wear`, has its allowance used up; else infinite."""
-    lines, now, when_s = condition.grid.lines, condition, np.full(len(condition.flow_mw), np.inf)
+    lines, now, when_s = condition.grid.lines, condition, condition.grid.lines.endless_s
     while now.move and (path := now.path):
         when_s = np.minimum(when_s, now.t_s - condition.t_s + allowance.expiry_s(lines, wear, path))
         if now.straight_until_s == now.move.ends_s:

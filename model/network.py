@@ -1,7 +1,8 @@
-"""DC flow on one topology, as MATPOWER defines it: one sparse LU, never a dense matrix."""
+"""DC flow on one topology, as MATPOWER defines it: one sparse LU, and no large dense matrix."""
 
 import copy
 from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,14 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from calim.model.arrays import Floats, Ints, Mask, frozen
+from calim.model.arrays import Floats, Ints, Mask, frozen, some
 from calim.model.grid import Grid
 from calim.model.wording import listed
 
 _NOISE_MW_PER_RAD = 1e15  # A stiffer line has no reactance at all, only the rounding of one.
 _PROBE_ERROR = 1e-8  # Of the MW injected.
 _TRIES = 3
+SMALL = 100  # Buses.
 
 
 class SingularGridError(ValueError):
@@ -24,9 +26,9 @@ class SingularGridError(ValueError):
 
 def label_islands(grid: Grid, closed: Mask) -> tuple[int, Ints]:
     """The number of islands that the `closed` lines make, and each bus's island."""
-    ends = grid.lines.from_bus[closed], grid.lines.to_bus[closed]
-    buses = len(grid.bus_ids)
-    links = sparse.csr_array((np.ones(len(ends[0])), ends), shape=(buses, buses))
+    start, end, buses = grid.lines.from_bus[closed], grid.lines.to_bus[closed], len(grid.bus_ids)
+    rows = np.concatenate([[0], np.bincount(start, minlength=buses).cumsum()])
+    links = sparse.csr_array((np.ones(len(end)), end[start.argsort()], rows), shape=(buses, buses))
     count, labels = connected_components(links, directed=False)
     return int(count), labels.astype(np.intp)
 
@@ -75,7 +77,8 @@ class Network:
             options={"SymmetricMode": True},
         )
         self._matrix, self._mw_per_rad = matrix, mw_per_rad
-        self._shift_flow_mw = self.shift_response_mw(lines.shift_rad)
+        self._pairs = None if ties.any() or not len(self._buses) else _pairs(grid, mw_per_rad, self._buses)
+        self._shift_flow_mw = self.shift_response_mw(lines.shift_rad) if some(lines.shift_rad) else 0.0
 
     def shift_response_mw(self, shift_rad: Floats) -> Floats:
         """The flows that these phase shifts, by line, drive around the loops."""
@@ -110,9 +113,20 @@ class Network:
         known[: len(self._buses)] = injection_mw[self._buses]
         return self._solve(known)
 
+    @cached_property
+    def per_mw(self) -> Floats:
+        """For a small network only: `response_mw` as a matrix of buses by lines, which rounds otherwise."""
+        return frozen(self.response_mw(np.eye(len(self.island_of_bus))).T.copy())
+
     def _solve(self, known: Floats) -> Floats:
         # The matrix is symmetric, and for one vector SuperLU's transposed solve is the quicker.
-        return np.asarray(self._flow_of_state @ self._lu.solve(known, "T" if known.ndim == 1 else "N"))
+        state = self._lu.solve(known, "T" if known.ndim == 1 else "N")
+        if known.ndim > 1 or self._pairs is None:
+            return np.asarray(self._flow_of_state @ state)
+        columns, values = self._pairs  # The same product, without the time that scipy takes to set it up.
+        ends_mw = values * state[columns]
+        flow_mw: Floats = ends_mw[0] + ends_mw[1]
+        return flow_mw
 
     def sensitivity(self, lines: Ints) -> Floats:
         """For each of `lines`, its flow per MW injected at each bus: its row of the thesis's M (1.5)."""
@@ -158,14 +172,21 @@ def _all_but_first(labels: Ints) -> Ints:
     return np.delete(np.arange(len(labels)), np.unique(labels, return_index=True)[1])
 
 
-def _incidence(grid: Grid, weight: Floats, buses: Ints) -> "sparse.csr_array[np.float64]":
-    """Lines by `buses`: a line's weight at its from end, and minus that at its to end."""
+def _pairs(grid: Grid, weight: Floats, buses: Ints) -> tuple[Ints, Floats]:
+    """Each line's two places among `buses`, the lower first; and its weight at its from end, and minus that
+    at its to end. An end that is at none of them has no weight.
+    """
     column_of_bus = np.full(len(grid.bus_ids), -1)
     column_of_bus[buses] = np.arange(len(buses))
     start, end = column_of_bus[grid.lines.from_bus], column_of_bus[grid.lines.to_bus]
-    # Row by row and in rising order, which spares scipy a conversion.
-    columns = np.array([np.minimum(start, end), np.maximum(start, end)]).T
-    values = np.where(start < end, weight, -weight)[:, None] * [1.0, -1.0]
-    kept = (columns >= 0) & (values != 0) & (start != end)[:, None]
+    columns = np.array([np.minimum(start, end), np.maximum(start, end)])
+    first = np.sign(end - start) * weight
+    return columns, np.where(columns >= 0, [first, -first], 0.0)
+
+
+def _incidence(grid: Grid, weight: Floats, buses: Ints) -> "sparse.csr_array[np.float64]":
+    """The same as lines by `buses`. It is given row by row and in rising order, which spares scipy a sort."""
+    columns, values = (each.T for each in _pairs(grid, weight, buses))
+    kept = values != 0
     rows = np.concatenate([[0], kept.sum(axis=1).cumsum()])
     return sparse.csr_array((values[kept], columns[kept], rows), shape=(len(weight), len(buses)))

@@ -1,10 +1,12 @@
 """Whether the grid can carry out a plan."""
 
+from operator import is_not
+
 import numpy as np
 
 from calim.model import switching, zones
 from calim.model.ac.flow import AcFlow, NoSolutionError
-from calim.model.arrays import Floats, Ints, clip, indices, some
+from calim.model.arrays import Floats, clip, every, indices, some
 from calim.model.condition import Condition
 from calim.model.fleet import Status
 from calim.model.grid import TOLERANCE_MW
@@ -16,11 +18,12 @@ _LOSS_SHARE = 0.1  # No more of a shed load's MW is taken to be losses.
 
 def check_plan(condition: Condition, plan: Plan) -> None:
     """Raise `PlanError`, with the reason, unless the plan keeps every limit and every island's balance."""
-    target, limits_mw = plan.point, _limits_mw(condition)
+    target, limits_mw = plan.point, _output_limits_mw(condition)
     _check_point(condition, target, *limits_mw)
-    if plan.at_once is not None:
-        _check_point(condition, plan.at_once, *limits_mw)
-        check_instant(condition, plan.at_once, target)
+    if (first := plan.at_once) is not None:
+        if any(map(is_not, vars(first).values(), vars(target).values())):
+            _check_point(condition, first, *limits_mw)
+        check_instant(condition, first, target)
     if plan.review_s is not None and not SOONEST_REVIEW_S <= plan.review_s < np.inf:
         raise PlanError(f"review_s must be finite and at least {SOONEST_REVIEW_S:g}, not {plan.review_s:g}")
     if plan.rung not in (None, *RUNGS):
@@ -37,22 +40,23 @@ def check_plan(condition: Condition, plan: Plan) -> None:
             raise PlanError(f"{units.ids[unit]} cannot be ordered on: it has no start_time")
 
 
-def _limits_mw(condition: Condition) -> tuple[Floats, Floats, Floats]:
-    """The least and most output, and the most shed. What governors left past a limit may stay there."""
-    loads, fleet, now_mw = condition.grid.loads, condition.fleet, condition.generation_mw
+def _output_limits_mw(condition: Condition) -> tuple[Floats, Floats]:
+    """What governors left past a limit may stay there."""
+    fleet, now_mw = condition.fleet, condition.generation_mw
     return (
         np.where(fleet.running, np.minimum(fleet.min_mw, now_mw), 0.0),
         np.where(fleet.running, np.maximum(fleet.max_mw, now_mw), 0.0),
-        np.maximum(np.minimum(loads.max_shed_mw, condition.customer_demand_mw), condition.shed_mw),
     )
 
 
-def _check_point(
-    condition: Condition, point: Point, low_mw: Floats, high_mw: Floats, most_mw: Floats
-) -> None:
-    grid = condition.grid
+def _check_point(condition: Condition, point: Point, low_mw: Floats, high_mw: Floats) -> None:
+    grid, shed_mw = condition.grid, point.shed_mw
     _check_range("output", grid.units.ids, point.generation_mw, low_mw, high_mw)
-    _check_range("shed", grid.loads.ids, point.shed_mw, np.zeros(len(most_mw)), most_mw)
+    if type(shed_mw) is not np.ndarray or shed_mw.shape != condition.shed_mw.shape or some(shed_mw):
+        most_mw = np.maximum(
+            np.minimum(grid.loads.max_shed_mw, condition.customer_demand_mw), condition.shed_mw
+        )
+        _check_range("shed", grid.loads.ids, shed_mw, np.zeros(len(most_mw)), most_mw)
     _check_devices(condition, point)
     surplus_mw = condition.surplus_mw(point)
     if condition.ac:
@@ -100,9 +104,8 @@ def _check_range(
 ) -> None:
     if np.shape(mw) != (len(ids),):
         raise PlanError(f"the {what} must be an array of {len(ids)} values, not of shape {np.shape(mw)}")
-    wrong: Ints = indices(~((mw >= low_mw - TOLERANCE_MW) & (mw <= high_mw + TOLERANCE_MW)))
-    if len(wrong):
-        at = wrong[0]
+    if not every(within := (mw >= low_mw - TOLERANCE_MW) & (mw <= high_mw + TOLERANCE_MW)):
+        at = within.argmin()
         raise PlanError(
             f"the {what} of {ids[at]} is {mw[at]:g} {unit}, outside {low_mw[at]:g} to {high_mw[at]:g} {unit}"
         )
@@ -110,6 +113,13 @@ def _check_range(
 
 def check_instant(condition: Condition, first: Point, target: Point) -> None:
     """Raise `PlanError` unless `first` can be reached at once. Islands that links join count together."""
+    if not (
+        condition.ac
+        or condition.link_orders
+        or some(first.generation_mw != condition.generation_mw)
+        or some(target.shed_mw > first.shed_mw)
+    ):
+        return
     zone = zones.zone_of_island(condition)
     of_unit, of_load, count = zone[condition.island_of_unit], zone[condition.island_of_load], len(zone)
     slow = np.isfinite(condition.grid.units.ramp_mw_per_s)

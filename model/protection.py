@@ -6,7 +6,7 @@ import numpy as np
 
 from calim.model import allowance
 from calim.model.allowance import NO_TIME_S, Wear
-from calim.model.arrays import Floats, Mask, indices
+from calim.model.arrays import Floats, Mask, indices, some
 from calim.model.condition import Condition
 from calim.model.grid import NOISE_MW, Lines
 
@@ -44,6 +44,8 @@ def trip_cause(condition: Condition, line: int) -> Limit | Literal["trip_heat"]:
 
 def next_to_trip(condition: Condition, due: Mask) -> int | None:
     """The most loaded of the protected lines that are `due`; the first of equals."""
+    if not some(due):
+        return None
     lines = indices(due & condition.grid.lines.protected)
     return int(lines[condition.loading[lines].round(9).argmax()]) if len(lines) else None
 

@@ -7,8 +7,7 @@ from typing import Literal
 import numpy as np
 
 from calim.model import governors, protection
-from calim.model.allowance import above_calim
-from calim.model.arrays import Floats, Ints
+from calim.model.arrays import Floats, Ints, indices, total
 from calim.model.condition import Condition
 from calim.model.contingencies import listed, listed_links, outage_factors
 from calim.model.fleet import Status
@@ -44,15 +43,15 @@ def id_of(grid: Grid, kind: Kind, index: int) -> str:
 
 def after_outage(condition: Condition, kind: Kind, index: int) -> Condition:
     if kind == "line":
-        return governors.respond(replace(condition, network=condition.network.without(condition.grid, index)))
+        return governors.respond(condition.but(network=condition.network.without(condition.grid, index)))
     if kind == "link":
         orders = condition.link_orders
         assert orders is not None
         in_service = orders.in_service & (np.arange(len(orders.in_service)) != index)
-        return governors.respond(replace(condition, link_orders=replace(orders, in_service=in_service)))
+        return governors.respond(condition.but(link_orders=replace(orders, in_service=in_service)))
     status = condition.fleet.status.copy()
     status[index] = Status.TRIPPED
-    return governors.respond(replace(condition, fleet=replace(condition.fleet, status=status)))
+    return governors.respond(condition.but(fleet=replace(condition.fleet, status=status)))
 
 
 def outages(condition: Condition) -> Iterator[Outage]:
@@ -78,7 +77,7 @@ def _line_outages(condition: Condition, block: Ints) -> Iterator[Outage]:
     for line, factors, meshed in zip(block.tolist(), *outage_factors(condition, block), strict=True):
         if meshed:
             flow_mw = condition.flow_mw + factors * condition.flow_mw[line]
-            yield _outage(condition, replace(condition, flow_mw=flow_mw), "line", line)
+            yield _outage(condition, condition.but(flow_mw=flow_mw), "line", line)
         else:
             yield _solved(condition, "line", line)
 
@@ -89,10 +88,10 @@ def _solved(condition: Condition, kind: Kind, index: int) -> Outage:
 
 def _outage(before: Condition, after: Condition, kind: Kind, index: int) -> Outage:
     lines = before.grid.lines
-    over = np.flatnonzero(above_calim(lines, after.flow_mw))
+    over = indices(after.above_calim)
     loading = np.abs(after.flow_mw[over]) / lines.calim_mw[over]
     name = id_of(before.grid, kind, index)
-    lost_mw = float(after.shed_mw.sum() - before.shed_mw.sum())
+    lost_mw = total(after.shed_mw) - total(before.shed_mw)
     trips = over[lines.protected[over] & protection.at_trip_loading(after)[over]] if len(over) else over
     return Outage(
         kind, index, name, over, loading, trips, after.network.islands, lost_mw, after if after.ac else None

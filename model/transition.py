@@ -1,12 +1,11 @@
 """What a plan amounts to, whoever made it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from calim.model.allowance import above_calim
-from calim.model.arrays import Floats, indices
+from calim.model.arrays import Floats, derived, indices, some, total
 from calim.model.condition import Condition
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.point import Point
@@ -40,15 +39,17 @@ class Transition:
     @property
     def shed_mw(self) -> Floats:
         """The shed at the end; but a plan that sheds now counts that, even if it then brings it back."""
-        sheds = self.first.shed_mw.sum() > self.before.shed_mw.sum() + TOLERANCE_MW
+        sheds = (
+            some(self.first.shed_mw) and total(self.first.shed_mw) > total(self.before.shed_mw) + TOLERANCE_MW
+        )
         return self.first.shed_mw if sheds else self.end_shed_mw
 
-    @cached_property
+    @derived
     def overloaded(self) -> list[int]:
         """The lines above CALIM at the end, most loaded first."""
         lines = indices(above_calim(self.begun.grid.lines, self.flow_mw))
         if len(lines) < 2:
-            return [int(line) for line in lines]
+            return [*lines.tolist()]
         loading = np.abs(self.flow_mw[lines]) / self.begun.grid.lines.calim_mw[lines]
         return [int(line) for line in lines[np.argsort(-loading.round(6), kind="stable")]]
 
@@ -66,15 +67,15 @@ class Transition:
             )
         if (shifters := before.grid.shifters) and target.shift_deg is not None:
             gaps.append(target.shift_deg[shifters.lines] - shifters.schedule_deg)
-        return any(np.abs(gap).max(initial=0.0) > TOLERANCE_MW for gap in gaps)
+        return any(some(np.abs(gap) > TOLERANCE_MW) for gap in gaps)
 
     def rung(self, *, starts: bool) -> Rung:
         """The highest measure in the plan. Running off the schedule is redispatch, even by governors."""
-        if self.shed_mw.sum() > NOISE_MW:
+        if total(self.shed_mw) > NOISE_MW:
             return "shed"
         if self.overloaded:
             return "overload"
-        moves = np.abs(self.change_mw).max(initial=0.0) > TOLERANCE_MW
+        moves = some(np.abs(self.change_mw) > TOLERANCE_MW)
         if self.before.link_orders or self.before.shift_deg is not None:
             moves |= self.target.differs_from(replace(self.before.point, generation_mw=self.generation_mw))
         return "redispatch" if starts or moves or self.off_schedule else "none"

@@ -11,9 +11,8 @@ from calim.daemon.engine import devices
 from calim.daemon.engine.timeline import Happening
 from calim.model import allowance, protection
 from calim.model.allowance import NO_TIME_S
-from calim.model.arrays import indices
+from calim.model.arrays import indices, smallest
 from calim.model.condition import Condition
-from calim.model.grid import TOLERANCE_MW
 
 _TICKS_PER_S = round(1 / allowance.RESOLUTION_S)
 
@@ -72,7 +71,7 @@ class Agenda:
             self._env.now,
             min(_next_crossing_s(condition), _next_failure_s(condition), devices.next_s(condition)),
         )
-        ends_s = min(condition.straight_until_s, review_s, condition.fleet.arrives_s.min(initial=math.inf))
+        ends_s = min(condition.straight_until_s, review_s, condition.fleet.next_arrival_s)
         if condition.breakers:
             ends_s = min(ends_s, condition.breakers.next_s(condition.t_s))
         wakes = [_ticks(ends_s)] if ends_s < math.inf else []
@@ -131,15 +130,15 @@ def _next_crossing_s(condition: Condition) -> float:
         if not condition.in_emergency:
             return math.inf
         left_s = condition.time_left_s
-        return float(left_s[left_s > NO_TIME_S].min(initial=np.inf))
+        return smallest(left_s[left_s > NO_TIME_S])
     lines = condition.grid.lines
-    exposed = indices(allowance.above_calim(lines, path.highest_mw()))
+    exposed = indices(path.highest_mw() > lines.above_mw)
     if not len(exposed):
         return math.inf
-    enter_s, leave_s = path.calm_span_s(exposed, lines.calim_mw[exposed] + TOLERANCE_MW)
-    crossing_s = np.where(condition.above_calim[exposed], enter_s, leave_s).min()
+    enter_s, leave_s = path.calm_span_s(exposed, lines.above_mw[exposed])
+    crossing_s = smallest(np.where(condition.above_calim[exposed], enter_s, leave_s))
     expiry_s = allowance.expiry_s(lines, condition.wear, path)[~protection.used_up(condition)]
-    return float(min(crossing_s, expiry_s.min(initial=np.inf)))
+    return min(crossing_s, smallest(expiry_s))
 
 
 def _next_failure_s(condition: Condition) -> float:
@@ -151,4 +150,4 @@ def _next_failure_s(condition: Condition) -> float:
     sound = lines.protected & (left_s > NO_TIME_S)
     if path := condition.path:
         left_s = allowance.expiry_s(lines.until_trip_heat, condition.wear, path)
-    return float(left_s[sound].min(initial=np.inf))
+    return smallest(left_s[sound])

@@ -45,12 +45,14 @@ class ScenarioForecast:
 
     def ahead(self, condition: Condition) -> Prospect:
         self._slide(condition)
-        until_s = condition.t_s + self._horizon_s
-        present, *steps = [step for step in self._window if step.t_s <= until_s]
-        times_s = np.array([condition.t_s, *[step.t_s for step in steps]])
-        exact = Prospect(times_s, _demand_mw(condition, present, steps), _max_mw(condition, steps))
-        seen = self._with_error(exact, condition) if self._error else exact
-        return Prospect(seen.times_s[1:], seen.demand_mw[1:], seen.max_mw[1:])
+        steps, until_s = list(self._window)[1:], condition.t_s + self._horizon_s
+        if steps and steps[-1].t_s > until_s:
+            steps.pop()
+        times_s = [condition.t_s, *[step.t_s for step in steps]]
+        demand_mw, max_mw = _demand_mw(condition, self._window[0], steps), _max_mw(condition, steps)
+        if self._error:
+            return self._with_error(times_s, demand_mw, max_mw, condition)
+        return Prospect(floats(times_s[1:]), demand_mw[1:], max_mw[1:])
 
     def news_s(self, t_s: float) -> float:
         if self._error:
@@ -91,18 +93,20 @@ class ScenarioForecast:
             demand_mw = last.demand_mw
             yield (last := step(t_s, list(happenings)))
 
-    def _with_error(self, exact: Prospect, condition: Condition) -> Prospect:
+    def _with_error(
+        self, steps_s: list[float], demand_mw: Floats, max_mw: Floats, condition: Condition
+    ) -> Prospect:
         """A random walk in the demand of all customers. The part that lies behind us is no longer in it."""
         step_s, t_s = self._horizon_s / _ERROR_STEPS, condition.t_s
         knots_s, walk = _walk(self._seed, int(t_s // step_s), step_s)
         in_sight_s = [knot_s for knot_s in knots_s.tolist() if t_s < knot_s <= t_s + self._horizon_s]
-        times_s = floats(sorted({*exact.times_s.tolist(), *in_sight_s}))
+        times_s = floats(sorted({*steps_s, *in_sight_s}))
         walked = np.interp(times_s, knots_s, walk)
-        factor = np.maximum(1 + self._error * (walked - walked[0]), 0.0)[:, None]
-        row = exact.times_s.searchsorted(times_s, side="right") - 1
-        demand_mw = exact.demand_mw.take(row, axis=0)
-        np.multiply(demand_mw, factor, out=demand_mw, where=(demand_mw > 0) & ~condition.grid.loads.fixed)
-        return Prospect(times_s, demand_mw, exact.max_mw.take(row, axis=0))
+        factor = np.maximum(1 + self._error * (walked[1:] - walked[0]), 0.0)[:, None]
+        row = floats(steps_s[1:]).searchsorted(times_s[1:], side="right")
+        demand_mw = demand_mw.take(row, axis=0)
+        demand_mw = np.where((demand_mw > 0) & ~condition.grid.loads.fixed, demand_mw * factor, demand_mw)
+        return Prospect(times_s[1:], demand_mw, max_mw.take(row, axis=0))
 
 
 def _demand_mw(condition: Condition, present: _Step, steps: list[_Step]) -> Floats:
@@ -137,7 +141,7 @@ def _set_links(condition: Condition, links: Links, step: _Step, demand_mw: Float
 def _walk(seed: int, first: int, step_s: float) -> tuple[Floats, Floats]:
     """The times of one horizon's knots, and the walk at each."""
     knots = range(first, first + _ERROR_STEPS + 2)
-    walk = np.cumsum([_normal(seed, knot) for knot in knots]) / math.sqrt(_ERROR_STEPS)
+    walk = floats([_normal(seed, knot) for knot in knots]).cumsum() / math.sqrt(_ERROR_STEPS)
     return frozen((floats(knots) * step_s).round(6)), frozen(walk)
 
 

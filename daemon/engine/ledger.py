@@ -6,7 +6,7 @@ import numpy as np
 
 from calim.daemon.journal.records import LossCause, Summary
 from calim.model import allowance
-from calim.model.arrays import Floats, indices, some
+from calim.model.arrays import Floats, indices, largest, some, total
 from calim.model.condition import Condition, State
 from calim.model.grid import NOISE_MW
 from calim.model.policy import RUNGS, Rung
@@ -33,16 +33,17 @@ class Ledger:
         """Count the time between two conditions, in which the state did not change."""
         seconds = after.t_s - before.t_s
         self._seconds_in_state[self.state] += seconds
-        self._peak_heat = max(self._peak_heat, float(after.wear.heat.max(initial=0.0)))
+        self._peak_heat = largest(after.wear.heat, self._peak_heat)
         if not before.grid.first_rules:  # Weather can raise heat at a stroke.
-            self._peak_heat = max(self._peak_heat, float(before.wear.heat.max(initial=0.0)))
+            self._peak_heat = largest(before.wear.heat, self._peak_heat)
         mean_mw = (before.generation_mw + after.generation_mw) / 2 if before.move else before.generation_mw
         self.generation_cost += float(mean_mw @ before.grid.units.cost_per_mwh) * seconds / 3600
         shed_mw = self._shed_mw
         if before.move:
             self.jump(before, after, ordered=True)
-            path = before.path_to(after.flow_mw, after.t_s)
-            for line in indices((before.loading**2 > self._peak_heat) & (after.loading**2 < after.wear.heat)):
+            warming = before.loading**2 > self._peak_heat
+            for line in indices(warming & (after.loading**2 < after.wear.heat)) if some(warming) else ():
+                path = before.path_to(after.flow_mw, after.t_s)
                 ramp = allowance.heat_ramp(before.grid.lines, before.wear, path, int(line))
                 self._peak_heat = max(self._peak_heat, float(ramp.peak(seconds)))
         if some(before.shed_mw):
@@ -50,8 +51,8 @@ class Ledger:
 
     def jump(self, before: Condition, after: Condition, *, ordered: bool) -> None:
         """Count a change of operating point, made by a plan if `ordered` and else by the grid itself."""
-        if ordered:
-            self._moved_mw += float(np.abs(after.generation_mw - before.generation_mw).sum())
+        if ordered and after is not before:
+            self._moved_mw += total(np.abs(after.generation_mw - before.generation_mw))
         if some(before.shed_mw) or some(after.shed_mw):
             self._attribute(after, ordered=ordered)
 

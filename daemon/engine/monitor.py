@@ -40,24 +40,17 @@ class Monitor:
 
     def elapse(self, before: Condition, after: Condition) -> None:
         """Follow the peaks of the open episodes from one condition to the next."""
-        path = before.path_to(after.flow_mw, after.t_s)
         for line in self.episodes:
             heat = after.wear.heat[line]
             if before.move:
+                path = before.path_to(after.flow_mw, after.t_s)
                 heat = allowance.heat_ramp(before.grid.lines, before.wear, path, line).peak(path.seconds)
             self._note_peaks(after, line, heat)
 
     def judge(self, condition: Condition, cause: str) -> None:
         """Log the overloads that have ended or begun, and any change of state."""
-        above = indices(condition.above_calim).tolist()
-        for line in sorted(self.episodes.keys() - above):
-            self._end(condition, line, "relieved" if condition.network.in_service[line] else "opened")
-        if begun := [line for line in above if line not in self.episodes]:
-            time_left_s = condition.time_left_s
-            for line in begun:
-                self._begin(condition, line, time_left_s[line])
-        for line in above:
-            self._note_peaks(condition, line, condition.wear.heat[line])
+        if self.episodes or condition.in_emergency:
+            self._judge_lines(condition)
         if (state := condition.state) != self._ledger.state:
             self._journal.write(
                 condition.t_s,
@@ -81,6 +74,15 @@ class Monitor:
     def close(self, condition: Condition) -> None:
         for line in sorted(self.episodes):
             self._end(condition, line, "end")
+
+    def _judge_lines(self, condition: Condition) -> None:
+        above = indices(condition.above_calim).tolist()
+        for line in sorted(self.episodes.keys() - above):
+            self._end(condition, line, "relieved" if condition.network.in_service[line] else "opened")
+        for line in above:
+            if line not in self.episodes:
+                self._begin(condition, line, condition.time_left_s[line])
+            self._note_peaks(condition, line, condition.wear.heat[line])
 
     def _begin(self, condition: Condition, line: int, time_left_s: float) -> None:
         self.episodes[line] = Episode(condition.t_s)

@@ -51,7 +51,7 @@ class Plant:
     def disturb(self, changed: Condition, cause: str) -> None:
         """Take a changed grid through its governors. What is left of a move goes on, if it can."""
         before = self.condition
-        if changed.grid.lines is not before.grid.lines:
+        if changed.grid.lines is not before.grid.lines and self.journal.is_read:
             self.journal.write(
                 before.t_s, self.disturbances.conductors.record(changed.grid.lines, before.grid.lines)
             )
@@ -59,7 +59,8 @@ class Plant:
         self.ledger.jump(before, self.condition, ordered=False)
         if changed.network.islands != before.network.islands:
             self._log_islands()
-        self._log_point(before, _natural_cause(before, self.condition))
+        if self.journal.is_read:
+            self._log_point(before, _natural_cause(before, self.condition))
         if before.move:
             stopped = self.condition
             self.condition = moves.resume(stopped, before.point, before.move)
@@ -87,9 +88,9 @@ class Plant:
     def with_arrivals(self, condition: Condition) -> Condition:
         """The condition with the units that are due now running, each logged."""
         fleet = condition.fleet
-        due = fleet.arrives_s <= condition.t_s
-        if not some(due):
+        if fleet.next_arrival_s > condition.t_s:
             return condition
+        due = fleet.arrives_s <= condition.t_s
         for unit in indices(due):
             self.journal.write(
                 condition.t_s, {"event": "generator_started", "generator": condition.grid.units.ids[unit]}

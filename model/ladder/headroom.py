@@ -2,12 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
 from calim.model import zones
-from calim.model.arrays import Floats, Mask, clip, some
+from calim.model.arrays import Floats, Mask, clip, derived, some, total
 from calim.model.condition import Condition
 from calim.model.grid import NOISE_MW
 from calim.model.ladder.zone import Zone
@@ -32,7 +31,7 @@ class Span:
     high: Floats
     schedule: Floats
 
-    @cached_property
+    @derived
     def anchor(self) -> Floats:
         return clip(self.schedule, self.low, self.high)
 
@@ -64,6 +63,7 @@ class Headroom:
         self.now_mw, self.schedule_mw = condition.generation_mw[units], condition.schedule_mw[units]
         self.shed_now_mw = condition.shed_mw[loads]
         self.is_shedding = some(self.shed_now_mw)
+        self.all_shed_mw = total(self.shed_now_mw) if self.is_shedding else 0.0
 
         fleet, ramp = condition.fleet, condition.grid.units.ramp_mw_per_s[units]
         running = fleet.running[units]
@@ -79,20 +79,20 @@ class Headroom:
         self.links = _of_links(condition, zone, horizon_s, pins) if len(zone.links) else None
         self.shifters = _of_shifters(condition, zone, pins) if len(zone.shifters) else None
 
-    @cached_property
+    @derived
     def needed_mw(self) -> Floats:
         """What the variables must add up to, in each island."""
         zone, now = self.zone, self.condition
         if len(zone.islands) == 1 and self.links is None:
-            return np.array([(self.now_mw - self.base_mw).sum() + self.shed_now_mw.sum()])
+            return np.array([total(self.now_mw - self.base_mw) + self.all_shed_mw])
         return (now.surplus_mw(now.point) - now.surplus_mw(self.base))[zone.islands]
 
     @property
     def short_mw(self) -> float:
         """Demand that the running units cannot reach in time."""
-        return float(max(self.needed_mw.sum() + self.base_mw.sum() - self.high_mw.sum(), 0.0))
+        return max(total(self.needed_mw) + total(self.base_mw) - total(self.high_mw), 0.0)
 
-    @cached_property
+    @derived
     def recharging(self) -> Mask:
         """Storage under its starting charge, unless its schedule is to discharge."""
         now, wanted = self.condition, np.zeros(len(self.condition.generation_mw), dtype=bool)
@@ -106,18 +106,18 @@ class Headroom:
     def start_time_s(self) -> Floats:
         return self.condition.grid.units.start_time_s[self.units]
 
-    @cached_property
+    @derived
     def sheddable_mw(self) -> Floats:
         loads, condition = self.loads, self.condition
         most_mw = np.minimum(condition.grid.loads.max_shed_mw[loads], condition.customer_demand_mw[loads])
         return np.where(np.abs(self.shed_now_mw - most_mw) < NOISE_MW, self.shed_now_mw, most_mw)
 
-    @cached_property
+    @derived
     def forced_mw(self) -> Floats:
         """Shed past the loads' limits."""
         return np.maximum(self.shed_now_mw - self.sheddable_mw, 0.0)
 
-    @cached_property
+    @derived
     def base(self) -> Point:
         link_mw, shift_deg = (span.anchor if span else None for span in (self.links, self.shifters))
         if self.links and (was_mw := self.condition.link_mw) is not None:  # See `_of_links`.

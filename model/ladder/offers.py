@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints, clip, indices, some
+from calim.model.arrays import Floats, Ints, clip, indices, side_by_side, some
 from calim.model.condition import Condition
 from calim.model.grid import NOISE_MW
 from calim.model.ladder.findings import Outcome
@@ -20,6 +20,7 @@ from calim.model.ladder.island import Island
 from calim.model.ladder.rungs import Statement
 from calim.model.ladder.variables import Variables
 from calim.model.ladder.zone import Zone
+from calim.model.network import SMALL
 
 _MOST_ENTRIES = 20_000  # Of buses by offers. Past this, a warm solver is the quicker.
 _MOST_STEPS = 12
@@ -35,10 +36,9 @@ class SmallIsland(Island):
 
     @staticmethod
     def suits(condition: Condition, zone: Zone) -> bool:
-        entries = len(condition.grid.bus_ids) * (4 * len(zone.units) + 2 * len(zone.loads))
-        return entries <= _MOST_ENTRIES and not (
-            condition.grid.storage or len(zone.links) or len(zone.shifters)
-        )
+        buses, offers = len(condition.grid.bus_ids), 4 * len(zone.units) + 2 * len(zone.loads)
+        has_devices = condition.grid.storage or len(zone.links) or len(zone.shifters)
+        return buses <= SMALL and buses * offers <= _MOST_ENTRIES and not has_devices
 
     @cached_property
     def _offers(self) -> "Offers":
@@ -60,13 +60,13 @@ class Offers:
         self._v, self._lines, self._units = v, indices(zone.lines), units
         self._owner = np.concatenate([np.arange(units)] * 4 + [units + np.arange(loads)] * 2)
         buses = np.concatenate([grid.units.bus[zone.units], grid.loads.bus[zone.loads]])
-        self._flow_per_mw = condition.network.response_mw(np.eye(len(grid.bus_ids))[:, buses])[self._lines]
+        self._flow_per_mw = condition.network.per_mw[buses].T[self._lines]
 
         costs = np.zeros((_FIRST_LINE, len(self._owner)))
         of_units, of_loads = costs[:, : 4 * units], costs[:, 4 * units :]
-        of_loads[_SHED] = np.tile(v.weight, 2)
+        of_loads[_SHED] = side_by_side(v.weight, 2)
         of_units[_MOVED] = np.repeat([-1.0, -1.0, 1.0, 1.0], units)
-        of_units[_PRICE] = np.tile(grid.units.cost_per_mwh[zone.units], 4)
+        of_units[_PRICE] = side_by_side(grid.units.cost_per_mwh[zone.units], 4)
         of_units[_NEAR] = np.outer([-1.0, 1.0, -1.0, 1.0], v.nearness[:units]).ravel()
         of_loads[_NEAR] = np.concatenate([v.nearness[:loads] - 1, v.nearness[:loads]])
         costs[_BALANCE] = 1.0

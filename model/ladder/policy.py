@@ -8,7 +8,7 @@ import numpy as np
 
 from calim.model import allowance, moves, protection
 from calim.model.allowance import NO_TIME_S
-from calim.model.arrays import Floats, some
+from calim.model.arrays import Floats, smallest, some, total
 from calim.model.condition import Condition
 from calim.model.grid import TOLERANCE_MW
 from calim.model.ladder import discrete
@@ -74,7 +74,7 @@ class Ladder:
             )
         if asked is not condition:
             transition = replace(transition, before=asked)
-        falls_short = bool(found.over_mw or last.transition.end_shed_mw.sum() > TOLERANCE_MW)
+        falls_short = bool(found.over_mw) or total(last.transition.end_shed_mw) > TOLERANCE_MW
         start = self._starts(last, falls_short=falls_short)
         switch = self._switch(last, falls_short=falls_short)
         exhausted = "shed" in found.over_mw or found.forced_mw > TOLERANCE_MW
@@ -207,7 +207,8 @@ class Ladder:
         return start
 
     def _units_to_start(self, condition: Condition, horizon_s: float, within_s: float) -> tuple[int, ...]:
-        startable = (condition.grid.units.start_time_s < within_s) & ~condition.fleet.running
+        if not some(startable := condition.startable & (condition.grid.units.start_time_s < within_s)):
+            return ()
         places = np.bincount(condition.island_of_unit[startable], minlength=condition.network.islands) > 0
         chosen = [
             island.units_to_start(condition, horizon_s, within_s)
@@ -223,14 +224,14 @@ class Ladder:
         if some(protection.used_up(now)):
             return Outlook(0.0, start)
         end = now.later(now.move.ends_s) if now.move else now
-        left_s = float(end.time_left_s.min(initial=np.inf))
+        left_s = smallest(end.time_left_s)
         outlook = Outlook(end.t_s - now.t_s + left_s, start)
         goes_on = timed.takes_all_its_time and left_s > SAME_INSTANT_S
         if not NO_TIME_S < outlook.lasts_s < np.inf or goes_on:
             return outlook
         then = end.later(end.t_s + left_s)
         used_up = then.time_left_s <= SAME_INSTANT_S
-        then = replace(then, wear=allowance.mark_spent(then.grid.lines, then.wear, used_up))
+        then = then.but(wear=allowance.mark_spent(then.grid.lines, then.wear, used_up))
         cap_mw = self._cap_mw(then, hold=moves.has_ramps(then))
         places = np.zeros(then.network.islands, dtype=bool)
         places[then.network.island_of_bus[then.grid.lines.from_bus[then.above_calim]]] = True

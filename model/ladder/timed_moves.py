@@ -7,7 +7,7 @@ import numpy as np
 
 from calim.model import allowance, moves
 from calim.model.allowance import NO_TIME_S
-from calim.model.arrays import Mask, some
+from calim.model.arrays import Mask, smallest, some, total
 from calim.model.condition import Condition
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder.findings import Findings
@@ -50,21 +50,25 @@ class TimedMove:
     @property
     def restores(self) -> bool:
         """Whether load comes back along the move."""
-        return bool(self.transition.end_shed_mw.sum() < self.begun.shed_mw.sum() - TOLERANCE_MW)
+        return (
+            some(self.begun.shed_mw)
+            and total(self.transition.end_shed_mw) < total(self.begun.shed_mw) - TOLERANCE_MW
+        )
 
     @property
     def cut_short_s(self) -> float:
         """When an allowance or a relay would end the move early, if one would. Lines past saving aside."""
         before, begun, lines = self.transition.before, self.begun, self.begun.grid.lines
+        exposed = begun.in_emergency or self.transition.overloaded
+        if begun.move is None or not (exposed or begun.ac):
+            return np.inf
         wear = allowance.for_planning(lines, before.wear)
-        # A current can bulge between two ends that are within CALIM.
-        bulges = begun.ac is not None and some(wear.clock_s)
-        if begun.move is None or not (begun.in_emergency or self.transition.overloaded or bulges):
+        if not (exposed or some(wear.clock_s)):  # A current can bulge between two ends that are within CALIM.
             return np.inf
         expiry_s = moves.expiry_s(begun, wear)
         risen = self.begun.loading >= before.loading + 1e-9
         expiry_s[risen & (np.abs(self.begun.flow_mw) >= lines.trip_mw)] = 0.0
-        first_s = float(expiry_s[~has_no_time(before)].min(initial=np.inf))
+        first_s = smallest(expiry_s[~has_no_time(before)])
         return first_s if first_s <= NO_TIME_S or first_s < self.seconds - SAME_INSTANT_S else np.inf
 
     def has_settled(self, now: Condition) -> bool:

@@ -5,7 +5,7 @@ from typing import get_args
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints
+from calim.model.arrays import Floats, Ints, some
 from calim.model.grid import Grid
 from calim.model.ladder.families.family import Answer, Family, Members, Term, tie_break
 from calim.model.ladder.families.links import LinkMoves
@@ -72,6 +72,7 @@ class Variables:
         first = 0
         for family in self.families:
             family.columns = slice(first, first := first + len(family.port))
+        self._beyond_first_rung = slice(self.run_back.columns.start, self.forced.columns.stop)
         self.terms: dict[Term, Floats] = {
             term: self.vector((each, each.terms[term]) for each in self.families if term in each.terms)
             for term in get_args(Term)
@@ -86,7 +87,8 @@ class Variables:
 
     def resting(self, room: Headroom) -> Floats:
         """The best values if no line mattered and the shed stayed."""
-        return self.vector((family, family.resting(room)) for family in self.families)
+        families = self.families if room.is_shedding else self.first_rung
+        return self.vector([(family, family.resting(room)) for family in families])
 
     def bounds(self, room: Headroom, free: Collection[Family], resting: Floats) -> Bounds:
         lower, upper = resting.copy(), resting.copy()
@@ -102,7 +104,7 @@ class Variables:
     def point(self, room: Headroom, x: Floats) -> Point:
         """The whole grid's point, with this zone at `x`."""
         answer = Answer(np.zeros(len(room.units)), np.zeros(len(room.loads)))
-        for family in self.families:
+        for family in self.families if some(x[self._beyond_first_rung]) else self.first_rung:
             family.read(room, x[family.columns], answer)
         output_mw = room.base_mw + answer.above_base_mw
         return room.placed(output_mw, answer.shed_mw, answer.link_mw, answer.shift_deg)

@@ -73,14 +73,18 @@ class Lp:
     def value(self, columns: Ints) -> Floats:
         return self._x[columns]
 
+    @property
+    def solution(self) -> bytes:
+        return self._x.tobytes()
+
     def total(self, terms: Sequence[Term]) -> float:
         found = ((self._x[columns], values) for columns, values in terms)
         return sum(float((x * values).sum()) for x, values in found if some(x))
 
     def priced(self, columns: Ints) -> Mask:
         """Which columns are held back by a bound."""
-        priced: Mask = np.abs(floats([*self._found.col_dual, 0.0])) > _NO_GAIN
-        return priced[columns]
+        priced: Mask = np.abs(_with_absent(self._found.col_dual)[columns]) > _NO_GAIN
+        return priced
 
     def minimise(self, terms: Sequence[Term]) -> bool:
         """False if there is no solution. Any other failure raises `SolverError`."""
@@ -98,7 +102,7 @@ class Lp:
         if status != _OPTIMAL:
             raise SolverError(f"HiGHS stopped with the status {self._highs.modelStatusToString(status)!r}")
         self._found = self._highs.getSolution()
-        self._x = floats([*self._found.col_value, 0.0])
+        self._x = _with_absent(self._found.col_value)
         return True
 
     def keep_optimal(self) -> None:
@@ -174,6 +178,11 @@ def _compressed(blocks: list[_Block]) -> tuple[int, NDArray[np.int32], NDArray[n
     widths = widths.repeat(counts)
     starts = kept.searchsorted(widths.cumsum() - widths).astype(np.int32)
     return len(kept), starts, index[kept], value[kept]
+
+
+def _with_absent(values: list[float]) -> Floats:
+    values.append(0.0)
+    return floats(values)
 
 
 def _in_force(bounds: Floats) -> Floats:

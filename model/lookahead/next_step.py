@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calim.model import allowance, governors
+from calim.model.arrays import indices, some
 from calim.model.condition import Condition
 from calim.model.lookahead.forecast import Prospect
 from calim.model.lookahead.periods import PERIOD_S, facing
@@ -28,9 +29,10 @@ def guards(condition: Condition, prospect: Prospect, overload_limit: float, dela
         return []
     lines, unanswered = condition.grid.lines, prospect.times_s <= prospect.times_s[0] + delay_s
     step = int(prospect.demand_mw[unanswered].sum(axis=1).argmax())
-    max_mw = prospect.max_mw[step]
-    fleet = replace(condition.fleet, min_mw=np.minimum(condition.fleet.min_mw, max_mw), max_mw=max_mw)
-    then_mw = governors.respond(facing(condition, prospect.demand_mw[step]).but(fleet=fleet)).flow_mw
+    if some((max_mw := prospect.max_mw[step]) != (fleet := condition.fleet).max_mw):
+        fleet = replace(fleet, min_mw=np.minimum(fleet.min_mw, max_mw), max_mw=max_mw)
+        condition = condition.but(fleet=fleet)
+    then_mw = governors.respond(facing(condition, prospect.demand_mw[step])).flow_mw
     limit_mw = np.maximum(_CLEAR_OF_RELAY * lines.trip_mw, lines.calim_mw)
     if delay_s:
         seconds = min(prospect.times_s[0] - condition.t_s, PERIOD_S) + delay_s
@@ -39,7 +41,7 @@ def guards(condition: Condition, prospect: Prospect, overload_limit: float, dela
     step_mw, now_mw = then_mw - condition.flow_mw, np.abs(condition.flow_mw)
     most_mw = np.abs(step_mw) + overload_limit * now_mw  # The plan itself may load the line further.
     risky = lines.protected & (most_mw > limit_mw) & (np.abs(then_mw) > now_mw)
-    return [Guard(int(line), step_mw[line], limit_mw[line]) for line in np.flatnonzero(risky)]
+    return [Guard(int(line), step_mw[line], limit_mw[line]) for line in indices(risky)]
 
 
 def with_time_in_hand(condition: Condition, overload_limit: float, delay_s: float) -> Condition:

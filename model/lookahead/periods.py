@@ -2,20 +2,18 @@
 
 import math
 from bisect import bisect_left
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from calim.model import governors
 from calim.model.allowance import above_calim
-from calim.model.arrays import Floats, Ints, floats, some
+from calim.model.arrays import Floats, Ints, derived, floats, some, total
 from calim.model.condition import Condition
 from calim.model.fleet import Fleet, Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.lookahead.forecast import Prospect
+from calim.model.network import SMALL
 
 PERIOD_S = 300.0  # Near periods end on multiples of this, so that one decision's periods are the next one's.
 URGENT_S = 60.0  # The longest first period while a line is above CALIM or load is off.
@@ -61,12 +59,14 @@ def cut(condition: Condition, prospect: Prospect, horizon_s: float, first_s: flo
     points = [(now_s, half_s, now_s, -1), (now_s + half_s, half_s, edges_s[1], -1)]
 
     # By step, and last the present.
-    running = condition.fleet.running
+    running = condition.fleet.running.astype(np.float64)
     short_mw = (prospect.demand_mw.sum(axis=1) - prospect.max_mw @ running).tolist()
-    short_mw.append(condition.demand_mw.sum() - condition.fleet.max_mw @ running)
+    short_mw.append(total(condition.demand_mw) - float(condition.fleet.max_mw @ running))
     for start_s, stop_s in zip(edges_s[1:], stops_s, strict=True):
-        first = bisect_left(times_s, start_s + SHORTEST_S) - 1
-        step = max(range(first, bisect_left(times_s, stop_s)), key=short_mw.__getitem__, default=first)
+        step = bisect_left(times_s, start_s + SHORTEST_S) - 1
+        for later in range(step + 1, bisect_left(times_s, stop_s)):
+            if short_mw[later] > short_mw[step]:
+                step = later
         reached_s = times_s[step] if step >= 0 and times_s[step] >= start_s else (start_s + stop_s) / 2
         points.append((start_s, stop_s - start_s, reached_s, step))
     *times, steps = zip(*points, strict=True)
@@ -82,17 +82,19 @@ def _regular_s(now_s: float, end_s: float) -> list[float]:
 
 def _foreseen_s(condition: Condition, prospect: Prospect) -> list[float]:
     """The next two steps, the sudden ones, arrivals, and the ends of clocks that run or soon may."""
-    times_s, lines, wear = prospect.times_s, condition.grid.lines, condition.wear
+    times_s, lines, wear = prospect.times_s.tolist(), condition.grid.lines, condition.wear
     size_mw = _step_sizes_mw(condition.demand_mw, prospect.demand_mw)
     if some(prospect.max_mw != condition.fleet.max_mw):
         size_mw += _step_sizes_mw(condition.fleet.max_mw, prospect.max_mw)
-    largest = (-size_mw).argsort(kind="stable")[:_SUDDEN_STEPS]
-    sudden = largest[size_mw[largest] > size_mw.sum() / (2 * _SUDDEN_STEPS)]
-    foreseen_s = [*times_s[:2].tolist(), *times_s[sudden].tolist(), storage_ends_s(condition)]
-    if some(loaded := (condition.loading > 0.999) & ~wear.spent):
+    sizes_mw, least_mw = size_mw.tolist(), total(size_mw) / (2 * _SUDDEN_STEPS)
+    sudden = sorted((-mw, at_s) for mw, at_s in zip(sizes_mw, times_s, strict=True) if mw > least_mw)
+    foreseen_s = [*times_s[:2], *[at_s for _, at_s in sudden[:_SUDDEN_STEPS]], storage_ends_s(condition)]
+    if some(loaded := condition.loading > 0.999) and some(loaded := loaded & ~wear.spent):
         left_s = lines.step_duration_s[:, loaded] - wear.clock_s[:, loaded]
         foreseen_s += [condition.t_s + seconds for seconds in _soonest(left_s[left_s >= SHORTEST_S])]
-    return foreseen_s + _soonest(condition.fleet.arrives_s)
+    return foreseen_s + (
+        _soonest(condition.fleet.arrives_s) if condition.fleet.next_arrival_s < np.inf else []
+    )
 
 
 def _step_sizes_mw(now_mw: Floats, steps_mw: Floats) -> Floats:
@@ -143,7 +145,7 @@ class Drift:
     shed_mw: Floats
     curtailed_mw: Floats
 
-    @cached_property
+    @derived
     def flow_mw(self) -> Floats:
         now, served_mw = self.now, self.demand_mw - self.curtailed_mw - self.shed_mw
         buses = np.concatenate([now.grid.units.bus, now.grid.loads.bus])
@@ -154,8 +156,14 @@ class Drift:
     @property
     def calm(self) -> bool:
         """No load is off, and no line above CALIM."""
-        sheds = some(self.shed_mw > TOLERANCE_MW)
-        return not (sheds or some(above_calim(self.now.grid.lines, self.flow_mw)))
+        now, grid = self.now, self.now.grid
+        if some(self.shed_mw > TOLERANCE_MW):
+            return False
+        if len(grid.bus_ids) > SMALL:
+            return not some(above_calim(grid.lines, self.flow_mw))
+        per_mw, served_mw = now.network.per_mw, self.demand_mw - self.curtailed_mw - self.shed_mw
+        flow_mw = self.generation_mw @ per_mw[grid.units.bus] - served_mw @ per_mw[grid.loads.bus]
+        return not some(above_calim(grid.lines, flow_mw + (now.flow_mw - flow_mw[0])))
 
     def storage_lasts(self, periods: Periods) -> bool:
         """None would be asked for energy, or for room, that it does not have."""
@@ -168,60 +176,64 @@ class Drift:
         return bool(((stored_mwh > -NOISE_MW) & (stored_mwh < storage.capacity_mwh + NOISE_MW)).all())
 
 
-class _Row(NamedTuple):
-    fleet: Fleet
-    demand_mw: Floats
-    generation_mw: Floats
-    shed_mw: Floats
-    curtailed_mw: Floats
-
-
 def drift(now: Condition, prospect: Prospect, periods: Periods) -> Drift:
-    rows = [_Row(now.fleet, now.demand_mw, now.generation_mw, now.shed_mw, now.curtailed_mw)] * 2
-    steps = periods.step[2:].tolist()
-    demands_mw = np.concatenate([prospect.demand_mw, now.demand_mw[None]]).take([-1, *steps], axis=0)
-    totals_mw = demands_mw.sum(axis=1).tolist()
+    demand_mw = np.concatenate([prospect.demand_mw, now.demand_mw[None]]).take(periods.step, axis=0)
+    fleets, totals_mw = (
+        (now.fleet, now.fleet, *_fleets(now, prospect, periods)),
+        demand_mw.sum(axis=1).tolist(),
+    )
+    generation_mw = [now.generation_mw] * 2
+    shed_mw, curtailed_mw = (mw[None].repeat(len(fleets), axis=0) for mw in (now.shed_mw, now.curtailed_mw))
     plain = now.network.islands == 1 and now.link_orders is None
-    for at, fleet in enumerate(_fleets(now, prospect, periods)):
-        last, demand_mw, more_mw = rows[-1], demands_mw[at + 1], totals_mw[at + 1] - totals_mw[at]
-        if plain and fleet is last.fleet and (row := _shared(last, demand_mw, more_mw)):
-            rows.append(row)
+    all_served = not (some(now.shed_mw) or some(now.curtailed_mw))
+    for at, fleet in enumerate(fleets[2:], 2):
+        if (
+            plain
+            and fleet is fleets[at - 1]
+            and (
+                all_served
+                or not (some(curtailed_mw[at]) or some(shed_mw[at] > np.maximum(demand_mw[at], 0.0)))
+            )
+            and (output_mw := _shared(fleet, generation_mw[-1], totals_mw[at] - totals_mw[at - 1]))
+            is not None
+        ):
+            generation_mw.append(output_mw)
             continue
-        changed = facing(now, demand_mw).but(
-            fleet=fleet, generation_mw=last.generation_mw, shed_mw=last.shed_mw
+        changed = facing(now, demand_mw[at]).but(
+            fleet=fleet, generation_mw=generation_mw[-1], shed_mw=shed_mw[at]
         )
-        then = governors.respond(changed)
-        rows.append(_Row(fleet, then.demand_mw, then.generation_mw, then.shed_mw, then.curtailed_mw))
-    fleets, *arrays = zip(*rows, strict=True)
-    return Drift(now, fleets, *map(np.array, arrays))
+        then, point = governors.unsolved(changed)
+        generation_mw.append(point.generation_mw)
+        demand_mw[at], shed_mw[at:], curtailed_mw[at:] = then.demand_mw, point.shed_mw, then.curtailed_mw
+        all_served = False
+    return Drift(now, fleets, demand_mw, np.array(generation_mw), shed_mw, curtailed_mw)
 
 
-def _fleets(now: Condition, prospect: Prospect, periods: Periods) -> Iterator[Fleet]:
+def _fleets(now: Condition, prospect: Prospect, periods: Periods) -> list[Fleet]:
     """At each point after the first move. It stays the same object until something changes."""
     fleet, limits_change = now.fleet, some(prospect.max_mw != now.fleet.max_mw)
-    arrives_s = float(fleet.arrives_s.min(initial=np.inf))
+    if (arrives_s := fleet.next_arrival_s) == np.inf and not limits_change:
+        return [fleet] * (len(periods.step) - 2)
+    fleets = []
     for start_s, step in zip(periods.start_s[2:].tolist(), periods.step[2:].tolist(), strict=True):
         if arrives_s < start_s + SHORTEST_S and some(due := fleet.arrives_s < start_s + SHORTEST_S):
             status = np.where(due, Status.RUNNING, fleet.status)
             fleet = replace(fleet, status=status, arrives_s=np.where(due, np.inf, fleet.arrives_s))
         if limits_change and step >= 0 and some((max_mw := prospect.max_mw[step]) != fleet.max_mw):
             fleet = replace(fleet, min_mw=np.minimum(now.fleet.min_mw, max_mw), max_mw=max_mw)
-        yield fleet
+        fleets.append(fleet)
+    return fleets
 
 
-def _shared(last: _Row, demand_mw: Floats, more_mw: float) -> _Row | None:
+def _shared(fleet: Fleet, output_mw: Floats, more_mw: float) -> Floats | None:
     """The governors' answer in the usual case, where they only share out a change that they have room for."""
-    fleet = last.fleet
-    if some(last.curtailed_mw) or (some(last.shed_mw) and some(last.shed_mw > np.maximum(demand_mw, 0.0))):
+    room_mw = np.maximum(fleet.max_mw - output_mw if more_mw > 0 else output_mw - fleet.min_mw, 0.0)
+    weight = np.sign(room_mw) * fleet.size_mw
+    if not (all_mw := total(weight)):
         return None
-    room_mw = fleet.max_mw - last.generation_mw if more_mw > 0 else last.generation_mw - fleet.min_mw
-    weight = np.where(room_mw > 0, fleet.size_mw, 0.0)
-    if not (total := weight.sum()):
-        return None
-    room_mw, taken_mw = np.maximum(room_mw, 0.0), weight * (abs(more_mw) / total)
+    taken_mw = weight * (abs(more_mw) / all_mw)
     if some(taken_mw > room_mw):
-        if (room_mw := room_mw * fleet.running).sum() <= abs(more_mw):
+        if total(room_mw := room_mw * fleet.running) <= abs(more_mw):
             return None
         taken_mw = governors.share(abs(more_mw), room_mw, fleet.max_mw)
-    generation_mw = last.generation_mw + taken_mw if more_mw > 0 else last.generation_mw - taken_mw
-    return _Row(fleet, demand_mw, generation_mw, last.shed_mw, last.curtailed_mw)
+    return output_mw + taken_mw if more_mw > 0 else output_mw - taken_mw

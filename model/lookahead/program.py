@@ -61,6 +61,7 @@ class Program:
         self._flow_mw = drift.flow_mw
         self._overload = self._elastic = True  # What a line that is added now may do.
         self._pick_up_limited = self._thrifty = False
+        self._checked = b""
         self._guess_stands = False  # No objective has had to be minimised since.
 
         minutes = self._minutes = periods.seconds[:, None] / 60
@@ -179,7 +180,9 @@ class Program:
         while True:
             if not self._lp.minimise(objective()):
                 raise SolverError("the solver found no solution to a problem that has one")
-            self._flow_mw = self._x.flow_mw()
+            if (solution := self._lp.solution) == self._checked:  # Many objectives leave it as it is.
+                return
+            self._flow_mw, self._checked = self._x.flow_mw(), solution
             if not self._watch_violated():
                 return
 

@@ -20,7 +20,8 @@ class UnitMoves(Family):
         }
         # Each unit has two steps away from its base: to where it is now, and beyond.
         steps, prices = np.concatenate([-nearness, nearness]), side_by_side(cost_per_mwh, 2)
-        self._steps_in_order = {sign: np.lexsort((steps, sign * prices)) for sign in (1.0, -1.0)}
+        self._steps_in_order = falls, rises = np.lexsort((steps, -prices)), np.lexsort((steps, prices))
+        self._column_of_step = count + falls % max(count, 1), rises % max(count, 1)
 
     def bounds(self, room: Headroom) -> tuple[Floats, Floats]:
         none = np.zeros(len(room.now_mw))
@@ -35,16 +36,17 @@ class UnitMoves(Family):
         if room.links:  # Each island has its own balance then, so every unit stays.
             here_mw = room.now_mw - room.base_mw
             return np.concatenate([np.maximum(here_mw, 0.0), np.minimum(here_mw, 0.0), 0 * here_mw])
-        needed_mw = room.needed_mw[0] - room.shed_now_mw.sum()
-        sign = 1.0 if needed_mw > 0 else -1.0
-        room_mw = np.maximum(sign * ((room.high_mw if sign > 0 else room.low_mw) - room.anchor_mw), 0.0)
-        there_mw = clip(sign * (room.now_mw - room.base_mw), 0.0, room_mw)
-        order, count = self._steps_in_order[sign], len(room_mw)
+        needed_mw = room.needed_mw.item() - room.all_shed_mw
+        if rises := needed_mw > 0:
+            room_mw, there_mw = room.high_mw - room.anchor_mw, room.now_mw - room.base_mw
+        else:
+            room_mw, there_mw = room.anchor_mw - room.low_mw, room.base_mw - room.now_mw
+        there_mw = clip(there_mw, 0.0, room_mw := np.maximum(room_mw, 0.0))
+        order, count = self._steps_in_order[rises], len(room_mw)
         steps_mw = np.concatenate([there_mw, room_mw - there_mw])[order]
         taken_mw = clip(abs(needed_mw) - (steps_mw.cumsum() - steps_mw), 0.0, steps_mw)
-        x = np.zeros((3, count))
-        x[0 if sign > 0 else 1] = sign * np.bincount(order % max(count, 1), taken_mw, count)
-        return x.ravel()
+        moved_mw = np.bincount(self._column_of_step[rises], taken_mw if rises else -taken_mw, 3 * count)
+        return moved_mw.astype(np.float64, copy=False)
 
     def change_cost(self, room: Headroom, program: Program) -> Floats:
         cost = distance_cost(program, self.columns.start, room.now_mw - room.base_mw, self._nearness)
