@@ -106,7 +106,9 @@ def serve(options: Options, token: str, announce: Callable[[str], None]) -> None
                 log.warning(
                     "too few open files for --max-streams: raise `ulimit -n`", streams=allowed.streams
                 )
-            gc.freeze()  # A full collection stops every drill, so spare it the imported modules.
+            # A full collection stops every drill, so spare it the imported modules, and make it rare.
+            gc.freeze()
+            gc.set_threshold(*gc.get_threshold()[:2], 100)
             announce(address)
 
         asyncio.run(_Server(config, context, allowed.connections, ready).serve([listener]))

@@ -18,15 +18,15 @@ class Slow:
         return self.may_end.wait(PATIENCE_S)
 
 
-def test_only_a_few_go_at_once_and_all_get_through():
+def test_only_two_go_at_once_and_all_get_through():
     procession, slow = Procession(PATIENCE_S), Slow()
     with ThreadPoolExecutor(8) as pool:
         walks = [pool.submit(procession.walk, slow) for _ in range(8)]
-        until(lambda: len(slow.begun) >= 3)
+        until(lambda: len(slow.begun) >= 2)
         wait(walks, 0.05)
         at_once = len(slow.begun)
         slow.may_end.set()
-    assert (at_once, [walk.result() for walk in walks]) == (3, [True] * 8)
+    assert (at_once, [walk.result() for walk in walks]) == (2, [True] * 8)
 
 
 def test_one_that_is_through_waits_for_the_rest_even_if_they_fail():
