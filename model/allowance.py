@@ -95,13 +95,18 @@ def time_left_s(lines: Lines, wear: Wear, flow_mw: Floats) -> Floats:
     left_s = lines.endless_s.copy()
     above = indices(above_calim(lines, flow_mw))
     if len(above):
-        loading = flow_mw[above] / lines.calim_mw[above]
-        by_heat_s = thermal.seconds_to_reach(
-            lines.max_heat[above], wear.heat[above], loading, lines.time_constant_s[above]
+        size_mw = np.abs(flow_mw[above])
+        least_s = thermal.seconds_to_reach(
+            lines.max_heat[above],
+            wear.heat[above],
+            size_mw / lines.calim_mw[above],
+            lines.time_constant_s[above],
         )
-        running = np.abs(flow_mw[above]) > _step_mw(lines, above)
-        by_clock_s = np.where(running, _clock_left_s(lines, wear, above), np.inf).min(axis=0)
-        left_s[above] = np.minimum(by_heat_s, by_clock_s)
+        for by_clock_s in np.where(
+            size_mw > _step_mw(lines, above), _clock_left_s(lines, wear, above), np.inf
+        ):
+            least_s = np.minimum(least_s, by_clock_s)
+        left_s[above] = least_s
     return left_s
 
 

@@ -60,29 +60,33 @@ class ThermalConstants:
 
 
 @dataclass(frozen=True)
-class _Curve:
+class Curve:
     """Heat against temperature, both strictly rising."""
 
     temperatures_c: list[float]
     heats: list[float]
     constants: ThermalConstants
 
+    def temperature_c(self, heat: float) -> float:
+        return _interpolate(heat, self.heats, self.temperatures_c)
+
+    def heat_at(self, temperature_c: float) -> float:
+        return _interpolate(temperature_c, self.temperatures_c, self.heats)
+
 
 def thermal_constants(conductor: Conductor, weather: Weather) -> ThermalConstants:
     """The line's limit and heat law in this weather."""
-    return _curve(conductor, weather).constants
+    return curve_of(conductor, weather).constants
 
 
 def temperature_c(conductor: Conductor, weather: Weather, heat: float) -> float:
     """The temperature that a heat stands for. Heat is negative below the temperature at no load."""
-    curve = _curve(conductor, weather)
-    return _interpolate(heat, curve.heats, curve.temperatures_c)
+    return curve_of(conductor, weather).temperature_c(heat)
 
 
 def heat_at(conductor: Conductor, weather: Weather, temperature_c: float) -> float:
     """The inverse of `temperature_c`: it carries a temperature over into new weather."""
-    curve = _curve(conductor, weather)
-    return _interpolate(temperature_c, curve.temperatures_c, curve.heats)
+    return curve_of(conductor, weather).heat_at(temperature_c)
 
 
 @lru_cache(maxsize=1024)
@@ -102,7 +106,7 @@ def _interpolate(x: float, xs: list[float], ys: list[float]) -> float:
 
 
 @lru_cache(maxsize=1024)
-def _curve(conductor: Conductor, weather: Weather) -> _Curve:
+def curve_of(conductor: Conductor, weather: Weather) -> Curve:
     rated_a = rated_ampacity_a(conductor)
     if rated_a == 0:
         raise ValueError("the conductor can carry no current in its rating weather")
@@ -123,7 +127,7 @@ def _curve(conductor: Conductor, weather: Weather) -> _Curve:
         time_constant_s=_least_time_constant_s(conductor, knots_c, squared, heats),
         ampacity_a=ampacity_a,
     )
-    return _Curve(knots_c.tolist(), heats.tolist(), constants)
+    return Curve(knots_c.tolist(), heats.tolist(), constants)
 
 
 def _knots_c(conductor: Conductor, weather: Weather) -> Floats:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calim.model.arrays import Floats, some
+from calim.model.arrays import Floats, indices, some
 
 
 def after_hold(heat: Floats, loading: Floats, tau_s: Floats, seconds: float | Floats) -> Floats:
@@ -36,9 +36,10 @@ def after_ramp(
 def seconds_to_reach(level: Floats, heat: Floats, loading: Floats, tau_s: Floats) -> Floats:
     """How long a constant loading takes to bring heat to `level`; infinite if it never does."""
     steady = loading**2
-    with np.errstate(divide="ignore", invalid="ignore"):
-        seconds = np.where(steady > level, tau_s * np.log((steady - heat) / (steady - level)), np.inf)
-    return np.where(heat >= level, 0.0, seconds)
+    seconds = np.where(there := heat >= level, 0.0, np.inf)
+    if len(at := indices((steady > level) & ~there)):
+        seconds[at] = tau_s[at] * np.log((steady - heat)[at] / (steady - level)[at])
+    return seconds
 
 
 def holdable_loading(level: Floats, heat: Floats, tau_s: Floats, seconds: float) -> Floats:

@@ -16,7 +16,9 @@ def untouched_islands(planned: Condition, now: Condition) -> Mask | None:
         planned.move and not now.move
     ):
         return None
-    if planned.breakers is not now.breakers:
+    if planned.breakers is not now.breakers or (
+        now.network.islands == 1 and some(planned.fleet.status != now.fleet.status)
+    ):
         return None
     touched = _changed_islands(planned.later(now.t_s) if planned.move else planned, now)
     expired = protection.used_up(now) & ~protection.used_up(planned)
@@ -28,6 +30,7 @@ def differ(before: Condition, now: Condition) -> bool:
     """Whether the events of one instant have changed anything."""
     return (
         some(before.demand_mw != now.demand_mw)
+        or some(before.fleet.status != now.fleet.status)
         or before.grid is not now.grid
         or before.breakers is not now.breakers
         or some(_changed_islands(before, now))

@@ -57,7 +57,7 @@ class Dispatcher:
         self._plant.ledger.climb(rung)
         self._plant.carry_out(transition, plan, rung)
         self.known_overloads = begun.above_calim
-        if begun.move:
+        if begun.move and transition.overloaded:
             self.known_overloads = begun.above_calim | above_calim(begun.grid.lines, begun.move.flow_mw)
 
 
@@ -95,5 +95,5 @@ def read_only(condition: Condition) -> Condition:
     for part in (condition, condition.fleet, condition.wear):
         for value in vars(part).values():
             if type(value) is np.ndarray:
-                value.setflags(write=False)
+                value.setflags(False)
     return condition

@@ -8,7 +8,7 @@ import numpy as np
 from calim.daemon.engine.devices import with_storage_limits
 from calim.daemon.engine.timeline import DemandStep, Happening, LineLimit, ProfileRow
 from calim.daemon.engine.weather import Conductors
-from calim.model.arrays import Floats, Ints, Mask
+from calim.model.arrays import Floats, Ints, Mask, every
 from calim.model.condition import Condition
 from calim.model.fleet import Status
 from calim.model.grid import Grid
@@ -37,6 +37,7 @@ class Disturbances:
         self._was_stopped = np.zeros(len(grid.units.ids), dtype=bool)
         self._demand_set_s = np.zeros(len(grid.loads.ids))  # A later change takes a load off a gradual one.
         self._stepped: tuple[float, Floats] | None = None  # When, and what links' ends drew before.
+        self._latest: tuple[Demand, Ints, Floats] | None = None  # With its targets, for its next step.
         self._units, self._loads = Selector(grid.units.ids), Selector(grid.loads.ids)
 
     @cached_property
@@ -105,9 +106,11 @@ class Disturbances:
 
     def _demand(self, condition: Condition, event: Demand, part: float) -> Condition:
         """Move demand `part` of the way from where it is to what the event asks."""
-        loads, target_mw = self._targets(event.load, event.area, event.scale, event.mw)
-        own = self._demand_set_s[loads] <= event.at
-        loads, target_mw, demand_mw = loads[own], target_mw[own], condition.demand_mw.copy()
+        if self._latest is None or self._latest[0] is not event:
+            self._latest = event, *self._targets(event.load, event.area, event.scale, event.mw)
+        (_, loads, target_mw), demand_mw = self._latest, condition.demand_mw.copy()
+        if not every(own := self._demand_set_s[loads] <= event.at):
+            loads, target_mw = loads[own], target_mw[own]
         demand_mw[loads] = target_mw + (1 - part) * (demand_mw[loads] - target_mw)
         self._demand_set_s[loads] = event.at
         return condition.but(demand_mw=demand_mw)

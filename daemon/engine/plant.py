@@ -30,7 +30,7 @@ class Plant:
     def open(self) -> None:
         """Log the starting point."""
         start = self.condition
-        if self.disturbances.conductors:
+        if self.disturbances.conductors and self.journal.is_read:
             self.journal.write(0.0, self.disturbances.conductors.record(start.grid.lines))
         nothing = np.zeros(len(start.shed_mw))
         unknown_mw = np.full(len(start.generation_mw), np.nan)
@@ -71,14 +71,15 @@ class Plant:
     def carry_out(self, transition: Transition, plan: Plan, cause: str) -> None:
         """Follow a plan's course, and give its orders to units and breakers."""
         steps = [transition.begun]
-        if transition.first is not transition.begun and transition.first.point.differs_from(
+        if (first := transition.first) is not transition.begun and first.point.differs_from(
             transition.before.point
         ):
-            steps.insert(0, transition.first)
+            steps.insert(0, first)
         for step in steps:
             before, self.condition = self.condition, step
             self.ledger.jump(before, step, ordered=True)
-            self._log_point(before, "shed" if some(step.shed_mw > before.shed_mw + NOISE_MW) else "plan")
+            if self.journal.is_read:
+                self._log_point(before, "shed" if some(step.shed_mw > before.shed_mw + NOISE_MW) else "plan")
         for unit in plan.start:
             self._order_on(unit)
         if plan.switch:

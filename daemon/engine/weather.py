@@ -9,7 +9,7 @@ import numpy as np
 
 from calim.daemon.journal.records import LimitsChanged
 from calim.model.condition import Condition
-from calim.model.conductor import Conductor, Weather, heat_at, temperature_c, thermal_constants
+from calim.model.conductor import Conductor, Curve, Weather, curve_of, heat_at, temperature_c
 from calim.model.grid import Lines
 from calim.scenarios.schema.grid import GridSpec, LineSpec
 from calim.scenarios.schema.weather import WeatherSpec, to_conductor
@@ -21,7 +21,8 @@ class Conductors:
     def __init__(self, grid: GridSpec) -> None:
         self._specs = grid.lines
         named = [(at, line.conductor, line.calim_mw) for at, line in enumerate(grid.lines) if line.conductor]
-        self._conductor = {at: to_conductor(spec) for at, spec, calim_mw in named if calim_mw}
+        conductor_of = cache(to_conductor)
+        self._conductor = {at: conductor_of(spec) for at, spec, calim_mw in named if calim_mw}
         self._rated_mw = {at: calim_mw for at, _, calim_mw in named if calim_mw}
         self._weather = {at: conductor.rating_weather for at, conductor in self._conductor.items()}
         trips_c = {at: _trip_c(grid.lines[at], conductor) for at, conductor in self._conductor.items()}
@@ -59,11 +60,18 @@ class Conductors:
             trip_heat=old.trip_heat.copy(),
             time_constant_s=old.time_constant_s.copy(),
         )
-        heat, changed = condition.wear.heat.copy(), cache(lambda before: replace(before, **given))
+        heat, alike = condition.wear.heat.copy(), dict[tuple[int, int], tuple[Weather, Curve, Curve]]()
+        changed = cache(lambda before: replace(before, **given))
         for line in filter(self._conductor.__contains__, chosen):
             conductor, before = self._conductor[line], self._weather[line]
-            now = self._weather[line] = changed(before)
-            constants = thermal_constants(conductor, now)
+            if (kind := (id(conductor), id(before))) not in alike:
+                alike[kind] = (
+                    changed(before),
+                    curve_of(conductor, before),
+                    curve_of(conductor, changed(before)),
+                )
+            self._weather[line], was, now = alike[kind]
+            constants = now.constants
             lines.calim_mw[line] = self._rated_mw[line] * constants.calim_scale
             # A rating past its relay would be of no use: that relay is taken to be set for this wind.
             if lines.protected[line] and (
@@ -71,11 +79,11 @@ class Conductors:
             ):
                 lines.trip_mw[line] = self._specs[line].trip_loading * lines.calim_mw[line]
             lines.time_constant_s[line] = constants.time_constant_s
-            if np.isfinite(lines.max_heat[line]):
+            if lines.max_heat[line] < np.inf:
                 lines.max_heat[line] = constants.max_heat
             if line in self.trip_c:
-                lines.trip_heat[line] = max(heat_at(conductor, now, self.trip_c[line]), 1.0)
-            heat[line] = heat_at(conductor, now, temperature_c(conductor, before, heat[line]))
+                lines.trip_heat[line] = max(now.heat_at(self.trip_c[line]), 1.0)
+            heat[line] = now.heat_at(was.temperature_c(heat.item(line)))
         if self._weather == weather_before and condition.t_s and not condition.grid.first_rules:
             return condition
         return replace(

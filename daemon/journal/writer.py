@@ -24,9 +24,11 @@ class Journal:
         self.start: datetime | None = None  # If set, records also give the time of day.
         self.is_read = file is not None or bool(listeners)  # If not, records need not be made.
         self._file, self._listeners, self._seq = file, listeners, 0
-        pipeline: list[Processor] = [structlog.processors.add_log_level, self._stamp, self._tell]
+        pipeline: list[Processor] = [self._stamp]
+        if self._listeners:
+            pipeline.append(self._tell)
         if file is not None:
-            pipeline.append(structlog.processors.JSONRenderer(lambda record, **_: to_json(record)))
+            pipeline.append(lambda _logger, _level, record: to_json(record))
         sink = structlog.ReturnLogger() if file is None else structlog.BytesLogger(file)
         self._logger = structlog.BoundLogger(sink, pipeline, {})
 
@@ -51,12 +53,13 @@ class Journal:
             self._file.write(b"".join(lines))
             self._file.flush()
 
-    def _stamp(self, _logger: Any, _method: str, fields: EventDict) -> EventDict:
-        record = {"seq": self._seq, "t": fields["t"], "event": fields["event"], "level": fields["level"]}
+    def _stamp(self, _logger: Any, level: str, fields: EventDict) -> EventDict:
+        record = {"seq": self._seq, "t": fields["t"], "event": fields["event"], "level": level}
         if self.start is not None:
             record["time"] = (self.start + timedelta(seconds=fields["t"])).isoformat()
         self._seq += 1
-        return {**record, **fields}
+        record.update(fields)
+        return record
 
     def _tell(self, _logger: Any, _method: str, record: EventDict) -> EventDict:
         for listener in self._listeners:

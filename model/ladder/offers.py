@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints, clip, indices, side_by_side, some
+from calim.model.arrays import Floats, Ints, clip, every, indices, side_by_side, some
 from calim.model.condition import Condition
 from calim.model.grid import NOISE_MW
 from calim.model.ladder.findings import Outcome
@@ -24,11 +24,12 @@ from calim.model.network import SMALL
 
 _MOST_ENTRIES = 20_000  # Of buses by offers. Past this, a warm solver is the quicker.
 _MOST_STEPS = 12
-_NO_GAIN_DIGITS = 7  # As for the solver's reduced costs.
+_NO_GAIN = 1e-7  # As for the solver's reduced costs.
 _NEGLIGIBLE, _LEAST_PIVOT = 1e-9, 1e-5
 
 # A table's rows: the objectives, last first; the balance; each line's flow; and each offer.
 _NEAR, _PRICE, _MOVED, _SHED, _BALANCE, _FIRST_LINE = range(6)
+_PRIORITY = 2.0 ** np.arange(_BALANCE)  # Each outweighs all that come after it.
 
 
 class SmallIsland(Island):
@@ -130,23 +131,23 @@ class _Table:
                 return False
             over_mw = np.maximum(self.level_mw - self._high_mw, self._low_mw - self.level_mw) - within_mw
             if over_mw[row := int(over_mw.argmax())] <= 0:
-                signs = np.sign(self._per_mw[:_BALANCE].round(_NO_GAIN_DIGITS))
-                return not some((2.0 ** np.arange(_BALANCE) @ signs <= 0) & (self._room_mw > 0))
+                worse = _PRIORITY @ np.sign(_in_steps(self._per_mw[:_BALANCE])) > 0
+                return every(worse | (self._room_mw <= 0))
         return False
 
     def lines_that_cost_shed(self) -> Ints:
-        lines = self._leaves[self._per_mw[_SHED].round(_NO_GAIN_DIGITS) > 0] - 1
+        lines = self._leaves[_in_steps(self._per_mw[_SHED]) > 0] - 1
         return np.sort(lines[(lines >= 0) & (lines < self._lines)])
 
     def _bring_back(self, row: int) -> bool:
         """Take one level to its limit, by the exchanges in their merit order."""
         per_mw, room_mw, level_mw = self._per_mw, self._room_mw, self.level_mw
-        over_mw = level_mw[row] - self._high_mw[row]
+        over_mw = level_mw.item(row) - self._high_mw.item(row)
         relief = -per_mw[_BALANCE + row] if over_mw > _NEGLIGIBLE else per_mw[_BALANCE + row].copy()
-        wanted_mw = over_mw if over_mw > _NEGLIGIBLE else self._low_mw[row] - level_mw[row]
+        wanted_mw = over_mw if over_mw > _NEGLIGIBLE else self._low_mw.item(row) - level_mw.item(row)
         useful = indices((relief > _NEGLIGIBLE) & (room_mw > 0))
         costs = per_mw[:_BALANCE].take(useful, axis=1) / relief[useful]
-        order = useful[np.lexsort(costs.round(_NO_GAIN_DIGITS))]
+        order = useful[np.lexsort(_in_steps(costs))]
         count = (relief * room_mw)[order].cumsum().searchsorted(wanted_mw - _NEGLIGIBLE / 2)
         if count == len(order) or relief[last := order[count]] < _LEAST_PIVOT:
             return False
@@ -157,7 +158,12 @@ class _Table:
         # From now on the last one makes up for the others, and those that were made can only be undone.
         making_up = per_mw[:, last] / relief[last]
         per_mw -= making_up[:, None] * relief
-        per_mw[:, whole] *= -1
+        per_mw *= np.where(made_mw > 0, -1.0, 1.0)
         per_mw[:, last], self._leaves[last] = making_up, row
         room_mw[last] = self._high_mw[row] - self._low_mw[row]
         return True
+
+
+def _in_steps(costs: Floats) -> Floats:
+    """Whole numbers, so that costs which differ only by rounding are equal."""
+    return np.rint(costs / _NO_GAIN)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calim.model import allowance
-from calim.model.arrays import Floats
+from calim.model.arrays import Floats, clip, floats
 from calim.model.condition import Condition
 
 
@@ -18,9 +18,8 @@ class OverloadCost:
 
     def pieces_mw(self, flow_mw: Floats, calim_mw: Floats) -> Floats:
         """How much of each (positive) flow lies in each piece: lines by pieces."""
-        edges_mw = np.outer(calim_mw, [*self.from_loading, np.inf])
-        pieces_mw: Floats = np.clip(flow_mw[:, None], edges_mw[:, :-1], edges_mw[:, 1:]) - edges_mw[:, :-1]
-        return pieces_mw
+        edges_mw = calim_mw[:, None] * floats([*self.from_loading, np.inf])
+        return clip(flow_mw[:, None], edges_mw[:, :-1], edges_mw[:, 1:]) - edges_mw[:, :-1]
 
     def of(self, flow_mw: Floats, calim_mw: Floats) -> float:
         return float((self.pieces_mw(flow_mw, calim_mw) @ np.array(self.per_mw)).sum())

@@ -1,12 +1,9 @@
 """The units' and loads' part of the look-ahead program. Units' variables are MW away from the drift."""
 
-from functools import cached_property
-
 import numpy as np
 
 from calim.model import zones
-from calim.model.arrays import Floats, Ints, indices, some
-from calim.model.fleet import Status
+from calim.model.arrays import Floats, Ints, derived, indices, some
 from calim.model.grid import NOISE_MW
 from calim.model.lookahead.lp import ABSENT, Lp, Term, earlier
 from calim.model.lookahead.periods import SHORTEST_S, Drift, Periods, by_bus
@@ -26,19 +23,20 @@ class Injections:
         self._lp, self._periods, self._drift = lp, periods, drift
         now = self._now = drift.now
         units, loads = now.grid.units, now.grid.loads
-        self._running = np.array([fleet.running for fleet in drift.fleets])
+        self._running = drift.of_fleets("running")
         self._slow = np.isfinite(units.ramp_mw_per_s)
         self._reach_mw = self._reaches_mw()
         min_mw, max_mw = self._limits_mw()
 
-        rise_mw = np.minimum(max_mw - drift.generation_mw, np.cumsum(self._reach_mw, axis=0))
-        self.up = lp.add_columns(0.0, self._room_mw(rise_mw))
-        self.down = lp.add_columns(0.0, self._room_mw(drift.generation_mw - min_mw))
-        self.start = lp.add_columns(0.0, self._startable_mw(min_mw, max_mw))
+        rise_mw = np.minimum(max_mw - drift.generation_mw, self._reach_mw.cumsum(axis=0))
+        room_mw = np.array([rise_mw, drift.generation_mw - min_mw])
+        self.up, self.down = lp.add_columns(0.0, np.where(self._running & (room_mw > NOISE_MW), room_mw, 0.0))
+        self.start = self._starts(min_mw, max_mw)
         self.shed = lp.add_columns(*self._shed_limits_mw())
 
         self.columns = np.concatenate([self.up, self.down, self.start, self.shed], axis=1)
-        self._sign = np.repeat([1.0, -1.0, 1.0, 1.0], [len(units.ids)] * 3 + [len(loads.ids)])
+        self._sign = np.ones(self.columns.shape[1])
+        self._sign[len(units.ids) : 2 * len(units.ids)] = -1.0
         self._bus = np.concatenate([units.bus, units.bus, units.bus, loads.bus])
         self.stores = Stores(lp, periods, drift, self.up, self.down) if now.grid.storage else None
         self._links = LinkSettings(lp, periods, drift, ladder, self.shed) if now.link_orders else None
@@ -89,8 +87,11 @@ class Injections:
 
     def _limits_mw(self) -> tuple[Floats, Floats]:
         """After the first move, it is its energy that limits storage, and no longer its present range."""
-        fleets, now = self._drift.fleets, self._now.fleet
-        min_mw, max_mw = np.array([(fleet.min_mw, fleet.max_mw) for fleet in fleets]).transpose(1, 0, 2)
+        now, min_mw, max_mw = (
+            self._now.fleet,
+            self._drift.of_fleets("min_mw"),
+            self._drift.of_fleets("max_mw"),
+        )
         if (storage := self._now.grid.storage) and now.rated_mw:
             units, (least_mw, most_mw) = storage.units, now.rated_mw
             min_mw[2:, units] = np.minimum(least_mw[units], 0.0)
@@ -100,32 +101,30 @@ class Injections:
     def _reaches_mw(self) -> Floats:
         """How far each unit can ramp on the way to each point."""
         periods, ramp_mw_per_s = self._periods, self._now.grid.units.ramp_mw_per_s
-        from_s = np.append(periods.reached_s[0], periods.reached_s[:-1])[:, None]
+        from_s = np.concatenate([periods.reached_s[:1], periods.reached_s[:-1]])[:, None]
         arrives_s = np.where(self._now.fleet.running, -np.inf, self._now.fleet.arrives_s)
         seconds = np.maximum(periods.reached_s[:, None] - np.maximum(from_s, arrives_s), 0.0)
         seconds *= np.where(periods.step >= 0, _RAMP_COUNTED_ON, 1.0)[:, None]
         return np.where(self._slow, np.where(self._slow, ramp_mw_per_s, 0.0) * seconds, np.inf)
 
-    def _room_mw(self, room_mw: Floats) -> Floats:
-        return np.where(self._running & (room_mw > NOISE_MW), room_mw, 0.0)
-
-    def _startable_mw(self, min_mw: Floats, max_mw: Floats) -> Floats:
+    def _starts(self, min_mw: Floats, max_mw: Floats) -> Ints:
         """What a stopped unit could give if it were ordered on now: it arrives at its minimum, and ramps."""
         now, periods, units = self._now, self._periods, self._now.grid.units
-        arrives_s = np.where(now.fleet.status == Status.STOPPED.value, now.t_s + units.start_time_s, np.inf)
-        if not some(there := arrives_s < periods.start_s[:, None] + SHORTEST_S):
-            return np.zeros(there.shape)
+        if not some(now.startable):
+            return np.full(min_mw.shape, ABSENT)
+        arrives_s = np.where(now.startable, now.t_s + units.start_time_s, np.inf)
+        there = arrives_s < periods.start_s[:, None] + SHORTEST_S
         there[:2] = False
         seconds = np.maximum(periods.reached_s[:, None] - arrives_s, SHORTEST_S)
         most_mw = np.minimum(max_mw, np.maximum(min_mw, 0.0) + units.ramp_mw_per_s * seconds)
-        return np.where(there, np.maximum(most_mw, 0.0), 0.0)
+        return self._lp.add_columns(0.0, np.where(there, np.maximum(most_mw, 0.0), 0.0))
 
     def _shed_limits_mw(self) -> tuple[Floats, Floats]:
         """Load that has no unit to feed it stays off; governors may have shed past a load's limit."""
         drift, now = self._drift, self._now
         customers_mw = np.where(now.grid.loads.fixed, 0.0, np.maximum(drift.demand_mw, 0.0))
         most_mw = np.maximum(np.minimum(customers_mw, now.grid.loads.max_shed_mw), drift.shed_mw)
-        least_mw = np.zeros_like(most_mw)
+        least_mw = np.zeros(most_mw.shape)
         least_mw[:2] = np.where(now.live_islands[now.island_of_load], 0.0, now.shed_mw)
         return least_mw, most_mw
 
@@ -145,8 +144,12 @@ class Injections:
         may_run_back[:2] = False
         back = lp.add_columns(0.0, np.where(may_run_back, np.inf, 0.0))
         up, down, reach_mw = self.up, self.down, self._reach_mw[moves]
-        signed = (up, 1.0), (down, -1.0), (earlier(up), -1.0), (earlier(down), 1.0), (back, 1.0)
-        lp.add_rows(-reach_mw, reach_mw, *((columns[moves], sign) for columns, sign in signed))
+        steps = np.array([up[1:], down[1:], up[:-1], down[:-1], back[1:]]).reshape(5, -1)
+        lp.add_rows(
+            -reach_mw,
+            reach_mw,
+            (steps.take(indices(moves[1:].ravel()), axis=1).T, [1.0, -1.0, -1.0, 1.0, 1.0]),
+        )
         for units, loads in self._slow_islands:
             lp.add_rows(
                 -np.inf, np.zeros(len(back) - 2), (back[2:, units], 1.0), (self.shed[2:, loads], -1.0)
@@ -154,8 +157,8 @@ class Injections:
 
     def _first_move(self) -> None:
         """All shedding is at once, and at once a slow unit runs back only to match it."""
-        lp, sheds = self._lp, self.shed[0] != ABSENT
-        lp.add_rows(np.zeros(sheds.sum()), np.inf, (self.shed[0, sheds], 1.0), (self.shed[1, sheds], -1.0))
+        lp, shed = self._lp, self.shed[:2].T[self.shed[0] != ABSENT]
+        lp.add_rows(np.zeros(len(shed)), np.inf, (shed, [1.0, -1.0]))
         for units, _ in self._slow_islands:
             quick = units[~self._slow[units]]
             lp.add_rows(-np.inf, 0.0, (self.up[0, quick], 1.0), (self.down[0, quick], -1.0))
@@ -173,10 +176,10 @@ class Injections:
         lp.add_rows(-self._now.shed_mw[sheds], np.inf, (first[sheds], 1.0), (shed[0, sheds], -1.0))
         return np.vstack([first, shed[1:]])
 
-    def _past_limits(self) -> Ints:
+    def _past_limits(self) -> Ints | None:
         """Columns for what is shed past `max_shed_mw`, where governors alone would do that."""
         if not some(past := self._drift.shed_mw > self._now.grid.loads.max_shed_mw + NOISE_MW):
-            return np.full(past.shape, ABSENT)
+            return None
         limit_mw = np.broadcast_to(self._now.grid.loads.max_shed_mw, past.shape)
         forced = self._lp.add_columns(0.0, np.where(past, np.inf, 0.0))
         self._lp.add_rows(-np.inf, limit_mw[past], (self.shed[past], 1.0), (forced[past], -1.0))
@@ -186,7 +189,7 @@ class Injections:
         self._lp.add_rows(-np.inf, more_mw[past], (self.shed[past], 1.0), (earlier(self.shed)[past], -1.0))
         return forced
 
-    @cached_property
+    @derived
     def _slow_islands(self) -> list[tuple[Ints, Ints]]:
         """The units and loads of each island, or linked islands, in which a unit with a ramp runs."""
         zone = zones.zone_of_island(self._now)

@@ -3,8 +3,10 @@
 import math
 from bisect import bisect_left
 from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from calim.model import governors
 from calim.model.allowance import above_calim
@@ -144,6 +146,11 @@ class Drift:
     generation_mw: Floats
     shed_mw: Floats
     curtailed_mw: Floats
+
+    def of_fleets(self, name: Literal["running", "min_mw", "max_mw"]) -> NDArray[Any]:
+        if self.fleets[-1] is self.fleets[0]:
+            return np.asarray(getattr(self.fleets[0], name)[None].repeat(len(self.fleets), axis=0))
+        return np.array([getattr(fleet, name) for fleet in self.fleets])
 
     @derived
     def flow_mw(self) -> Floats:

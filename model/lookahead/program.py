@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from calim.model.allowance import above_calim
-from calim.model.arrays import Floats, frozen, indices, some
+from calim.model.arrays import Floats, every, frozen, indices, some
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder.settings import Settings
 from calim.model.lookahead.injections import Injections
@@ -62,6 +62,7 @@ class Program:
         self._overload = self._elastic = True  # What a line that is added now may do.
         self._pick_up_limited = self._thrifty = False
         self._checked = b""
+        self._may_stop = False
         self._guess_stands = False  # No objective has had to be minimised since.
 
         minutes = self._minutes = periods.seconds[:, None] / 60
@@ -69,14 +70,16 @@ class Program:
         self._energy_lost: list[Term] = [(x.lost, minutes * weight)]
         self._shed_now: list[Term] = [(x.shed[:2], weight)]
         self._moved: list[Term] = [(x.up, minutes), (x.down, minutes)]
+        self._forced: list[Term] = [] if x.forced is None else [(x.forced, minutes)]
         self._starts: list[Term] = []
         if some(x.start != ABSENT):  # The cheapest first, and those that are needed anyway before any other.
             rank = self._now.grid.units.cost_per_mwh.argsort(kind="stable").argsort()
             self._starts.append((x.start, minutes * (1 + rank / len(rank))))
 
     def solve(self, guards: Sequence[Guard], *, whole: bool = True) -> Schedule:
-        """Unless it is wanted `whole`, a schedule that waits may be any such, once that is certain."""
+        """Unless it is wanted `whole`, it stops once all is certain that counts until the next decision."""
         lines, x = self._lines, self._x
+        self._may_stop = not (whole or x.stores or x.travel)
         if guards:
             lines.watch(np.array([guard.line for guard in guards]), overload=True)
         for guard in guards:
@@ -93,7 +96,8 @@ class Program:
         excess_mw = {entry.line: float(self._lp.value(entry.excess).max()) for entry in lines.watched}
         excess_mw = {line: mw for line, mw in excess_mw.items() if mw > _WITHIN_MW}
         if not excess_mw:
-            self._choose_among_equals(may_stop=met and not (whole or x.stores or x.travel))
+            self._may_stop &= met
+            self._choose_among_equals()
         shed_mw, start_mw = self._lp.value(x.shed), self._lp.value(x.start)
         output_mw = self._drift.generation_mw + self._lp.value(x.up) - self._lp.value(x.down)
         by_point = output_mw, shed_mw, start_mw, self._flow_mw
@@ -107,16 +111,16 @@ class Program:
         self._settle(self._lines.excess)
         self._elastic = False
         met = self._lp.total(self._lines.excess) <= _WITHIN_MW
-        self._settle([(self._x.forced, self._minutes)])
+        self._settle(self._forced)
         if self._thrifty:
             self._settle(self._shed_now)
         self._settle(self._energy_lost)
-        if met:
+        if met and not self._only_picks_loads():
             self._settle(self._shed_now)
             self._settle(self._lines.overload_cost)
         return met
 
-    def _choose_among_equals(self, *, may_stop: bool) -> None:
+    def _choose_among_equals(self) -> None:
         x = self._x
         if x.stores:  # Energy moves freely between periods, so load could be off in any: let it be late.
             late = self._minutes * np.linspace(2.0, 1.0, len(self._minutes))[:, None]
@@ -125,9 +129,12 @@ class Program:
                 self._settle(terms)
         self._settle(self._lines.margin_used)
         # If the guess is 0 in every earlier objective, then it has minimised the MW moved already.
-        if may_stop and self._guess_stands and self._must_wait():
+        if self._guess_stands and self._must_wait():
             return
-        if self._settle(self._moved) and may_stop and self._must_wait():
+        if self._only_picks_loads():
+            self._optimum(lambda: [(x.shed[:2], self._staying())])
+            return
+        if self._settle(self._moved) and self._must_wait():
             return
         self._optimum(self._preference)
         if x.travel:
@@ -139,12 +146,25 @@ class Program:
         asked. With no shed, it is enough that no unit can rise, or that none can fall.
         """
         x, lp, soon = self._x, self._lp, slice(2 if self._periods.step[2] >= 0 else 3)
-        if some(np.abs(lp.value(x.columns[soon])) > 1e-9) or lp.total(self._starts) > 1e-9:
+        if (
+            not self._may_stop
+            or some(np.abs(lp.value(x.columns[soon])) > 1e-9)
+            or lp.total(self._starts) > 1e-9
+        ):
             return False
         if some(self._drift.shed_mw[soon]) or (soon.stop > 2 and not self._guess_stands):
             return False
         moves = np.array([x.up[soon], x.down[soon]])
         return bool((lp.priced(moves) | (moves == ABSENT)).all(axis=2).any(axis=0).all())
+
+    def _only_picks_loads(self) -> bool:
+        """Whether no unit can rise or start, and no line is in the way of the least loss.
+
+        The first move then keeps the shed's total, and which loads bear it has no bearing on later periods.
+        """
+        if not self._may_stop or self._lines.watched or self._starts or self._forced:
+            return False
+        return bool(self._periods.step[2] >= 0) and every(self._x.up[:2] == ABSENT)
 
     def _guess(self) -> list[Term]:
         """A blend that finds the lines that matter, and mostly the answer. No result depends on it."""
@@ -161,8 +181,10 @@ class Program:
     def _preference(self) -> list[Term]:
         """Among equals: cheaper units rise and dearer ones fall, and the shed stays where it is."""
         price, x = self._minutes * self._now.grid.units.cost_per_mwh, self._x
-        stays = (self._now.shed_mw <= 0) + _rising(len(self._weight))
-        return [(x.up, price), (x.down, -price), (x.shed, self._minutes * stays)]
+        return [(x.up, price), (x.down, -price), (x.shed, self._minutes * self._staying())]
+
+    def _staying(self) -> Floats:
+        return (self._now.shed_mw <= 0) + _rising(len(self._weight))
 
     def _settle(self, terms: list[Term]) -> bool:
         """Minimise a cost that is never negative, and leave only its optima free. Says if it took a solve."""
@@ -172,7 +194,8 @@ class Program:
             self._lp.keep_optimal()
             return True
         for columns, cost in terms:
-            self._lp.keep_zero(np.where(np.greater(cost, 0), columns, ABSENT))
+            priced = np.greater(cost, 0)
+            self._lp.keep_zero(columns if every(priced) else np.where(priced, columns, ABSENT))
         return False
 
     def _optimum(self, objective: Callable[[], list[Term]]) -> None:

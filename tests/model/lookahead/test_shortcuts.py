@@ -12,6 +12,8 @@ from calim.daemon.study.work import Item, Job
 from calim.model.lookahead import lp, policy, program
 from support.scenarios import random_scenario
 
+STOPS = "_must_wait", "_only_picks_loads"
+
 
 def log_of(scenario):
     records = []
@@ -37,11 +39,13 @@ def test_the_whole_program_on_a_new_solver_gives_the_same_log(scenarios, monkeyp
         return call
 
     monkeypatch.setattr(policy, "if_nothing_to_do", counted(program.if_nothing_to_do))
-    monkeypatch.setattr(program.Program, "_must_wait", counted(program.Program._must_wait))
+    for name in STOPS:
+        monkeypatch.setattr(program.Program, name, counted(getattr(program.Program, name)))
     short = [log_of(scenario) for scenario in scenarios]
-    assert taken["if_nothing_to_do"] and taken["_must_wait"]
+    assert all(taken[name] for name in ("if_nothing_to_do", *STOPS))
 
     monkeypatch.setattr(policy, "if_nothing_to_do", lambda *_: None)
-    monkeypatch.setattr(program.Program, "_must_wait", lambda _: False)
+    for name in STOPS:
+        monkeypatch.setattr(program.Program, name, lambda _: False)
     monkeypatch.setattr(policy, "Program", lambda _, *more: program.Program(lp.Lp(), *more))
     assert [log_of(scenario) for scenario in scenarios] == short
