@@ -23,7 +23,7 @@ class Slopes:
             self._zone = Zone.of(now, indices(now.live_islands))
             self._tangents, self._sign = Tangents(now, self._zone), np.copysign(1.0, signed_mw(now))
             slack = Slack.by_size(now.fleet.running, now.fleet.max_mw)
-            self._tangents.start(now, now.ac_problem(now.point).solve(now.ac, slack), exactly=True)
+            self._tangents.start(now, now.point, now.ac_problem(now.point).solve(now.ac, slack), exactly=True)
 
     def of_line(self, line: int) -> tuple[Floats, Floats]:
         """Its flow for each MW injected at each bus, and for each MW shed of each load."""

@@ -1,6 +1,6 @@
 """Newton's method for one island. It keeps an LU for as long as that still converges."""
 
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -45,29 +45,47 @@ class Solution:
 
 
 def solve(circuit: Circuit, given: Injections, near: Solution | None) -> Solution | None:
-    """From `near` if that converges, and else from nothing. None if neither does."""
+    """From `near`, and else from nothing. None if neither converges.
+
+    A start near collapse can lead to the unstable solution, at low voltage. Then the highest is taken.
+    """
+    doubtful = []
     with np.errstate(all="ignore"):
-        if near is not None:
-            factors = near.factors if near.circuit is circuit else None
-            limited = np.where(near.limit > 0, given.max_q_pu, given.min_q_pu)
-            limit = np.where(np.isnan(given.v_pu) | np.isinf(limited), 0, near.limit)
-            limit *= some(~np.isnan(given.v_pu) & (limit == 0))
-            if found := _within_limits(given, Solution(circuit, near.voltage, limit, 0.0, factors)):
-                return found
-        surplus_pu = (given.power_pu - given.shunt_pu).real
-        with suppress(RuntimeError):
-            guess = circuit.first_guess(
-                surplus_pu - surplus_pu.sum() * given.slack_pu.real, given.v_pu, given.reference
-            )
-            # Where large shunts cancel the taps, level magnitudes are the better guess.
-            for voltage in (guess, guess / np.abs(guess))[
-                : 1 + bool(np.abs(np.abs(guess) - 1).max() > _UNLIKELY_PU)
-            ]:
-                if found := _within_limits(
-                    given, Solution(circuit, voltage, np.zeros(len(guess), dtype=np.intp))
-                ):
+        for start in _starts(circuit, given, near):
+            if found := _within_limits(given, start):
+                if _is_sound(found, start):
                     return found
-    return None
+                doubtful.append(found)
+    return max(doubtful, key=lambda found: np.abs(found.voltage).min().round(6), default=None)
+
+
+def _starts(circuit: Circuit, given: Injections, near: Solution | None) -> Iterator[Solution]:
+    if near is not None:
+        limited = np.where(near.limit > 0, given.max_q_pu, given.min_q_pu)
+        limit = np.where(np.isnan(given.v_pu) | np.isinf(limited), 0, near.limit)
+        limit *= some(~np.isnan(given.v_pu) & (limit == 0))
+        yield Solution(circuit, near.voltage, limit, 0.0, near.factors if near.circuit is circuit else None)
+    surplus_pu, limit = (given.power_pu - given.shunt_pu).real, np.zeros(len(given.v_pu), dtype=np.intp)
+    try:
+        guess = circuit.first_guess(
+            surplus_pu - surplus_pu.sum() * given.slack_pu.real, given.v_pu, given.reference
+        )
+    except RuntimeError:
+        return
+    yield Solution(circuit, guess, limit)
+    if np.abs(np.abs(guess) - 1).max() > _UNLIKELY_PU:  # Large shunts may cancel the taps.
+        yield Solution(circuit, guess / np.abs(guess), limit)
+
+
+def _is_sound(found: Solution, start: Solution) -> bool:
+    size_pu = np.abs(found.voltage)
+    if found.factors is None or size_pu[weakest := int(size_pu.argmin())] > 1 - _UNLIKELY_PU:
+        return True
+    if size_pu[weakest] < abs(start.voltage[weakest]) - _UNLIKELY_PU:
+        return False
+    # Past the nose of the curve, more Mvar lower the voltage.
+    more_pu = np.where(np.arange(len(size_pu)) == weakest, 1j, 0j)
+    return bool(found.factors.change(more_pu)[len(size_pu) + weakest] >= 0)
 
 
 def _within_limits(given: Injections, start: Solution) -> Solution | None:
@@ -179,9 +197,8 @@ def _allowed_part(circuit: Circuit, change: Floats) -> float:
     if np.abs(change).max() <= _LONGEST_STEP:
         return 1.0
     across = np.abs(change[circuit.start] - change[circuit.end]).max(initial=0.0)
-    return min(
-        1.0, _LONGEST_STEP / max(float(np.abs(change[len(circuit.buses) :]).max()), across / 5, 1e-300)
-    )
+    longest = max(np.abs(change[len(circuit.buses) :]).max(), across / 5, _LONGEST_STEP)
+    return _LONGEST_STEP / float(longest)
 
 
 def _norm(values: Complexes) -> float:

@@ -6,8 +6,9 @@ import numpy as np
 
 from calim.model.arrays import Floats
 from calim.model.grid import TOLERANCE_MW
-from calim.model.ladder.ac.losses import distance_mw
+from calim.model.ladder.ac.reached import distance_mw
 from calim.model.ladder.headroom import Headroom
+from calim.model.ladder.island import Island
 from calim.model.ladder.program import Eased, Objective
 from calim.model.ladder.rungs import Statement
 from calim.model.ladder.settings import OverloadCost
@@ -39,8 +40,9 @@ def eased(statement: Statement, v: Variables, room: Headroom) -> Statement:
     return replace(statement, minimise=list(map(with_friction, statement.minimise)))
 
 
-def is_worth(point: Point, v: Variables, room: Headroom, cost: OverloadCost) -> bool:
+def is_worth(point: Point, island: Island) -> bool:
     """Rounds end near an optimum, not at it, so each new plan could find a trifle to move for."""
+    v, room, cost = island.variables, island.room, island.settings.overload_cost
     now, calim_mw = room.condition, room.condition.grid.lines.calim_mw
     if distance_mw(now.point, point) <= 20 * TOLERANCE_MW:
         return False

@@ -10,6 +10,7 @@ from calim.model.condition import Condition
 from calim.model.grid import TOLERANCE_MW
 from calim.model.ladder.ac.limits import Limits, limits
 from calim.model.ladder.ac.rounds import Incurable, Rounds
+from calim.model.ladder.ac.steps import Steps
 from calim.model.ladder.ac.tangents import Tangents, levels_mw
 from calim.model.ladder.findings import Findings, Outcome
 from calim.model.ladder.flows import Flows
@@ -67,7 +68,7 @@ class AcIsland(Island):
         if situation != self._situation:
             self._situation, self._given_up = situation, {}
             self.program.forget_lines()
-            tangents.start(condition, flow)
+            tangents.start(condition, condition.point, flow)
             self.program.watch(tangents.tight, np.ones(len(tangents.tight)))
         self._now_mw = levels_mw(condition, flow)
         return super()._enter(condition, horizon_s, starts_within_s)
@@ -76,19 +77,18 @@ class AcIsland(Island):
         return None
 
     def _solve(self, statement: Statement) -> Outcome:
-        outcome = self._rounds(statement).run(may_give_up=self._may_give_up)
+        within = self._limits(statement.cap_mw, self._given_up)
+        outcome = Rounds(self, self._tangents, statement, within, self._now_mw).run(
+            may_give_up=self._may_give_up
+        )
         if isinstance(outcome, Incurable):
-            self._give_up(outcome, self._limits(statement.cap_mw, self._given_up))
+            self._give_up(outcome, within)
             return Outcome(self.room.condition.point)
         return self._in_real_terms(outcome)
 
     def _posed(self, statement: Statement) -> Problem:
-        return self._rounds(statement).problem(with_losses=len(self.zone.islands) == 1)
-
-    def _rounds(self, statement: Statement) -> Rounds:
-        return Rounds(
-            self, self._tangents, statement, self._limits(statement.cap_mw, self._given_up), self._now_mw
-        )
+        within = self._limits(statement.cap_mw, self._given_up)
+        return Steps(self, self._tangents, statement).problem(within, with_losses=len(self.zone.islands) == 1)
 
     def _limits(self, cap_mw: Floats | None, given_up: dict[int, float]) -> Limits:
         now, floor_pu = self.room.condition, self.settings.min_voltage_pu

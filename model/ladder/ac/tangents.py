@@ -39,11 +39,11 @@ class Tangents:
             len(grid.lines.ids) + self._buses,
         )
 
-    def start(self, condition: Condition, flow: AcFlow, *, exactly: bool = False) -> None:
-        """Forget all, and touch the present point. For `exactly`, see `Slopes`."""
+    def start(self, condition: Condition, point: Point, flow: AcFlow, *, exactly: bool = False) -> None:
+        """Forget all, and touch this point. For `exactly`, see `Slopes`."""
         self._kept, self._kept_mw = np.zeros((0, self.ports)), np.zeros(0)
         self.stands_for: Ints = np.arange(self.real)
-        self._touch(condition, condition.point, flow, exactly=exactly)
+        self._touch(condition, point, flow, exactly=exactly)
 
     def move_to(self, condition: Condition, point: Point, flow: AcFlow, held: Ints) -> Ints:
         """Touch another solution. The `held` rows stay as they are, and this returns their new numbers."""
