@@ -35,7 +35,7 @@ else:
 
 def frozen(values: _Array) -> _Array:
     """The same array, made read-only so that it can be shared."""
-    values.setflags(False)
+    values.setflags(write=False)
     return values
 
 

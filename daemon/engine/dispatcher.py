@@ -95,5 +95,5 @@ def read_only(condition: Condition) -> Condition:
     for part in (condition, condition.fleet, condition.wear):
         for value in vars(part).values():
             if type(value) is np.ndarray:
-                value.setflags(False)
+                value.setflags(write=False)
     return condition

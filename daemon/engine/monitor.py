@@ -41,7 +41,7 @@ class Monitor:
     def elapse(self, before: Condition, after: Condition) -> None:
         """Follow the peaks of the open episodes from one condition to the next."""
         for line in self.episodes:
-            heat = after.wear.heat[line]
+            heat = after.wear.heat.item(line)
             if before.move:
                 path = before.path_to(after.flow_mw, after.t_s)
                 heat = allowance.heat_ramp(before.grid.lines, before.wear, path, line).peak(path.seconds)
@@ -81,17 +81,17 @@ class Monitor:
             self._end(condition, line, "relieved" if condition.network.in_service[line] else "opened")
         for line in above:
             if line not in self.episodes:
-                self._begin(condition, line, condition.time_left_s[line])
-            self._note_peaks(condition, line, condition.wear.heat[line])
+                self._begin(condition, line, condition.time_left_s.item(line))
+            self._note_peaks(condition, line, condition.wear.heat.item(line))
 
     def _begin(self, condition: Condition, line: int, time_left_s: float) -> None:
         self.episodes[line] = Episode(condition.t_s)
-        lines, heat = condition.grid.lines, condition.wear.heat[line]
+        lines, heat = condition.grid.lines, condition.wear.heat.item(line)
         record: OverloadStarted = {
             "event": "overload_started",
             "line": lines.ids[line],
-            "flow_mw": rounded(readings.active_mw(condition)[line]),
-            "loading": rounded(abs(condition.flow_mw[line]) / lines.calim_mw[line]),
+            "flow_mw": rounded(readings.active_mw(condition).item(line)),
+            "loading": rounded(abs(condition.flow_mw.item(line)) / lines.calim_mw.item(line)),
             "heat": rounded(heat),
             "time_left_s": rounded(time_left_s),
         }
@@ -103,7 +103,7 @@ class Monitor:
 
     def _note_peaks(self, condition: Condition, line: int, heat: float) -> None:
         episode = self.episodes[line]
-        loading = abs(condition.flow_mw[line]) / condition.grid.lines.calim_mw[line]
+        loading = abs(condition.flow_mw.item(line)) / condition.grid.lines.calim_mw.item(line)
         episode.peak_loading, episode.peak_heat = (
             max(episode.peak_loading, loading),
             max(episode.peak_heat, heat),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calim.model.allowance import NO_TIME_S
-from calim.model.arrays import Floats, indices
+from calim.model.arrays import Floats, indices, total
 from calim.model.condition import Condition
 from calim.model.fleet import Status
 from calim.model.grid import TOLERANCE_MW
@@ -130,28 +130,31 @@ def _leaves(rung: Rung, over_mw: dict[str, float], before: Condition, horizon_s:
 
 def largest(ids: tuple[str, ...], values_mw: Floats, sign: str = "") -> str:
     """The three largest values by name, and how many more there are."""
-    chosen = indices(np.abs(values_mw) > TOLERANCE_MW)
-    chosen = chosen[np.argsort(-np.abs(values_mw[chosen]).round(6), kind="stable")]
-    named = [f"{ids[at]} {sign if values_mw[at] > 0 else ''}{mw(values_mw[at])}" for at in chosen[:3]]
+    size_mw = np.abs(values_mw)
+    chosen = indices(size_mw > TOLERANCE_MW)
+    top = chosen[np.rint(size_mw[chosen] * -1e6).argsort(kind="stable")[:3]]
+    pairs = zip(top.tolist(), values_mw[top].tolist(), strict=True)
+    named = [f"{ids[at]} {sign if value_mw > 0 else ''}{mw(value_mw)}" for at, value_mw in pairs]
     return listed(named + [""] * (len(chosen) - len(named)))
 
 
 def shedding(plan: Transition) -> Iterator[str]:
     """The sentences on load that is shed, restored or left off."""
     before_mw, now_mw, end_mw = plan.before.shed_mw, plan.first.shed_mw, plan.end_shed_mw
-    more_mw, back_mw = now_mw.sum() - before_mw.sum(), max(before_mw.sum(), now_mw.sum()) - end_mw.sum()
+    was_off_mw, off_mw, left_off_mw = total(before_mw), total(now_mw), total(end_mw)
+    more_mw, back_mw = off_mw - was_off_mw, max(was_off_mw, off_mw) - left_off_mw
     ids, sheds = plan.before.grid.loads.ids, more_mw > TOLERANCE_MW
     if sheds:
-        more = " more" if before_mw.sum() > TOLERANCE_MW else ""
+        more = " more" if was_off_mw > TOLERANCE_MW else ""
         # Shed may pass to other loads along the move: name those that it stays with.
         stays_mw = now_mw if back_mw > TOLERANCE_MW else end_mw
         yield f"Shedding {mw(more_mw)}{more}: {largest(ids, stays_mw - before_mw, '+' if more else '')}"
     if back_mw > TOLERANCE_MW:
-        rest = f"; {mw(end_mw.sum())} stays shed" if end_mw.sum() > TOLERANCE_MW else ""
-        when = " at once" if plan.begun.move and now_mw.sum() - end_mw.sum() <= TOLERANCE_MW else ""
+        rest = f"; {mw(left_off_mw)} stays shed" if left_off_mw > TOLERANCE_MW else ""
+        when = " at once" if plan.begun.move and off_mw - left_off_mw <= TOLERANCE_MW else ""
         yield f"{'Then restoring' if sheds else 'Restoring'} {mw(back_mw)}{when}{rest}"
-    elif not sheds and end_mw.sum() > TOLERANCE_MW:
-        yield f"{mw(end_mw.sum())} stays shed"
+    elif not sheds and left_off_mw > TOLERANCE_MW:
+        yield f"{mw(left_off_mw)} stays shed"
     taken_mw = np.maximum(end_mw - (now_mw if sheds else before_mw), 0.0)
     if (back_mw > TOLERANCE_MW or not sheds) and (others := largest(ids, taken_mw)):
         yield f"In place of other loads, shedding {others}"

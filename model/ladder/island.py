@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints, indices, some
+from calim.model.arrays import Floats, Ints, indices, some, total
 from calim.model.condition import Condition
 from calim.model.fleet import Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
@@ -101,7 +101,7 @@ class Island:
         """How much more must be shed at once to meet the caps; None if no shedding can."""
         shed = rungs.shed(self.variables, self._enter(condition, 0.0), cap_mw, self.settings.overload_cost)
         point = self._solve(replace(shed, minimise=shed.minimise[:1], insist=False, is_rough=True)).point
-        return float(point.shed_mw.sum() - condition.shed_mw.sum()) if point else None
+        return total(point.shed_mw) - total(condition.shed_mw) if point else None
 
     def units_to_start(self, condition: Condition, horizon_s: float, within_s: float) -> Ints:
         """The units ready within `within_s` that would lessen the shed needed to come within CALIM."""
@@ -193,7 +193,7 @@ class Island:
             v.stay_near(room, program)
         if v.links:
             self.wasted_mw = v.links.wasted_mw(room, program.x[v.links.columns])
-        return Outcome(v.point(room, program.x), over_mw, binding, float(program.x[v.forced.columns].sum()))
+        return Outcome(v.point(room, program.x), over_mw, binding, total(program.x[v.forced.columns]))
 
     def _posed(self, statement: Statement) -> Problem:
         room = self.room

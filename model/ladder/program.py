@@ -14,7 +14,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints, Mask, indices, some
+from calim.model.arrays import Floats, Ints, Mask, floats, indices, largest, some
 from calim.model.grid import NOISE_MW
 from calim.model.ladder.settings import OverloadCost
 from calim.model.ladder.working_set import WorkingSet
@@ -88,14 +88,14 @@ class Program:
         self._pose(problem)
         # A price on excess settles both priorities in one solve, whenever the answer has none.
         cost, piece_cost, limit_mw = self._costs(first)
-        piece_cost[-1] = _EXCESS_PRICE * min(max(np.abs(cost).max(), piece_cost.max(), 1.0), _EXCESS_PRICE)
+        piece_cost[-1] = _EXCESS_PRICE * min(largest(np.abs(cost), largest(piece_cost, 1.0)), _EXCESS_PRICE)
         optimum = self._optimum(cost, piece_cost, limit_mw)
         excess = slice(self.held.injections + self.held.pieces - 1, None, self.held.pieces)
-        met = bool(optimum.x[excess].max(initial=0.0) <= _NO_GAIN)
+        met = not some(optimum.x[excess] > _NO_GAIN)
         if met:
             self.columns.upper[excess] = 0.0
         else:
-            only_excess = np.append(np.zeros(self.held.pieces - 1), 1.0)
+            only_excess = floats([0.0] * (self.held.pieces - 1) + [1.0])
             optimum = self._optimum(np.zeros(len(cost)), only_excess, problem.cap_mw)
         self.phase = Phase.SETTLED if met and _is_overload(first) else Phase.OVERLOAD
         self._keep_optimal(optimum, first if met else None)
@@ -133,7 +133,8 @@ class Program:
     def binding_lines(self) -> dict[int, float]:
         """The lines that held the last objective back, each with what one more MW on it would save."""
         saving = -self._row_dual[self.held.sides :]
-        return {int(self.held.lines[at]): float(saving[at]) for at in indices(saving > _NO_GAIN)}
+        at = indices(saving > _NO_GAIN)
+        return dict(zip(self.held.lines[at].tolist(), saving[at].tolist(), strict=True))
 
     def start_from(self, other: "Program") -> None:
         """Take the rows and columns that the other's last answer used."""
@@ -150,7 +151,7 @@ class Program:
         """Hold these lines' rows from the next problem on."""
         if len(lines):
             self.held.watch(lines, direction)
-            self._line_used = np.append(self._line_used, np.full(len(lines), self._problems))
+            self._line_used = np.concatenate([self._line_used, [self._problems] * len(lines)])
 
     def forget_lines(self) -> None:
         """Drop every line's row, for when the flows that gave them no longer hold."""
@@ -201,11 +202,9 @@ class Program:
         held, count = self.held, self.held.injections
         while True:
             at = held.columns
-            held_cost = np.where(
-                at < count, cost.take(at, mode="clip"), piece_cost[(at - count) % held.pieces]
-            )
+            held_cost = np.concatenate([cost, piece_cost[None].repeat(len(held.lines), axis=0).ravel()])[at]
             found = self._solve(held_cost, Bounds(self.columns.lower[at], self.columns.upper[at]))
-            x, reduced_cost = np.zeros((2, len(self.columns.lower)))
+            x, reduced_cost = np.zeros(len(self.columns.lower)), np.zeros(len(self.columns.lower))
             if not self._holds_all:
                 reduced_cost[:count] = cost - held.worth(found.row_dual)
             x[at], reduced_cost[at] = found.x, found.reduced_cost
@@ -279,13 +278,13 @@ class Program:
             rows.lower[objective.row] = rows.upper[objective.row] = np.asarray(objective.objective) @ self.x
             self._row_dual, self._unique = optimum.row_dual, None
             return
-        free = indices(columns.lower < columns.upper)
-        fixed = free[np.abs(optimum.reduced_cost[free]) > _NO_GAIN]
+        fixed = indices((columns.lower < columns.upper) & (np.abs(optimum.reduced_cost) > _NO_GAIN))
         value = np.minimum(np.maximum(optimum.x[fixed], columns.lower[fixed]), columns.upper[fixed])
         columns.lower[fixed] = columns.upper[fixed] = value
         at_lower = (optimum.row_dual > _NO_GAIN) & (rows.lower > -np.inf)
         at_upper = (optimum.row_dual < -_NO_GAIN) & (rows.upper < np.inf)
-        rows.upper[at_lower], rows.lower[at_upper] = rows.lower[at_lower], rows.upper[at_upper]
+        np.copyto(rows.upper, rows.lower, where=at_lower)
+        np.copyto(rows.lower, rows.upper, where=at_upper)
         self._row_dual, self._unique = optimum.row_dual, None
         self._column_used[self.x != 0] = self._problems
         self._line_used[self._is_tight()] = self._problems
@@ -320,5 +319,5 @@ def _has_full_rank(matrix: Floats | None) -> bool:
 
 def _extend(bounds: Bounds, lower: float, upper: Floats) -> Bounds:
     return Bounds(
-        np.concatenate([bounds.lower, np.full(len(upper), lower)]), np.concatenate([bounds.upper, upper])
+        np.concatenate([bounds.lower, np.zeros(len(upper)) + lower]), np.concatenate([bounds.upper, upper])
     )

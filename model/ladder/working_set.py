@@ -42,11 +42,15 @@ class WorkingSet:
         return self._block(rows, columns)
 
     def _block(self, rows: Ints, columns: Ints) -> Floats:
-        sides, moving = np.count_nonzero(rows < self.sides), columns < self.injections
-        block, watched = np.zeros((len(rows), len(columns))), rows[sides:, None] - self.sides
-        block[:sides, moving] = self.side_rows[rows[:sides, None], columns[moving]]
-        block[sides:, moving] = self._sensitivity[watched, self._port_of_column[columns[moving]]]
-        block[sides:, ~moving] -= self.owner[watched] == (columns[~moving] - self.injections) // self.pieces
+        sides = rows.searchsorted(self.sides)
+        watched, ports = rows[sides:] - self.sides, self._port_of_column.take(columns, mode="clip")
+        on_sides = self.side_rows[rows[:sides]].take(columns, axis=1, mode="clip")
+        block = np.concatenate([on_sides, self._sensitivity[watched].take(ports, axis=1)])
+        if len(pieces := indices(columns >= self.injections)):
+            block[:, pieces] = 0.0
+            block[sides:, pieces] -= (
+                self.owner[watched, None] == (columns[pieces] - self.injections) // self.pieces
+            )
         return block
 
     def worth(self, row_dual: Floats) -> Floats:
@@ -64,8 +68,8 @@ class WorkingSet:
 
     def hold(self, injections: Ints) -> None:
         if len(injections):
-            on_lines = self._sensitivity[:, self._port_of_column[injections]]
-            self.solver.add_columns(np.vstack([self.side_rows[:, injections], on_lines]))
+            on_lines = self._sensitivity.take(self._port_of_column[injections], axis=1)
+            self.solver.add_columns(np.concatenate([self.side_rows.take(injections, axis=1), on_lines]))
             self.columns = np.concatenate([self.columns, injections])
             self.absent[injections] = False
 
@@ -75,8 +79,8 @@ class WorkingSet:
             raise TooDenseError
         rows = self.sides + len(self.lines) + np.arange(len(lines))
         overloads = self.injections + len(self.lines) * self.pieces + np.arange(len(lines) * self.pieces)
-        sensitivity = self.flows.sensitivity(lines)[:, self._ports] * direction[:, None]
-        self._sensitivity = np.vstack([self._sensitivity, sensitivity])
+        sensitivity = self.flows.sensitivity(lines).take(self._ports, axis=1) * direction[:, None]
+        self._sensitivity = np.concatenate([self._sensitivity, sensitivity])
         self.lines = np.concatenate([self.lines, lines])
         self.direction = np.concatenate([self.direction, direction])
         self.owner = np.arange(len(self.lines))

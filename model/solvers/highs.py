@@ -43,12 +43,12 @@ class HighsSolver:
     def add_columns(self, entries: Floats) -> None:
         zeros = np.zeros(entries.shape[1])
         self._check(self._highs.addCols(len(zeros), zeros, zeros, zeros, *_compress(entries.T)))
-        self._columns = np.hstack([self._columns, np.zeros((3, len(zeros)))])
+        self._columns = np.concatenate([self._columns, np.zeros((3, len(zeros)))], axis=1)
 
     def add_rows(self, entries: Floats) -> None:
         free = np.full(entries.shape[0], np.inf)
         self._check(self._highs.addRows(len(free), -free, free, *_compress(entries)))
-        self._rows = np.hstack([self._rows, [-free, free]])
+        self._rows = np.concatenate([self._rows, [-free, free]], axis=1)
 
     def keep(self, rows: Mask, columns: Mask) -> None:
         self._check(self._highs.deleteCols(int((~columns).sum()), _indices(~columns)))
@@ -72,20 +72,20 @@ class HighsSolver:
         return Solution(floats(found.col_value), floats(found.col_dual), floats(found.row_dual))
 
     def _update(self, cost: Floats, columns: Bounds, rows: Bounds) -> None:
-        new_columns, new_rows = (
-            np.array([cost, columns.lower, columns.upper]),
-            np.array([rows.lower, rows.upper]),
-        )
+        new_columns = np.array([cost, columns.lower, columns.upper])
         changed = new_columns != self._columns
         if len(at := _indices(changed[0])):
-            self._check(self._highs.changeColsCost(len(at), at, cost[at]))
+            self._check(self._highs.changeColsCost(len(at), at, cost.take(at)))
         if len(at := _indices(changed[1] | changed[2])):
-            self._check(self._highs.changeColsBounds(len(at), at, columns.lower[at], columns.upper[at]))
-        changed = new_rows != self._rows
-        at = _indices(changed[0] | changed[1])
-        for row, (lower, upper) in zip(at.tolist(), new_rows.T[at].tolist(), strict=True):
-            self._highs.changeRowBounds(row, lower, upper)
-        self._columns, self._rows = new_columns, new_rows
+            self._check(
+                self._highs.changeColsBounds(len(at), at, columns.lower.take(at), columns.upper.take(at))
+            )
+        if len(moved := indices((rows.lower != self._rows[0]) | (rows.upper != self._rows[1]))):
+            bounds = rows.lower[moved].tolist(), rows.upper[moved].tolist()
+            for row, lower, upper in zip(moved.tolist(), *bounds, strict=True):
+                self._highs.changeRowBounds(row, lower, upper)
+            self._rows = np.array([rows.lower, rows.upper])
+        self._columns = new_columns
 
     def _run_cold(self, options: Options) -> None:
         self._set(options)
@@ -139,7 +139,7 @@ def _compress(vectors: Any) -> tuple[int, NDArray[np.int32], NDArray[np.int32], 
     if not isinstance(vectors, np.ndarray):
         rows = vectors.tocsr()
         return rows.nnz, rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32), rows.data
-    kept = np.abs(vectors) > _NEGLIGIBLE
-    counts = kept.sum(axis=1)
-    starts = (np.cumsum(counts) - counts).astype(np.int32)
-    return int(counts.sum()), starts, np.nonzero(kept)[1].astype(np.int32), vectors[kept]
+    values, (count, width) = vectors.ravel(), vectors.shape
+    kept = indices(np.abs(values) > _NEGLIGIBLE)
+    starts = kept.searchsorted(np.arange(count) * width).astype(np.int32)
+    return len(kept), starts, kept.astype(np.int32) % max(width, 1), values[kept]
