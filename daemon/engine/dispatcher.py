@@ -7,6 +7,7 @@ from calim.daemon.engine.plant import Plant
 from calim.daemon.journal.records import Decision, Level
 from calim.model import moves
 from calim.model.allowance import above_calim
+from calim.model.arrays import total
 from calim.model.condition import Condition
 from calim.model.ladder.settings import OverloadCost
 from calim.model.plan_checks import check_plan
@@ -76,10 +77,10 @@ def decision_record(plan: Plan, transition: Transition, overload_cost: OverloadC
         "tried": [
             {"rung": t.rung, "why": t.why, "short_mw": t.short_mw, "over_mw": t.over_mw} for t in plan.tried
         ],
-        "total_overload_mw": rounded((flow_mw - calim_mw).sum()),
+        "total_overload_mw": rounded(total(flow_mw - calim_mw)),
         "overload_cost": rounded(overload_cost.of(flow_mw, calim_mw)) if over else 0.0,
-        "total_shed_mw": rounded(shed_mw.sum()),
-        "weighted_shed": rounded(np.sum(shed_mw * grid.loads.weight)),
+        "total_shed_mw": rounded(total(shed_mw)),
+        "weighted_shed": rounded(total(shed_mw * grid.loads.weight)),
     }
     if plan.review_s is not None:
         record["review_s"] = float(plan.review_s)

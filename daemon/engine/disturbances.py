@@ -171,15 +171,15 @@ class Disturbances:
         """A unit that tripped before it ran is only made ready again, if it can be ordered on."""
         status, arrives_s = condition.fleet.status.copy(), condition.fleet.arrives_s.copy()
         units = np.array(self._units(event.generator), dtype=np.intp)
-        tripped = status[units] == Status.TRIPPED
+        tripped = status[units] == Status.TRIPPED.value
         if event.type == "generator_trip":
-            self._was_stopped[units[~tripped]] = status[units[~tripped]] != Status.RUNNING
+            self._was_stopped[units[~tripped]] = status[units[~tripped]] != Status.RUNNING.value
             status[units] = Status.TRIPPED
         else:
             ready = tripped & self._was_stopped[units] & np.isfinite(self._grid.units.start_time_s[units])
             status[units] = np.where(ready, Status.STOPPED, Status.RUNNING)
         arrives_s[units] = np.inf
-        return replace(condition, fleet=replace(condition.fleet, status=status, arrives_s=arrives_s))
+        return condition.but(fleet=replace(condition.fleet, status=status, arrives_s=arrives_s))
 
 
 def set_trip_heat(condition: Condition, conductors: Conductors, line: int, heat: float) -> Condition:

@@ -170,7 +170,8 @@ class Plant:
 
 
 def _by_id(ids: tuple[str, ...], values: Floats, chosen: Mask) -> dict[str, float]:
-    return dict(zip(map(ids.__getitem__, indices(chosen).tolist()), values[chosen].tolist(), strict=True))
+    at = indices(chosen)
+    return dict(zip([ids[each] for each in at.tolist()], values[at].tolist(), strict=True))
 
 
 def _natural_cause(before: Condition, after: Condition) -> PointCause:

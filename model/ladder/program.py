@@ -206,7 +206,7 @@ class Program:
             found = self._solve(held_cost, Bounds(self.columns.lower[at], self.columns.upper[at]))
             x, reduced_cost = np.zeros(len(self.columns.lower)), np.zeros(len(self.columns.lower))
             if not self._holds_all:
-                reduced_cost[:count] = cost - held.worth(found.row_dual)
+                np.subtract(cost, held.worth(found.row_dual), out=reduced_cost[:count])
             x[at], reduced_cost[at] = found.x, found.reduced_cost
             # Columns first: lines that only a poor choice of columns overloads never need a row.
             if not self._holds_all and self._hold_gainful(reduced_cost[:count]):
@@ -314,6 +314,12 @@ def _has_full_rank(matrix: Floats | None) -> bool:
         return False
     if matrix.shape[1] < 2:
         return not matrix.shape[1] or some(np.abs(matrix) > _SINGULAR)
+    # Most are far from singular, which Cholesky's factors show in a fraction of the time.
+    gram = matrix.T @ matrix
+    gram.flat[:: len(gram) + 1] -= 1e-12 * max(gram.trace(), 1.0)
+    with suppress(np.linalg.LinAlgError):
+        np.linalg.cholesky(gram)
+        return True
     return bool(np.linalg.svd(matrix, compute_uv=False)[-1] > _SINGULAR)
 
 

@@ -56,7 +56,7 @@ class WorkingSet:
     def worth(self, row_dual: Floats) -> Floats:
         """`row_dual @ matrix`, for every injection, held or not."""
         binding = indices(row_dual[self.sides :])
-        at_port = row_dual[self.sides + binding] @ self._sensitivity[binding]
+        at_port = row_dual[self.sides + binding] @ self._sensitivity.take(binding, axis=0)
         worth: Floats = row_dual[: self.sides] @ self.side_rows + at_port[self._port_of_column]
         return worth
 

@@ -185,34 +185,22 @@ class Drift:
 
 def drift(now: Condition, prospect: Prospect, periods: Periods) -> Drift:
     demand_mw = np.concatenate([prospect.demand_mw, now.demand_mw[None]]).take(periods.step, axis=0)
-    fleets, totals_mw = (
-        (now.fleet, now.fleet, *_fleets(now, prospect, periods)),
-        demand_mw.sum(axis=1).tolist(),
-    )
-    generation_mw = [now.generation_mw] * 2
+    fleets = now.fleet, now.fleet, *_fleets(now, prospect, periods)
+    totals_mw, generation_mw = demand_mw.sum(axis=1).tolist(), [now.generation_mw] * 2
     shed_mw, curtailed_mw = (mw[None].repeat(len(fleets), axis=0) for mw in (now.shed_mw, now.curtailed_mw))
     plain = now.network.islands == 1 and now.link_orders is None
     all_served = not (some(now.shed_mw) or some(now.curtailed_mw))
     for at, fleet in enumerate(fleets[2:], 2):
-        if (
-            plain
-            and fleet is fleets[at - 1]
-            and (
-                all_served
-                or not (some(curtailed_mw[at]) or some(shed_mw[at] > np.maximum(demand_mw[at], 0.0)))
-            )
-            and (output_mw := _shared(fleet, generation_mw[-1], totals_mw[at] - totals_mw[at - 1]))
-            is not None
-        ):
-            generation_mw.append(output_mw)
-            continue
-        changed = facing(now, demand_mw[at]).but(
-            fleet=fleet, generation_mw=generation_mw[-1], shed_mw=shed_mw[at]
-        )
-        then, point = governors.unsolved(changed)
-        generation_mw.append(point.generation_mw)
-        demand_mw[at], shed_mw[at:], curtailed_mw[at:] = then.demand_mw, point.shed_mw, then.curtailed_mw
-        all_served = False
+        output_mw = None
+        loads_stay = all_served or _stay_off(demand_mw[at], shed_mw[at], curtailed_mw[at])
+        if plain and loads_stay and fleet is fleets[at - 1]:
+            output_mw = _shared(fleet, generation_mw[-1], totals_mw[at] - totals_mw[at - 1])
+        if output_mw is None:
+            last = now.but(fleet=fleet, generation_mw=generation_mw[-1], shed_mw=shed_mw[at])
+            then, point = governors.unsolved(facing(last, demand_mw[at]))
+            demand_mw[at], shed_mw[at:], curtailed_mw[at:] = then.demand_mw, point.shed_mw, then.curtailed_mw
+            output_mw, all_served = point.generation_mw, False
+        generation_mw.append(output_mw)
     return Drift(now, fleets, demand_mw, np.array(generation_mw), shed_mw, curtailed_mw)
 
 
@@ -230,6 +218,10 @@ def _fleets(now: Condition, prospect: Prospect, periods: Periods) -> list[Fleet]
             fleet = replace(fleet, min_mw=np.minimum(now.fleet.min_mw, max_mw), max_mw=max_mw)
         fleets.append(fleet)
     return fleets
+
+
+def _stay_off(demand_mw: Floats, shed_mw: Floats, curtailed_mw: Floats) -> bool:
+    return not (some(curtailed_mw) or some(shed_mw > np.maximum(demand_mw, 0.0)))
 
 
 def _shared(fleet: Fleet, output_mw: Floats, more_mw: float) -> Floats | None:

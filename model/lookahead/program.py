@@ -61,8 +61,8 @@ class Program:
         self._flow_mw = drift.flow_mw
         self._overload = self._elastic = True  # What a line that is added now may do.
         self._pick_up_limited = self._thrifty = False
-        self._checked = b""
-        self._may_stop = False
+        self._checked = b""  # The solution that `_flow_mw` is of.
+        self._may_stop = False  # Once the first move is certain.
         self._guess_stands = False  # No objective has had to be minimised since.
 
         minutes = self._minutes = periods.seconds[:, None] / 60
@@ -142,17 +142,19 @@ class Program:
             self._settle(x.travel)
 
     def _must_wait(self) -> bool:
-        """Whether every optimum of the last solve starts no unit, and leaves all as it is until it is next
-        asked. With no shed, it is enough that no unit can rise, or that none can fall.
+        """Whether every optimum of the last solve starts no unit, and changes nothing for now.
+
+        With no shed, it is enough that no unit can rise, or that none can fall.
         """
-        x, lp, soon = self._x, self._lp, slice(2 if self._periods.step[2] >= 0 else 3)
+        x, lp = self._x, self._lp
+        soon = slice(2 if self._periods.step[2] >= 0 else 3)  # With no step, it may wait for a second period.
         if (
             not self._may_stop
-            or some(np.abs(lp.value(x.columns[soon])) > 1e-9)
-            or lp.total(self._starts) > 1e-9
+            or some(self._drift.shed_mw[soon])
+            or (soon.stop > 2 and not self._guess_stands)
         ):
             return False
-        if some(self._drift.shed_mw[soon]) or (soon.stop > 2 and not self._guess_stands):
+        if some(np.abs(lp.value(x.columns[soon])) > 1e-9) or lp.total(self._starts) > 1e-9:
             return False
         moves = np.array([x.up[soon], x.down[soon]])
         return bool((lp.priced(moves) | (moves == ABSENT)).all(axis=2).any(axis=0).all())
