@@ -146,7 +146,11 @@ class Condition:
         links = self.grid.links
         assert links is not None
         unitless = ~self.has_units[self.island_of_load[links.ends]]
-        ends: Mask = self.live_links & (links.controllable | (links.grid_forming & unitless))
+        size_mw = np.bincount(
+            self.island_of_unit, self.fleet.max_mw * self.fleet.running, self.network.islands
+        )
+        has_source = size_mw[self.island_of_load[links.ends[::-1]]] > 0
+        ends: Mask = self.live_links & ((links.controllable & has_source) | (links.grid_forming & unitless))
         return ends
 
     def injection_mw(self, point: Point) -> Floats:

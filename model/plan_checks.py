@@ -130,7 +130,9 @@ def check_instant(condition: Condition, first: Point, target: Point) -> None:
         room_mw += np.bincount(zone, np.abs(condition.surplus_mw(first) - condition.ac.losses_mw), count)
         # They do so at each step of the instant, so a quick unit may keep a share that others gave back.
         rises_mw = np.where(slow, 0.0, np.maximum(first.generation_mw - condition.generation_mw, 0.0))
-        room_mw += np.minimum(np.bincount(of_unit, rises_mw, count), _LOSS_SHARE * shed_mw)
+        shifts = first.shift_deg is not None and some(first.shift_deg != condition.shift_deg)
+        stirred_mw = _LOSS_SHARE * shed_mw + shifts * np.bincount(zone, np.abs(condition.ac.losses_mw), count)
+        room_mw += np.minimum(np.bincount(of_unit, rises_mw, count), stirred_mw)
     if (links := condition.grid.links) and first.link_mw is not None:
         drawn_mw = condition.demand_at(first.link_mw) - condition.demand_mw
         lost_mw = np.abs(drawn_mw[links.from_load] + drawn_mw[links.to_load])

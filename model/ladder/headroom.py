@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from calim.model import zones
-from calim.model.arrays import Floats, Mask, clip, derived, some, total
+from calim.model.arrays import Floats, Ints, Mask, clip, derived, some, total
 from calim.model.condition import Condition
 from calim.model.grid import NOISE_MW
 from calim.model.ladder.zone import Zone
@@ -70,6 +70,8 @@ class Headroom:
         reach_mw = ramp * horizon_s if horizon_s else np.where(np.isinf(ramp), np.inf, 0.0)
         self.min_mw = np.where(running, fleet.min_mw[units], 0.0)
         max_mw = np.where(running, np.maximum(fleet.max_mw[units], self.now_mw), 0.0)
+        if condition.ac and condition.grid.storage:
+            self.min_mw, max_mw = _worth_a_move(condition, units, self.min_mw, max_mw)
         self.low_mw = np.maximum(self.min_mw, self.now_mw - reach_mw)
         self.high_mw = np.minimum(max_mw, self.now_mw + reach_mw)
         below_mw = self.min_mw - self.now_mw
@@ -143,6 +145,20 @@ class Headroom:
 
 def _unless_noise(new_mw: Floats, now_mw: Floats) -> Floats:
     return np.where(np.abs(new_mw - now_mw) < NOISE_MW, now_mw, new_mw)
+
+
+def _worth_a_move(condition: Condition, units: Ints, min_mw: Floats, max_mw: Floats) -> tuple[Floats, Floats]:
+    """Storage within a second of full, or empty, is taken as such. Its share of losses leaves it there."""
+    storage, stored_mwh, fleet = condition.grid.storage, condition.stored_mwh, condition.fleet
+    assert storage is not None and stored_mwh is not None
+    empty, full = np.zeros((2, len(fleet.max_mw)), dtype=bool)
+    empty[storage.units] = stored_mwh * 3600 < fleet.max_mw[storage.units]
+    full[storage.units] = (storage.capacity_mwh - stored_mwh) * 3600 < -fleet.min_mw[storage.units]
+    now_mw = condition.generation_mw[units]
+    return (
+        np.where(full[units], clip(now_mw, min_mw, 0.0), min_mw),
+        np.where(empty[units], clip(now_mw, 0.0, max_mw), max_mw),
+    )
 
 
 def _of_links(condition: Condition, zone: Zone, horizon_s: float, pins: Pins | None) -> Span:

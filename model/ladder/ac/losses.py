@@ -16,14 +16,12 @@ def wanted_mw(room: Headroom, flow: AcFlow) -> Floats:
 
 
 def covered_mw(
-    v: Variables, wanted_mw: Floats, columns: Bounds, resting: Floats, *, may_shed: bool
+    v: Variables, wanted_mw: Floats, columns: Bounds, resting: Floats, shed: tuple[float, float]
 ) -> Floats:
-    """As much of that as the columns can give: more would leave no solution."""
+    """As much of that as the columns can give: more would leave no solution. `shed` bounds the shed."""
     is_shed = v.terms["weighted_shed"] > 0
-    lower, upper = (
-        np.where(is_shed, resting, columns.lower),
-        np.where(is_shed & (not may_shed), resting, columns.upper),
-    )
+    lower = np.where(is_shed & (shed[0] > -np.inf), resting, columns.lower)
+    upper = np.where(is_shed & (shed[1] < np.inf), resting, columns.upper)
     ends_mw = np.array([v.balance * lower, v.balance * upper])
     return clip(wanted_mw, ends_mw.min(axis=0).sum(axis=1), ends_mw.max(axis=0).sum(axis=1))
 

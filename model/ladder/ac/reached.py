@@ -74,7 +74,7 @@ class Reached:
         room, output_mw = self._room, self.point.generation_mw[self._room.units]
         if not self.is_whole or (error_mw := distance_mw(self._wanted, self.point)) <= 5 * TOLERANCE_MW:
             return self.is_whole
-        low_mw = np.minimum(self._wanted.generation_mw[room.units], room.low_mw)
+        low_mw = np.minimum(self._wanted.generation_mw[room.units], self._low_mw(self._wanted))
         too_far = some(np.maximum(output_mw - room.high_mw, low_mw - output_mw) > TOLERANCE_MW)
         return (
             self._has_margin
@@ -82,12 +82,16 @@ class Reached:
             and error_mw <= _LOSS_ERROR * distance_mw(room.condition.point, self.point)
         )
 
+    def _low_mw(self, point: Point) -> Floats:
+        """A unit that is run back is not held by its ramp."""
+        room = self._room
+        return np.where(point.generation_mw[room.units] < room.low_mw - NOISE_MW, room.min_mw, room.low_mw)
+
     def _marginal(self, point: Point) -> Slack:
         """Those who would give the next MW: units that the plan moves part way, else loads, else any unit."""
         room, zone, fleet = self._room, self._room.zone, self._room.condition.fleet
         output_mw, shed_mw = point.generation_mw[room.units], point.shed_mw[room.loads]
-        low_mw = np.where(output_mw < room.low_mw - NOISE_MW, room.min_mw, room.low_mw)
-        free_mw = clip(np.minimum(output_mw - low_mw, room.high_mw - output_mw), 0.0, 1e4)
+        free_mw = clip(np.minimum(output_mw - self._low_mw(point), room.high_mw - output_mw), 0.0, 1e4)
         moving_mw = np.minimum(free_mw, np.abs(output_mw - room.anchor_mw))
         part_mw = np.maximum(np.minimum(shed_mw, room.sheddable_mw + room.forced_mw - shed_mw), 0.0)
         size_mw = fleet.running[room.units] * np.maximum(fleet.max_mw[room.units], NOISE_MW)

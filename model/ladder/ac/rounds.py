@@ -45,11 +45,12 @@ class Rounds:
     def run(self, *, may_give_up: bool) -> Outcome | Incurable:
         now, tangents = self._room.condition, self._tangents
         may_stay = not some(self._limits.broken(self._now_mw, self._now_mw))
-        safe = Outcome(now.point, forced_mw=float(self._room.forced_mw.sum())) if may_stay else None
-        least, least_mw = now.point, self._now_mw
+        stay = now.point
+        safe = Outcome(stay, forced_mw=float(self._room.forced_mw.sum())) if may_stay else None
+        least, least_mw = stay, self._now_mw
         for number in range(2 * _ROUNDS):
             if (linear := self._steps.next_answer(limits := self._limits)).point is None:
-                return replace(safe, converged=False) if safe else linear
+                return replace(safe, converged=safe.point is stay) if safe else linear
             planned_mw = tangents.highest_mw(self._island.program.flow_mw)
             reached = Reached(self._room, linear.point, tangents.flow, self._calm)
             true_mw = reached.levels_mw
@@ -73,15 +74,16 @@ class Rounds:
                 return safe or Outcome(None, for_losses=True)
             if reached.is_allowed and not (sheds_more or some(broken)):
                 safe = replace(linear, point=reached.point, over_mw=left_mw)
-                if reached.is_as_planned and not limits.is_wasteful(true_mw, planned_mw):
+                settled = reached.is_as_planned or (reached.is_whole and self._steps.stands_still)
+                if settled and not limits.is_wasteful(true_mw, planned_mw):
                     moves = not may_stay or friction.is_worth(reached.point, self._island)
-                    return safe if moves else replace(safe, point=now.point)
+                    return safe if moves else replace(safe, point=stay)
             if reached.is_allowed and self._excess_mw(true_mw).sum() < self._excess_mw(least_mw).sum():
                 least, least_mw = reached.point, true_mw
 
+            if safe and (number >= _ROUNDS - 1 or (self._steps.stands_still and not reached.is_whole)):
+                return replace(safe, converged=False)
             if number >= _ROUNDS - 1:
-                if safe:
-                    return replace(safe, converged=False)
                 self._limits = limits.tightened(true_mw, planned_mw)
             self._go_on_from(reached, planned_mw)
         over = indices((excess_mw := self._excess_mw(least_mw)) > TOLERANCE_MW)

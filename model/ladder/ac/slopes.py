@@ -34,13 +34,15 @@ class Slopes:
 
         from_pu, to_pu = circuit.currents_pu(voltage)
         at_from, branch = np.abs(from_pu) >= np.abs(to_pu), circuit.branch
-        parts: Complexes = self.base_mva * np.array(
+        parts: Complexes = np.array(
             [
                 np.where(at_from, branch.ff, branch.tf) * voltage[circuit.start],
                 np.where(at_from, branch.ft, branch.tt) * voltage[circuit.end],
             ]
         )
-        by_angle, by_size = equations.current_slopes(np.where(at_from, from_pu, to_pu), parts)
+        by_angle, by_size = equations.current_slopes(
+            np.where(at_from, from_pu, to_pu), parts * complex(self.base_mva)
+        )
         self._by_start_angle, lines = by_angle[0], len(at_from)
         # A current depends on four unknowns. A sag depends on one, and is filled up with zeros.
         self._unknown, self._slope = (

@@ -26,7 +26,8 @@ class Steps:
     def __init__(self, island: Island, tangents: Tangents, statement: Statement) -> None:
         self._island, self._tangents = island, tangents
         self._statement = friction.eased(statement, island.variables, island.room)
-        self.most_shed = statement.between.get("weighted_shed", FREE)[1]
+        self._shed = statement.between.get("weighted_shed", FREE)
+        self.most_shed = self._shed[1]
         self.lacks_losses = False  # Whether the last problem's columns could not cover them.
         self.start_again()
 
@@ -38,9 +39,13 @@ class Steps:
     def next_answer(self, limits: Limits) -> Outcome:
         linear, x = self._within_a_step(limits) or self._anywhere(limits), self._island.program.x
         if self._last_x is not None:
-            self._step_mw = max(float(np.abs(x - self._last_x).max()), _LEAST_STEP_MW)
+            self._step_mw = float(np.abs(x - self._last_x).max())
         self._last_x = x
         return linear
+
+    @property
+    def stands_still(self) -> bool:
+        return self._step_mw < TOLERANCE_MW
 
     def judged(self, error_mw: float, *, solvable: bool) -> None:
         """How far the last answer's levels were off. If it had no AC solution, the one before stands."""
@@ -57,7 +62,7 @@ class Steps:
         columns, needed_mw = v.bounds(room, statement.change, resting), room.needed_mw
         if with_losses:
             wanted_mw = losses.wanted_mw(room, tangents.flow)
-            needed_mw = losses.covered_mw(v, wanted_mw, columns, resting, may_shed=self.most_shed == np.inf)
+            needed_mw = losses.covered_mw(v, wanted_mw, columns, resting, self._shed)
             self.lacks_losses = some(wanted_mw > needed_mw + TOLERANCE_MW)
         more_mw = needed_mw - room.needed_mw
         if self._last_x is not None and step_mw < np.inf:
@@ -78,7 +83,7 @@ class Steps:
 
     def _within_a_step(self, limits: Limits) -> Outcome | None:
         """From the third round on, a step is the least of these that has a solution."""
-        last_mw = self._step_mw
+        last_mw = max(self._step_mw, _LEAST_STEP_MW)
         steps_mw = min(_STEP_PER_ERROR * self._error_mw, last_mw / 2), last_mw / 2, last_mw, 4 * last_mw
         for step_mw in dict.fromkeys(steps_mw) if last_mw < np.inf else ():
             with suppress(SolverError):

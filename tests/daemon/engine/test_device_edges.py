@@ -214,3 +214,19 @@ def test_a_collapse_that_limits_restoration_is_not_blamed_on_slow_units():
     scenario["grid"]["generators"][0]["v_pu"] = 1
     result = checked({**scenario, "policy": {"name": "ladder", "min_voltage_pu": None}})
     assert "no AC solution was found for more" in of_kind(result.records, "decision")[-1]["reason"]
+
+
+def test_an_island_is_dark_if_only_an_empty_battery_and_a_link_from_nowhere_could_give_its_losses():
+    empty = {**battery(5, 0), "bus": "D"}
+    link = {"grid_forming": True, "controllable": True}
+    result = checked(linked(link, [empty], [event(600, "generator_trip", generator="G1")], flows="ac"))
+    assert of_kind(result.records, "operating_point", t=600)[-1]["losses_mw"] == 0
+
+
+@pytest.mark.parametrize(("lasts_s", "used"), [(0.1, False), (30, True)])
+def test_in_ac_a_plan_leaves_alone_a_battery_that_holds_a_trace(lasts_s, used):
+    """Its share of a change in losses leaves such traces, and each use would bring two more decisions."""
+    unit, weak = battery(5, 30 * lasts_s / 3600), {"calim_mw": 60, "max_overload": 0, "r_pu": 0.01}
+    scenario = two_bus(50, line=weak, units=[unit], events=[demand(600, 80)], flows="ac")
+    first = of_kind(checked(scenario).records, "decision", t=600)[0]
+    assert (first["rung"] == "redispatch") == used

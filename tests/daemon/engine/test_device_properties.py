@@ -228,3 +228,10 @@ def test_plans_whose_instant_part_changes_the_losses_can_be_carried_out(seed):
     if seed % 7 == 0:
         document["policy"]["name"] = "no-inertia"
     assert verify(Log(calim.run(document).records))["first_wrong"] is None
+
+
+def test_shifters_that_step_twice_in_an_instant_may_pass_losses_from_unit_to_unit():
+    document = with_devices(random_ac_scenario(42, full=True), 42, full=True)
+    document["policy"]["delay"] = 45
+    document |= {"duration": 1000, "events": [each for each in document["events"] if each["at"] < 1000]}
+    assert verify(Log(calim.run(document).records))["first_wrong"] is None
