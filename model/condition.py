@@ -90,7 +90,7 @@ class Condition:
     def time_left_s(self) -> Floats:
         """How long each line can hold its present flow; infinite at or below CALIM."""
         if not self.in_emergency:
-            return self.grid.lines.endless_s
+            return self.grid.lines.endless_s.copy()
         return allowance.time_left_s(self.grid.lines, self.wear, self.flow_mw)
 
     @property
@@ -181,6 +181,7 @@ class Condition:
         return self.at_tidy(self.tidy(point))
 
     def at_tidy(self, point: Point) -> "Condition":
+        """As `at`, for a point that `tidy` gave."""
         flow_mw, ac = self._solved(point)
         return self.but(
             generation_mw=point.generation_mw,
