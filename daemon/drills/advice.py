@@ -93,7 +93,7 @@ class Advice:
             return now.t_s == self.given.t_s
         drift_mw = np.abs(now.customer_demand_mw - self.given.customer_demand_mw).sum()
         drifted = drift_mw > MOST_DRIFT * self.given.customer_demand_mw.sum()
-        return not (drifted or some((_late(now) & ~_late(self.given)).ravel()))
+        return not (drifted or (now.in_emergency and some((_late(now) & ~_late(self.given)).ravel())))
 
     def carried_to(self, now: Condition) -> Plan:
         """The same set-points. Units that the advice leaves alone take up the drift, if they have room."""

@@ -11,10 +11,10 @@ from calim.daemon.journal.records import Record
 def drill_view(label: Label, mark: Mark, run: Playthrough, trainee: Trainee, *, running: bool) -> Record:
     """Alarms of time running short go by what is shown, so this raises them too."""
     now, desk, advice = run.simulation.condition, run.operator_log, trainee.advice if mark.advice else None
-    point = views.operating_point(now, desk.orders, run.start, trainee.clears_s)
+    point = views.operating_point(now, desk.orders, run.start, trainee.clears_s if now.in_emergency else {})
     desk.running_short.watch(point["overloads"], now.t_s)
     return {
-        **label.model_dump(exclude={"format"}),
+        **{key: value for key, value in vars(label).items() if key != "format"},
         "status": "finished" if run.summary else "running" if running else "paused",
         "duration_s": run.scenario.duration,
         "start": run.scenario.start,

@@ -2,6 +2,7 @@
 
 from collections import deque
 from heapq import nlargest
+from operator import attrgetter
 
 from calim.daemon.drills.alarms import Entry, RunningShort, entry_for, kind_of
 from calim.daemon.drills.course import ORDER_TYPES, Orders
@@ -78,13 +79,11 @@ class OperatorLog:
         return {"unacknowledged": len(waiting), "alarms": self._listed[1]}
 
     def _list(self, short: list[Entry], waiting: set[int]) -> list[Record]:
-        gravest = nlargest(
-            _ENTRIES_KEPT, self.unacknowledged.values(), lambda entry: (entry.gravity, entry.seq)
-        )
+        gravest = nlargest(_ENTRIES_KEPT, self.unacknowledged.values(), attrgetter("gravity", "seq"))
         shown = {entry.seq: entry for entry in (*gravest, *self._recent, *short)}
-        causes = filter(None, (self._causes.get(entry.group) for entry in list(shown.values())))
+        causes = filter(None, map(self._causes.get, {entry.group for entry in shown.values()}))
         shown.update({cause.seq: cause for cause in causes})
-        newest = sorted(shown.values(), key=lambda entry: (entry.t, entry.seq), reverse=True)
+        newest = sorted(shown.values(), key=attrgetter("t", "seq"), reverse=True)
         return [vars(entry) | {"waiting": entry.seq in waiting} for entry in newest]
 
     def _enter(self, entry: Entry) -> None:

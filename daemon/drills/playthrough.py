@@ -71,7 +71,7 @@ class Playthrough:
                 return False
             now = self.simulation.condition
             every_s = max(self.scenario.duration / _SAMPLES, 1.0)
-            every_s = min(every_s, _EMERGENCY_SAMPLE_S) if now.above_calim.any() else every_s
+            every_s = min(every_s, _EMERGENCY_SAMPLE_S) if now.in_emergency else every_s
             sample_s = min(self.next_s, round((math.floor(self.t_s / every_s + 1e-3) + 1) * every_s, 6))
             if sample_s <= until_s:
                 self.trend.take(now.later(sample_s))

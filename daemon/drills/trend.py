@@ -3,6 +3,7 @@
 from bisect import bisect_right
 from typing import NamedTuple
 
+from calim.model.arrays import largest, total
 from calim.model.condition import Condition
 
 _MOST_POINTS = 2000
@@ -24,10 +25,10 @@ class Trend:
     def take(self, now: Condition) -> None:
         figures = (
             now.t_s,
-            round(float(now.customer_demand_mw.sum()), 2),
-            round(float(now.shed_mw.sum()), 2),
-            round(float(now.loading.max(initial=0.0)), 4),
-            round(float((now.wear.heat / now.grid.lines.max_heat).max(initial=0.0)), 4),
+            round(total(now.customer_demand_mw), 2),
+            round(total(now.shed_mw), 2),
+            round(largest(now.loading, 0.0), 4),
+            round(largest(now.wear.heat / now.grid.lines.max_heat, 0.0), 4),
         )
         samples = self.samples
         if samples and samples[-1][1:] == figures:

@@ -10,12 +10,13 @@ from calim.daemon.drills.course import Course, Orders
 from calim.daemon.engine.weather import Conductors
 from calim.daemon.journal.records import Record
 from calim.model import protection, readings
-from calim.model.arrays import Floats, Mask, indices, some
+from calim.model.arrays import Floats, Mask, indices, some, total
 from calim.model.condition import Condition
 from calim.model.fleet import Status
 from calim.model.grid import NOISE_MW
 
 _OVERLOADS_LISTED = 100
+_STATUS = {status.value: status.name.lower() for status in Status}
 OF_EVERY_ELEMENT = ("flows_mw", "current_mw", "voltage_pu")
 
 
@@ -25,6 +26,10 @@ def by_id(ids: Sequence[str], values: Floats, chosen: Mask | None = None) -> dic
             return {}
         ids, values = [ids[at] for at in indices(chosen).tolist()], values[chosen]
     return dict(zip(ids, (values.round(6) + 0.0).tolist(), strict=True))
+
+
+def _changed(ids: Sequence[str], values: Floats, before: Floats) -> dict[str, float]:
+    return {} if values is before else by_id(ids, values, values != before)
 
 
 def finite(value: float) -> float | None:
@@ -80,20 +85,20 @@ def operating_point(
         "t": now.t_s,
         "state": now.state,
         "islands": now.network.islands,
-        "total_demand_mw": round(float(now.customer_demand_mw.sum()), 6),
-        "total_shed_mw": round(float(now.shed_mw.sum()), 6),
+        "total_demand_mw": round(total(now.customer_demand_mw), 6),
+        "total_shed_mw": round(total(now.shed_mw), 6),
         "generation_mw": by_id(units, now.generation_mw),
         "demand_mw": by_id(loads, now.demand_mw),
         "shed_mw": by_id(loads, now.shed_mw, now.shed_mw > 0),
         **flows(now),
         "open_lines": [lines[line] for line in indices(~now.network.in_service).tolist()],
         "units_off": {
-            units[unit]: Status(fleet.status[unit]).name.lower() for unit in indices(~fleet.running).tolist()
+            units[unit]: _STATUS[fleet.status.item(unit)] for unit in indices(~fleet.running).tolist()
         },
         "arrives_s": by_id(units, fleet.arrives_s, np.isfinite(fleet.arrives_s)),
-        "min_mw": by_id(units, fleet.min_mw, fleet.min_mw != start.fleet.min_mw),
-        "max_mw": by_id(units, fleet.max_mw, fleet.max_mw != start.fleet.max_mw),
-        "calim_mw": by_id(lines, grid.lines.calim_mw, grid.lines.calim_mw != start.grid.lines.calim_mw),
+        "min_mw": _changed(units, fleet.min_mw, start.fleet.min_mw),
+        "max_mw": _changed(units, fleet.max_mw, start.fleet.max_mw),
+        "calim_mw": _changed(lines, grid.lines.calim_mw, start.grid.lines.calim_mw),
         "move": now.move and _move(Course(now, orders)),
         "overloads": _overloads(now, clears_s),
         **device_views.present(now),

@@ -12,7 +12,7 @@ from typing import TypeVar
 
 T = TypeVar("T")
 _ABREAST = 2  # One computes while the other waits for the disk.
-_PATIENCE_S = 0.1  # From the start. A step that takes longer, such as an advance, holds up nobody.
+_PATIENCE_S = 0.2  # From the start. A step that takes longer, such as an advance, holds up nobody.
 
 
 class Procession:
