@@ -117,7 +117,7 @@ def plain(contest):
     for case in ("case118_ieee", "case1354_pegase"):
         for peak in (1.08, 1.2):
             pieces = [(contest.hard_timeline(case, 60, peak), "ladder", True)]
-            contest.race(f"{case}, peaks to {peak}, a decision", Checkout.run, pieces, 4)
+            contest.race(f"{case}, peaks to {peak}, a decision", Checkout.run, pieces, 12)
 
 
 def loading(contest):
