@@ -20,7 +20,7 @@ class Factors:
     their magnitude.
     """
 
-    lu: Any
+    lu: Any  # Of the transpose: SuperLU solves one vector sooner that way, and many the other way.
     order: Ints
     place: Ints  # Of each unknown in `order`.
     held: Mask
@@ -28,16 +28,21 @@ class Factors:
 
     def change(self, power_pu: Complexes) -> Floats:
         """The change of the unknowns for more power injected."""
-        known = np.concatenate([power_pu.real, np.where(self.held, 0.0, power_pu.imag)])
-        unknown: Floats = self.lu.solve(known.take(self.order)).take(self.place)
+        return self.change_for(power_pu.real, power_pu.imag)
+
+    def change_for(self, active_pu: Floats, reactive_pu: Floats) -> Floats:
+        known = np.concatenate([active_pu, reactive_pu])
+        known[len(active_pu) :][self.held] = 0.0
+        unknown: Floats = self.lu.solve(known.take(self.order), "T").take(self.place)
         return unknown
 
     def per_injection(self, unknown: Ints, slope: Floats) -> tuple[Floats, Floats]:
         """For quantities with a row of slopes by some unknowns: their slopes by each bus's P, and its Q."""
         slopes = np.zeros((len(slope), len(self.order)))
         np.add.at(slopes, (np.arange(len(slope))[:, None], self.place[unknown]), slope)
-        found = self.lu.solve(slopes.T, "T").T.take(self.place, axis=1)
-        return found[:, : len(self.held)], found[:, len(self.held) :] * ~self.held
+        found = self.lu.solve(slopes.T).T.take(self.place, axis=1)
+        found[:, len(self.held) :] *= ~self.held
+        return found[:, : len(self.held)], found[:, len(self.held) :]
 
 
 class Layout:
@@ -60,14 +65,14 @@ class Layout:
         return Factors(lu, self._order, self._place, held, reference)
 
     def _sources(self, held: Mask, reference: int) -> Any:
-        """The Jacobian, with the number of a value in place of each."""
+        """The Jacobian's transpose, with the number of a value in place of each."""
         row, column, count = self._row, self._column, len(held)
         angle, size, has_q = column != reference, ~held[column], ~held[row]
         kept = indices(np.concatenate([angle, size, angle & has_q, size & has_q]))
         rows = np.concatenate([row, row, row + count, row + count])[kept]
         columns = np.concatenate([column, column + count, column, column + count])[kept]
         ones = np.append(indices(held) + count, reference)
-        places = self._place[np.append(rows, ones)], self._place[np.append(columns, ones)]
+        places = self._place[np.append(columns, ones)], self._place[np.append(rows, ones)]
         sources = np.append(kept, np.full(len(ones), 4 * len(row)))
         return sparse.csc_array((sources, np.array(places, dtype=np.int32)), shape=(2 * count,) * 2)
 

@@ -143,14 +143,13 @@ def _converged(given: Injections, start: Solution, tolerance_pu: float) -> Solut
     circuit, reference, count = start.circuit, given.reference, len(start.limit)
     held = ~np.isnan(given.v_pu) & (start.limit == 0)
     at_limit_pu = np.where(start.limit > 0, given.max_q_pu, np.where(start.limit < 0, given.min_q_pu, 0.0))
-    wanted_pu, room_pu = given.power_pu + 1j * at_limit_pu, tolerance_pu + circuit.rounding_pu
-
+    wanted_pu, per_room = given.power_pu + 1j * at_limit_pu, (tolerance_pu + circuit.rounding_pu) ** -2
     shunt_pu = given.shunt_pu if some(given.shunt_pu) else None
 
     def mismatch(voltage: Complexes, slack_pu: float) -> tuple[Complexes, float]:
         missing_pu = wanted_pu + slack_pu * given.slack_pu - circuit.taken_pu(voltage, shunt_pu)
         missing_pu.imag[held] = 0.0
-        return missing_pu, float((np.abs(missing_pu) / room_pu).max())
+        return missing_pu, float(((missing_pu.real**2 + missing_pu.imag**2) * per_room).max())
 
     voltage, slack_pu = start.voltage, start.slack_pu
     voltage = voltage * np.where(held, given.v_pu / np.abs(voltage), 1.0)

@@ -153,6 +153,12 @@ class Program:
             self.held.watch(lines, direction)
             self._line_used = np.concatenate([self._line_used, [self._problems] * len(lines)])
 
+    def drop_slack_lines(self) -> None:
+        """Keep only the rows of `tight_lines`, if the others are many."""
+        if np.count_nonzero(~(tight := self._is_tight())) >= self.held.lines_at_once // 2:
+            self.held.keep(tight, ~self.held.absent)
+            self._line_used = self._line_used[tight]
+
     def forget_lines(self) -> None:
         """Drop every line's row, for when the flows that gave them no longer hold."""
         recent = self._column_used >= self._problems - _IDLE_PROBLEMS

@@ -16,7 +16,8 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import pandapower
 import pandapower.networks
 
-import calim
+from calim.daemon.engine.batch import run_to_end
+from calim.daemon.engine.policies import choose
 from support.ac_oracle import least_shed_mw, shedding_turns
 from support.pglib import stressed
 
@@ -29,27 +30,32 @@ RUNS = [
 ]
 
 
-def runpp_s(case):
+def race(case, peak):
+    """The run's decisions, its seconds, and those of a `runpp` after each decision."""
+    scenario = stressed(case, EVENTS, peak=peak, flows="ac", reactive_limits="pegase" not in case)
     net = getattr(pandapower.networks, case.replace("_ieee", "").replace("_", ""))()
-    seconds = []
-    for _ in range(8):
+    pandapower.runpp(net)  # The first compiles.
+    made, peer_s = [], []  # They take turns, since the machine's pace drifts.
+
+    def hear(record):
+        if record["event"] == "decision":
+            began_s = time.perf_counter()
+            pandapower.runpp(net)
+            peer_s.append(time.perf_counter() - began_s)
+            made.append(record)
+
+    with tempfile.TemporaryDirectory() as folder:
         began_s = time.perf_counter()
-        pandapower.runpp(net)
-        seconds.append(time.perf_counter() - began_s)
-    return statistics.median(seconds[1:])
+        run_to_end(*choose(scenario), log=Path(folder) / "run.jsonl", listeners=[hear])
+        return made, time.perf_counter() - began_s - sum(peer_s), peer_s
 
 
 def decisions():
     for case, peak in RUNS:
-        scenario = stressed(case, EVENTS, peak=peak, flows="ac", reactive_limits="pegase" not in case)
-        with tempfile.TemporaryDirectory() as folder:
-            began_s = time.perf_counter()
-            records = calim.run(scenario, log=Path(folder) / "run.jsonl").records
-            seconds = time.perf_counter() - began_s
-        made = [record for record in records if record["event"] == "decision"]
+        made, seconds, each_peer_s = race(case, peak)
         converged = sum("did not converge" not in record["reason"] for record in made)
         rungs = dict(Counter(record["rung"] for record in made))
-        ours_s, peer_s = seconds / len(made), runpp_s(case)
+        ours_s, peer_s = seconds / len(made), statistics.median(each_peer_s)
         print(
             f"{case}, peaks to {peak}: {converged} of {len(made)} converge, {rungs}; "
             f"{1e3 * ours_s:.0f} ms a decision, runpp {1e3 * peer_s:.0f} ms: {ours_s / peer_s:.2f} times",

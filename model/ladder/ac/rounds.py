@@ -18,6 +18,7 @@ from calim.model.ladder.rungs import Statement
 from calim.model.point import Point
 
 _ROUNDS = 14  # In search of the optimum; then as many more, at most, in search of any safe plan.
+_NEAR = 0.01  # Of a limit. After a larger first error, the optimum may still be far away.
 _TIGHT = 0.998  # Of a limit: the next round will want this level's row.
 
 
@@ -85,15 +86,21 @@ class Rounds:
                 return replace(safe, converged=False)
             if number >= _ROUNDS - 1:
                 self._limits = limits.tightened(true_mw, planned_mw)
-            self._go_on_from(reached, planned_mw)
+            self._go_on_from(reached, planned_mw, is_first=not number)
         over = indices((excess_mw := self._excess_mw(least_mw)) > TOLERANCE_MW)
         over_mw = dict(zip(over.tolist(), excess_mw[over].tolist(), strict=True))
         return Outcome(least if self._insist else None, over_mw, converged=False)
 
-    def _go_on_from(self, reached: Reached, planned_mw: Floats) -> None:
+    def _go_on_from(self, reached: Reached, planned_mw: Floats, *, is_first: bool) -> None:
         tangents, program = self._tangents, self._island.program
-        error_mw = float(np.abs(reached.levels_mw - planned_mw)[tangents.tight].max(initial=0.0))
-        self._steps.judged(error_mw if reached.is_as_planned else np.inf, solvable=reached.is_whole)
+        error_mw = np.abs(reached.levels_mw - planned_mw)[tangents.tight]
+        is_far = is_first and some(error_mw > _NEAR * self._limits.calim_mw[tangents.tight])
+        is_sound = reached.is_as_planned and reached.is_allowed and not is_far
+        self._steps.judged(
+            float(error_mw.max(initial=0.0)) if is_sound else np.inf, solvable=reached.is_whole
+        )
+        if not tangents.has_kept:  # Lower rungs leave many rows. Later, rows share their overloads.
+            program.drop_slack_lines()
         program.held.lines = tangents.move_to(
             self._room.condition, reached.point, reached.flow, program.held.lines
         )

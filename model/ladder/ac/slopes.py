@@ -63,11 +63,15 @@ class Slopes:
             change = factors.change(given.slack_pu)
             self._per_slack = self._matrix @ change / -change[factors.reference]
 
-    def response_mw(self, power_mva: Complexes) -> Floats:
-        return self._response_mw(power_mva[self.circuit.buses] * (1 / self.base_mva))
+    def response_mw(self, active_mw: Floats, reactive_mvar: Floats) -> Floats:
+        """For a change at each of the grid's buses."""
+        buses = self.circuit.buses
+        return self._response_mw(
+            active_mw.take(buses) / self.base_mva, reactive_mvar.take(buses) / self.base_mva
+        )
 
-    def _response_mw(self, power_pu: Complexes) -> Floats:
-        change = self.factors.change(power_pu)
+    def _response_mw(self, active_pu: Floats, reactive_pu: Floats) -> Floats:
+        change = self.factors.change_for(active_pu, reactive_pu)
         response_mw: Floats = self._matrix @ change + self._per_slack * float(change[self.factors.reference])
         return response_mw
 
@@ -80,7 +84,7 @@ class Slopes:
             1j * from_v * (circuit.branch.ft[at] * to_v).conjugate(),
             -1j * to_v * (circuit.branch.tf[at] * from_v).conjugate(),
         )
-        per_rad = self._response_mw(power_pu)
+        per_rad = self._response_mw(power_pu.real, power_pu.imag)
         per_rad[at] -= self._by_start_angle[at]
         return np.radians(per_rad)
 

@@ -8,7 +8,7 @@ from contextlib import suppress
 import numpy as np
 
 from calim.model.arrays import Floats, clip, some
-from calim.model.grid import TOLERANCE_MW
+from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder.ac import friction, losses
 from calim.model.ladder.ac.limits import Limits
 from calim.model.ladder.ac.tangents import Tangents
@@ -19,7 +19,8 @@ from calim.model.ladder.rungs import Statement
 from calim.model.solvers.interface import Bounds, SolverError
 
 _LEAST_STEP_MW = 0.01
-_STEP_PER_ERROR = 10.0  # Room to correct an error. Near the optimum, more only moves between equal plans.
+# Room to correct an error. Near the optimum, more only moves between equal plans.
+_STEP_PER_ERROR = 10.0
 
 
 class Steps:
@@ -82,15 +83,20 @@ class Steps:
         )
 
     def _within_a_step(self, limits: Limits) -> Outcome | None:
-        """From the third round on, a step is the least of these that has a solution."""
+        """The least of these steps that will do. The second round has no last step to go by."""
         last_mw = max(self._step_mw, _LEAST_STEP_MW)
         steps_mw = min(_STEP_PER_ERROR * self._error_mw, last_mw / 2), last_mw / 2, last_mw, 4 * last_mw
-        for step_mw in dict.fromkeys(steps_mw) if last_mw < np.inf else ():
+        for step_mw in dict.fromkeys(mw for mw in steps_mw if mw < np.inf):
             with suppress(SolverError):
                 linear = self._island.solve_linear(self._statement, self.problem(limits, step_mw=step_mw))
-                if not linear.over_mw:
+                if not (linear.over_mw or self._begins_to_shed()):
                     return linear
         return None
+
+    def _begins_to_shed(self) -> bool:
+        """A step must not be so short that loads stand in for the units."""
+        weights, x = self._island.variables.terms["weighted_shed"], self._island.program.x
+        return self._last_x is not None and bool(weights @ self._last_x <= NOISE_MW < weights @ x)
 
     def _anywhere(self, limits: Limits) -> Outcome:
         try:

@@ -59,6 +59,10 @@ class Tangents:
         self._kept_mw = np.clip(self._kept_mw + self._kept @ (self._port_mw - was_mw), -true_mw, true_mw)
         return renumbered
 
+    @property
+    def has_kept(self) -> bool:
+        return len(self.stands_for) > self.real
+
     def highest_mw(self, flow_mw: Floats) -> Floats:
         """Each real level, as the highest of its tangents has it."""
         highest_mw: Floats = np.zeros(self.real)
@@ -71,34 +75,41 @@ class Tangents:
         )
 
     def response_mw(self, injection_mw: Floats) -> Floats:
-        buses, shed_mw = self._buses, injection_mw[self.port_of_load]
-        power_mva = injection_mw[:buses] + np.bincount(self._load_bus, shed_mw, buses)
-        power_mva = power_mva + 1j * np.bincount(self._load_bus, shed_mw * self._mvar_per_mw, buses)
-        response_mw = self._per_deg @ injection_mw[self.port_of_shifter]
+        buses, first_shifter = self._buses, self._buses + len(self._load_bus)
+        shed_mw, response_mw = injection_mw[buses:first_shifter], np.zeros(len(self.stands_for))
+        active_mw = injection_mw[:buses] + np.bincount(self._load_bus, shed_mw, buses)
+        reactive_mvar = np.bincount(self._load_bus, shed_mw * self._mvar_per_mw, buses).astype(np.float64)
         for slopes in self._slopes:
-            response_mw[slopes.levels] += slopes.response_mw(power_mva.astype(np.complex128, copy=False))
-        return np.append(response_mw, self._kept @ injection_mw)
+            response_mw.put(slopes.levels, slopes.response_mw(active_mw, reactive_mvar))
+        if len(self._shifter_lines):
+            response_mw[: self.real] += self._per_deg @ injection_mw[first_shifter:]
+        response_mw[self.real :] = self._kept @ injection_mw
+        return response_mw
 
     def sensitivity(self, lines: Ints) -> Floats:
+        wanted = np.array(
+            [at for at in lines[lines < self.real].tolist() if at not in self._rows], dtype=np.intp
+        )
         for number, slopes in enumerate(self._slopes):
-            wanted = np.array(
-                [line for line in lines[lines < self.real].tolist() if line not in self._rows], dtype=np.intp
-            )
-            if len(wanted := wanted[self._island_of[wanted] == number]):
-                by_mw, by_mvar = np.zeros((2, len(wanted), self._buses))
-                by_mw[:, slopes.circuit.buses], by_mvar[:, slopes.circuit.buses] = slopes.per_injection(
-                    wanted
-                )
-                by_shed = by_mw[:, self._load_bus] + by_mvar[:, self._load_bus] * self._mvar_per_mw
-                self._rows.update(
-                    zip(wanted.tolist(), np.hstack([by_mw, by_shed, self._per_deg[wanted]]), strict=True)
-                )
+            if len(own := wanted[self._island_of[wanted] == number]):
+                self._rows.update(zip(own.tolist(), self._by_port(slopes, own), strict=True))
         dark = np.zeros(self.ports)  # A round may leave an island with no MW at all, and so no slopes.
         rows = [
-            self._rows.get(line, dark) if line < self.real else self._kept[line - self.real]
-            for line in lines.tolist()
+            self._rows.get(at, dark) if at < self.real else self._kept[at - self.real]
+            for at in lines.tolist()
         ]
         return np.array(rows).reshape(len(lines), self.ports)
+
+    def _by_port(self, slopes: Slopes, levels: Ints) -> Floats:
+        by_mw, by_mvar = slopes.per_injection(levels)
+        if len(buses := slopes.circuit.buses) < self._buses:
+            whole = np.zeros((2, len(levels), self._buses))
+            whole[:, :, buses] = by_mw, by_mvar
+            by_mw, by_mvar = whole
+        by_shed = (
+            by_mw.take(self._load_bus, axis=1) + by_mvar.take(self._load_bus, axis=1) * self._mvar_per_mw
+        )
+        return np.concatenate([by_mw, by_shed, self._per_deg[levels]], axis=1)
 
     def origin(self, lines: Ints) -> Ints:
         return self.stands_for[lines]
