@@ -68,7 +68,7 @@ class Circuit:
         into_lines = equations.power(voltage, self.admittance @ voltage)
         by_angle[self._diagonal] += 1j * into_lines
         by_size[self._diagonal] += into_lines + 2 * equations.shunt_power(shunt_pu, voltage)
-        return self._layout.factorise(by_angle, by_size, held, reference)
+        return self._layout.factorise(voltage, by_angle, by_size, held, reference)
 
     @cached_property
     def _layout(self) -> Layout:

@@ -25,6 +25,7 @@ class Factors:
     place: Ints  # Of each unknown in `order`.
     held: Mask
     reference: int
+    voltage: Complexes  # Where it was made.
 
     def change(self, power_pu: Complexes) -> Floats:
         """The change of the unknowns for more power injected."""
@@ -54,7 +55,9 @@ class Layout:
         self._place = np.argsort(self._order)
         self._last: tuple[tuple[bytes, int], Any] | None = None
 
-    def factorise(self, by_angle: Complexes, by_size: Complexes, held: Mask, reference: int) -> Factors:
+    def factorise(
+        self, voltage: Complexes, by_angle: Complexes, by_size: Complexes, held: Mask, reference: int
+    ) -> Factors:
         key, last = (held.tobytes(), reference), self._last
         if last is None or last[0] != key:
             self._last = last = key, self._sources(held, reference)
@@ -62,7 +65,7 @@ class Layout:
         sources = last[1]
         jacobian = sparse.csc_array((values[sources.data], sources.indices, sources.indptr), sources.shape)
         lu = splu(jacobian, "NATURAL", diag_pivot_thresh=0.001, relax=1, panel_size=1, options=_IN_ORDER)
-        return Factors(lu, self._order, self._place, held, reference)
+        return Factors(lu, self._order, self._place, held, reference, voltage)
 
     def _sources(self, held: Mask, reference: int) -> Any:
         """The Jacobian's transpose, with the number of a value in place of each."""

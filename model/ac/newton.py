@@ -11,7 +11,7 @@ from calim.model.arrays import Complexes, Floats, Ints, indices, some
 
 _TOLERANCE_PU = 1e-9
 _ROUGH_PU = 1e-5  # Near enough to tell which units are at a reactive limit.
-_KEEPS_LU = 0.25  # An old LU must cut the mismatch to this share at each step.
+_KEEPS_LU = 0.05  # An old LU must cut the mismatch to this share at each step.
 _FACTORISATIONS = 15
 _HALVINGS = 4
 _LONGEST_STEP = 0.2  # Of a magnitude; five times that of the angle across a line.

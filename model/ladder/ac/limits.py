@@ -10,8 +10,8 @@ from calim.model.grid import TOLERANCE_MW
 from calim.model.ladder.ac.slopes import sag_mw
 from calim.model.readings import floor_pu
 
-_AIM = 0.9995  # Of a limit. A level that binds must end between `_NEAR` of it and the limit itself.
-_NEAR = 0.9991
+_AIM = 0.9997  # Of a limit. A level that binds must end between `_NEAR` of it and the limit itself.
+_NEAR = 0.99902
 _LOWEST_AIM = 0.5
 _OVERLOAD_ERROR = 0.01
 _ROOM_MW = TOLERANCE_MW / 2

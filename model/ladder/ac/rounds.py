@@ -17,7 +17,7 @@ from calim.model.ladder.island import Island
 from calim.model.ladder.rungs import Statement
 from calim.model.point import Point
 
-_ROUNDS = 14  # In search of the optimum; then as many more, at most, in search of any safe plan.
+_ROUNDS = 18  # In search of the optimum; then as many more, at most, in search of any safe plan.
 _NEAR = 0.01  # Of a limit. After a larger first error, the optimum may still be far away.
 _TIGHT = 0.998  # Of a limit: the next round will want this level's row.
 

@@ -10,6 +10,7 @@ from calim.model.grid import Grid
 
 _MW_PER_PU = 1000.0  # So that a thousandth of a MW is as small in voltage as it is in current.
 _NO_SAG_PU = 1.5
+_NEARBY_PU = 0.04  # An LU made this near gives slopes that are as good.
 
 
 def sag_mw(voltage_pu: Floats) -> Floats:
@@ -22,11 +23,13 @@ class Slopes:
     def __init__(self, grid: Grid, found: Solution, *, exactly: bool) -> None:
         """If `exactly`, those who made up the solution's losses also make up their changes.
 
-        Else the reference does, and an LU of a point nearby will do.
+        Else the reference does, and any LU that the solution has will do.
         """
         circuit, voltage, given, self.base_mva = found.circuit, found.voltage, found.given, grid.base_mva
         assert given is not None
-        if exactly or (factors := found.factors) is None:
+        if (factors := found.factors) is None or (
+            exactly and np.abs(voltage - factors.voltage).max() > _NEARBY_PU
+        ):
             held = ~np.isnan(given.v_pu) & (found.limit == 0)
             factors = circuit.factorise(voltage, given.shunt_pu, held, given.reference)
         self.circuit, self.factors, self._voltage, count = circuit, factors, voltage, len(voltage)
