@@ -199,13 +199,15 @@ class Island:
         room = self.room
         if self._base_flow_mw is None:
             self._base_flow_mw = self.variables.flows.flow_mw(room.condition, room.base)
+        columns = self.variables.bounds(room, statement.change, self.resting)
         return Problem(
             base_flow_mw=self._base_flow_mw,
             calim_mw=self._calim_mw,
             cap_mw=self._calim_mw if statement.cap_mw is None else self._own(statement.cap_mw),
-            columns=self.variables.bounds(room, statement.change, self.resting),
+            columns=columns,
             side_rows=side_rows(room.needed_mw, statement.between),
-            seed=self.resting != 0,
+            # A start moves most units, so finding which would take longer than holding them all.
+            seed=(self.resting != 0) | (statement.is_once & (columns.lower < columns.upper)),
         )
 
     def _own(self, limit_mw: Floats) -> Floats:
