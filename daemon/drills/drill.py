@@ -1,4 +1,4 @@
-"""One drill: a run, its pace and its files. Viewers see a change only once it is on disk."""
+"""One drill: a run, its pace and its files. Viewers see a change only once it would outlive a crash."""
 
 import math
 import time
@@ -32,7 +32,7 @@ _CLOCK_STORED_EVERY_S = 2.0
 
 
 class Drill:
-    """Other threads may read `snapshot`, `mark` and what is fixed, and `hold`. The rest is one thread's."""
+    """Other threads may read `snapshot`, `mark` and what is fixed, and `hold`. The rest is one at a time."""
 
     snapshot: Snapshot
 
@@ -63,14 +63,17 @@ class Drill:
     @property
     def idle_s(self) -> float | None:
         """How long until `tick` is due; never, unless the clock moves."""
-        if self._clock is None or self._held:
+        if self._clock is None:
             return None
+        if self._held:  # Another thread may release it.
+            return _FRAME_S
         frame_s = self._shown_wall_s + self._frame_s - time.monotonic()
         return max(min(frame_s, max(self._clock.wait_s(self._run.next_s), _SHORTEST_IDLE_S)), 0.0)
 
     def tick(self) -> None:
-        with self._changing(must_store=False):
-            self._catch_up()
+        if not self._held:
+            with self._changing(must_store=self._stored.owed is not None):
+                self._catch_up()
 
     def obey(self, body: Mapping[str, Any], *, by: str | None = None, **marked: object) -> Snapshot:
         """A trainee's command is logged as given `by` that name. `marked` is stored with the command."""
@@ -107,7 +110,8 @@ class Drill:
         self.release()
         if self.snapshot.finished:
             return refused
-        with self._changing():
+        lightly = self.follows_lightly(step)
+        with self._changing(must_store=not lightly):
             for number in range(self.mark.class_orders, len(step.orders)):
                 try:
                     if self._reach(step.orders[number].t_s):
@@ -118,7 +122,23 @@ class Drill:
                 self._finish()
             self._clock = None if self._run.summary else step.clock
             self._stored.wanted.update(class_orders=len(step.orders), speed=step.speed)
+            if lightly:
+                self._stored.commit(self._run, later=bool(self._clock))
         return refused
+
+    def follows_lightly(self, step: ClassStep) -> bool:
+        """Whether the step is one event, which needs no solver and can wait for the next tick to be stored.
+
+        The class has it on disk, and after a crash gives it again at the same instant.
+        """
+        run, number = self._run, self.mark.class_orders
+        return (
+            bool(self._clock and step.clock and not (run.replay or self._unsettled))
+            and (run.operator_log.policy, self.mark.speed, number + 1)
+            == ("manual", step.speed, len(step.orders))
+            and run.t_s <= step.orders[number].t_s
+            and not isinstance(step.command(number, self.scenario), commands.InstructorCommand)
+        )
 
     def _reach(self, t_s: float) -> bool:
         """Whether the drill goes on from there."""

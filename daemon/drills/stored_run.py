@@ -1,4 +1,4 @@
-"""As much of a drill's run as is on disk. Viewers are shown no more, and a failure falls back to it."""
+"""As much of a drill's run as outlives a crash. Viewers are shown no more, and a failure falls back to it."""
 
 import time
 from typing import Any
@@ -18,11 +18,17 @@ class StoredRun:
         self.trainee_lines = [seen for _, seen in run.written[: len(lines)]]
         self.wanted: dict[str, Any] = {}  # Settings that count once they are stored.
         self.wall_s = 0.0  # Of the last commit.
+        self.owed: bytes | None = None  # The lines that `mark` counts, and the disk does not have yet.
 
-    def commit(self, run: Playthrough) -> None:
+    def commit(self, run: Playthrough, *, later: bool = False) -> None:
+        """`later` is for what a restart would write again. The next commit puts it on disk."""
         lines = b"".join(line for line, _ in run.written)
         mark = self.mark.after(lines, t_s=run.t_s, replaying=bool(run.replay), **self.wanted)
-        self.folder.commit(lines, mark)
+        if later:
+            self.owed = (self.owed or b"") + lines
+        else:
+            self.folder.commit((self.owed or b"") + lines, mark)
+            self.owed = None
         self.lines.extend(line for line, _ in run.written)
         self.trainee_lines.extend(seen for _, seen in run.written)
         run.written.clear()

@@ -1,11 +1,11 @@
-"""A thread for each drill. Only it touches the simulation, so a long solve holds up nothing else."""
+"""A thread for each drill, so that a long solve holds up nothing else."""
 
 import asyncio
 import queue
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from calim.daemon.drills.drill import Drill
@@ -22,7 +22,8 @@ class WorkerThread:
     def __init__(self, drill: Drill) -> None:
         self.drill, self.changed = drill, asyncio.Event()
         self._jobs: queue.SimpleQueue[_Job | None] = queue.SimpleQueue()
-        self._loop = asyncio.get_running_loop()
+        self._busy = threading.Lock()
+        self._loop, self._loop_thread = asyncio.get_running_loop(), threading.get_ident()
         self._pause: Future[Any] | None = None  # The latest.
         drill.on_change = self._tell_viewers
         drill.pause_waits = lambda: self._pause is not None and not self._pause.done()
@@ -41,6 +42,17 @@ class WorkerThread:
         self._jobs.put((job, done))
         return await asyncio.wrap_future(done)
 
+    @contextmanager
+    def borrowed(self) -> Iterator[bool]:
+        """Whether the drill is idle. If so, it is the caller's meanwhile."""
+        if not self._busy.acquire(blocking=False):
+            yield False
+            return
+        try:
+            yield not self.drill.closing
+        finally:
+            self._busy.release()
+
     def close(self) -> None:
         """Pause the drill after the instant that it is in, and end its streams."""
         self.drill.closing = True
@@ -52,17 +64,21 @@ class WorkerThread:
 
     def _work(self) -> None:
         while True:
+            with self._busy:
+                idle_s, shown = self.drill.idle_s, self.drill.snapshot
             try:
-                job = self._jobs.get(timeout=self.drill.idle_s)
+                job = self._jobs.get(timeout=idle_s)
             except queue.Empty:
-                with suppress(Refusal):  # The drill has paused, and shows why.
-                    self.drill.tick()
+                with self._busy, suppress(Refusal):  # The drill has paused, and shows why.
+                    if self.drill.snapshot is shown:  # Else it was borrowed, and is not due yet.
+                        self.drill.tick()
                 continue
-            if job is None:
-                with suppress(Refusal):
-                    self.drill.shut()
-                return
-            self._carry_out(*job)
+            with self._busy:
+                if job is None:
+                    with suppress(Refusal):
+                        self.drill.shut()
+                    return
+                self._carry_out(*job)
 
     def _carry_out(self, job: Callable[[], Any], done: Future[Any]) -> None:
         if done.set_running_or_notify_cancel():
@@ -74,6 +90,9 @@ class WorkerThread:
                 done.set_exception(error)
 
     def _tell_viewers(self) -> None:
+        if threading.get_ident() == self._loop_thread:
+            self._wake()
+            return
         with suppress(RuntimeError):  # The loop has ended.
             self._loop.call_soon_threadsafe(self._wake)
 

@@ -12,7 +12,7 @@ from calim.daemon.drills.class_step import ClassOrder, ClassStep
 from calim.daemon.drills.classes import stored
 from calim.daemon.drills.classes.commands import AllowJoining, read_command
 from calim.daemon.drills.classes.joining import name_key
-from calim.daemon.drills.classes.procession import Procession
+from calim.daemon.drills.classes.leading import NotApplied, lead
 from calim.daemon.drills.clock import Clock
 from calim.daemon.drills.commands import Advance, Pace, SetSpeed
 from calim.daemon.drills.drill import Drill
@@ -20,11 +20,11 @@ from calim.daemon.drills.limits import MAX_SEATS
 from calim.daemon.drills.refusals import Forbidden, Refusal, Stopping, TooMany
 from calim.daemon.drills.registry import Registry
 from calim.daemon.drills.worker_thread import WorkerThread
-from calim.scenarios.input.faults import InputError, quoted
+from calim.scenarios.input.faults import quoted
 
 T = TypeVar("T")
-NotApplied = dict[str, str]  # Why, by the seat's name.
 _APART_S = 4.0  # Of the wall's time: the most between the stored clocks of drills that ran together.
+_QUICK_CHANGE_S = 0.015
 _FIRST_LEG_S = 60.0
 _QUICK_S = 0.25  # Of the wall's time. After a leg that took less, the next is longer.
 
@@ -39,6 +39,7 @@ class Classroom:
         self._turn = asyncio.Lock()
         self._door = asyncio.Lock()  # So that a command waits for one newcomer, not for thirty.
         self._pauses_waiting = 0
+        self._took_s = 0.0  # The processor's time for the last change, which each seat will need too.
 
     def seats(self) -> list[WorkerThread]:
         """In the order in which they joined."""
@@ -50,7 +51,7 @@ class Classroom:
             self._check_room_for(name)
             seat, token, _ = await self._drills.seat(self.untouched, name)
             if self._clock or self.untouched.drill.snapshot.finished:
-                await self._lead([seat], self._standing())
+                await lead([seat], self._standing())
             return seat, token
 
     async def obey(self, body: Mapping[str, Any]) -> NotApplied:
@@ -94,7 +95,7 @@ class Classroom:
         behind = (
             seat for seat in self.seats() if step.finished or seat.drill.mark.class_orders < len(step.orders)
         )
-        await self._lead(list({*near, *behind}), step)
+        await lead(list({*near, *behind}), step)
         await self._note_pace(step)
 
     async def remove(self, classes: Registry) -> None:
@@ -145,11 +146,11 @@ class Classroom:
             step = await self.untouched.call(partial(self._changed, change, next_s))
         except Exception:
             if self.untouched.drill.snapshot.view["trouble"]:  # The class has paused, so its seats do.
-                await self._lead(seats, self._standing())
+                await lead(seats, self._standing())
             else:
                 await _in_each(seats, Drill.release)
             raise
-        missed = await self._lead(seats, step)
+        missed = await lead(seats, step, is_quick=self._took_s < _QUICK_CHANGE_S)
         await self._note_pace(step)
         return missed
 
@@ -159,14 +160,14 @@ class Classroom:
                 await self.untouched.call(partial(self._keep, running=running))
 
     def _changed(self, change: Callable[[float], object], next_s: float) -> ClassStep:
-        drill = self.untouched.drill
+        drill, began_s = self.untouched.drill, time.thread_time()
         if self._clock:
             drill.tick()
         drill.hold()
         try:
             change(drill.next_s() if math.isinf(next_s) else next_s)
         finally:
-            self._clock = drill.release()
+            self._clock, self._took_s = drill.release(), time.thread_time() - began_s
         return self._standing()
 
     def _advance_by(self, seconds: float, _next_s: float = math.inf) -> None:
@@ -192,20 +193,6 @@ class Classroom:
         snapshot, orders = drill.snapshot, self.kept.orders[: drill.mark.class_orders]
         clock = self._clock if snapshot.view["status"] == "running" else None
         return ClassStep(orders, snapshot.view["t"], drill.mark.speed, clock, snapshot.finished)
-
-    async def _lead(self, seats: list[WorkerThread], step: ClassStep) -> NotApplied:
-        """A seat that fails holds back no other, and makes up for it at the next command."""
-        procession = Procession()
-
-        async def why_not(seat: WorkerThread) -> str:
-            try:
-                job = partial(procession.walk, partial(seat.drill.follow, step))
-                return "; ".join(await seat.call(job, of_class=True))
-            except (Refusal, InputError) as error:
-                return str(error)
-
-        reasons = await asyncio.gather(*map(why_not, seats))
-        return {seat.drill.label.name or "": why for seat, why in zip(seats, reasons, strict=True) if why}
 
 
 async def _in_each(seats: list[WorkerThread], job: Callable[[Drill], T]) -> list[T]:

@@ -88,7 +88,9 @@ def test_a_drill_that_waits_for_its_class_does_no_work(drill):
     held_s = drill.obey({"type": "resume"}).view["t"]
     drill.hold()
     time.sleep(0.01)
-    assert drill.idle_s is None
+    shown = drill.snapshot
+    drill.tick()
+    assert drill.snapshot is shown and drill.idle_s >= 0.1
     assert drill.obey({"type": "acknowledge"}).view["t"] == held_s
     drill.release()
     drill.tick()

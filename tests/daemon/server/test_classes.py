@@ -246,6 +246,27 @@ def test_in_practice_the_trainee_has_the_clock_and_no_more(daemon):
     )
 
 
+def test_an_event_that_only_the_class_has_stored_is_in_every_seat_after_kill_9(tmp_path):
+    """With no ticks, and all the time in the world, the seats put off storing it."""
+    patient = (
+        "from calim.daemon.drills import drill; from calim.daemon.drills.classes import classroom, leading;"
+        "drill._FRAME_S = drill._CLOCK_STORED_EVERY_S = classroom._QUICK_CHANGE_S = leading._IN_ONE_GO_S = 99"
+    )
+    with Daemon(tmp_path, before=patient) as daemon:
+        room = Class(daemon, speed=1)
+        seats = [room.join(name) for name in ("Ana", "Ben")]
+        room.do("resume")
+        room.do("line_trip", line="L5")
+        room.do("demand", scale=0.98)
+        seats[0].trainee.do("shed_load", load="D9", mw=5)
+        logs = [seat.records() for seat in seats]
+    on_disk = [(daemon.data / "drills" / seat.id / "log.jsonl").read_text() for seat in seats]
+    assert ['"line_trip"' in text for text in on_disk] == [True, False]
+    with Daemon(tmp_path) as daemon:
+        assert [seat.on(daemon).records() for seat in seats] == logs
+        assert seats[1].on(daemon).view()["open_lines"] == ["L5"]
+
+
 def test_a_class_outlives_kill_9_even_in_the_middle_of_a_command(tmp_path):
     with Daemon(tmp_path) as daemon:
         room = Class(daemon)
