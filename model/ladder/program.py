@@ -26,7 +26,8 @@ _THICKNESS_MW = 1e-4
 _SINGULAR = 1e-8
 _COLUMNS_AT_ONCE = 60
 _FEW_COLUMNS = 150  # Up to here, holding every column is faster than finding those that matter.
-_IDLE_PROBLEMS = 16
+_IDLE_PROBLEMS = 4
+_IDLE_ROUNDS = 16  # Where flows are not exact, and so each problem is posed several times.
 _TIGHT = 0.98  # Of CALIM: the line's row is in use.
 
 
@@ -161,7 +162,7 @@ class Program:
 
     def forget_lines(self) -> None:
         """Drop every line's row, for when the flows that gave them no longer hold."""
-        recent = self._column_used >= self._problems - _IDLE_PROBLEMS
+        recent = self._column_used >= self._problems - _IDLE_ROUNDS
         self.held.keep(
             np.zeros(len(self.held.lines), dtype=bool), recent | (len(self.held.columns) <= _FEW_COLUMNS)
         )
