@@ -11,7 +11,7 @@ from calim.daemon.journal.records import Record
 def drill_view(label: Label, mark: Mark, run: Playthrough, trainee: Trainee, *, running: bool) -> Record:
     """Alarms of time running short go by what is shown, so this raises them too."""
     now, desk, advice = run.simulation.condition, run.operator_log, trainee.advice if mark.advice else None
-    point = views.operating_point(now, desk.orders, run.start, trainee.clears_s if now.in_emergency else {})
+    point = views.operating_point(now, desk.orders, run.start, trainee.clears_s)
     desk.running_short.watch(point["overloads"], now.t_s)
     return {
         **{key: value for key, value in vars(label).items() if key != "format"},

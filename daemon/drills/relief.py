@@ -21,7 +21,6 @@ from calim.daemon.drills.views import finite
 from calim.daemon.journal.records import Record
 from calim.model import allowance
 from calim.model.arrays import Floats, Mask, indices, some
-from calim.model.fleet import Status
 from calim.model.grid import TOLERANCE_MW
 
 LISTED = 20
@@ -117,7 +116,7 @@ class Relief:
     def _starts(self) -> Iterator[Record]:
         """It arrives at its minimum, and must then be raised."""
         now, units = self.now, self.now.grid.units
-        able = self._units & (now.fleet.status == Status.STOPPED) & np.isfinite(units.start_time_s)
+        able = self._units & now.startable
         per_mw = self.by_bus[units.bus] - self._of_balancers(up=False)
         for unit in _best(per_mw, now.fleet.max_mw * able):
             low_mw, high_mw = self._range_mw(unit)

@@ -128,7 +128,7 @@ def _link_range_mw(now: Condition) -> tuple[Floats, Floats] | None:
 def _eager(condition: Condition) -> Condition:
     """Every unit is ordered on as soon as it can be, so no policy has it running sooner."""
     fleet, start_time_s = condition.fleet, condition.grid.units.start_time_s
-    ordered = (fleet.status == Status.STOPPED) & np.isfinite(start_time_s)
+    ordered = condition.startable
     arrives_s = np.where(ordered, (condition.t_s + start_time_s).round(6), fleet.arrives_s)
     due = arrives_s <= condition.t_s
     if not (ordered.any() or due.any()):

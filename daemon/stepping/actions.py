@@ -7,7 +7,6 @@ import numpy as np
 from calim.model import governors
 from calim.model.arrays import Floats, clip, indices, some
 from calim.model.condition import Condition
-from calim.model.fleet import Status
 from calim.model.grid import NOISE_MW
 from calim.model.policy import Plan
 
@@ -22,8 +21,7 @@ def plans_for(action: Floats, now: Condition, step_s: float) -> Iterator[Plan]:
     """
     fleet, units, loads = now.fleet, now.grid.units, now.grid.loads
     of_units, of_loads = np.split(action, [len(units.ids)])
-    startable = (fleet.status == Status.STOPPED.value) & np.isfinite(units.start_time_s)
-    start = tuple(indices(startable & (of_units > _ORDERS_ON)).tolist())
+    start = tuple(indices(now.startable & (of_units > _ORDERS_ON)).tolist())
 
     # Both are changes of injection, each within its room.
     reach_mw = np.minimum(units.ramp_mw_per_s * step_s, fleet.max_mw - fleet.min_mw)

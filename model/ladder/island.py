@@ -8,7 +8,6 @@ import numpy as np
 
 from calim.model.arrays import Floats, Ints, indices, some, total
 from calim.model.condition import Condition
-from calim.model.fleet import Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder import rungs
 from calim.model.ladder.families.family import Term
@@ -107,7 +106,7 @@ class Island:
         """The units ready within `within_s` that would lessen the shed needed to come within CALIM."""
         v = self.variables
         start_s = condition.grid.units.start_time_s[self.zone.units]
-        idle = (condition.fleet.status[self.zone.units] == Status.STOPPED) & (start_s < within_s)
+        idle = condition.startable[self.zone.units] & (start_s < within_s)
         if not some(idle):
             return self.zone.units[:0]
         # A start is of no help if the running units would get there before it.

@@ -157,16 +157,14 @@ class Program:
     def drop_slack_lines(self) -> None:
         """Keep only the rows of `tight_lines`, if the others are many."""
         if np.count_nonzero(~(tight := self._is_tight())) >= self.held.lines_at_once // 2:
-            self.held.keep(tight, ~self.held.absent)
-            self._line_used = self._line_used[tight]
+            self._keep(tight, ~self.held.absent)
 
     def forget_lines(self) -> None:
         """Drop every line's row, for when the flows that gave them no longer hold."""
         recent = self._column_used >= self._problems - _IDLE_ROUNDS
-        self.held.keep(
+        self._keep(
             np.zeros(len(self.held.lines), dtype=bool), recent | (len(self.held.columns) <= _FEW_COLUMNS)
         )
-        self._line_used = self._line_used[:0]
 
     def _pose(self, problem: Problem) -> None:
         self._problems += 1
@@ -307,9 +305,11 @@ class Program:
     def _drop_idle(self) -> None:
         since = self._problems - _IDLE_PROBLEMS
         if len(self.held.columns) > _FEW_COLUMNS:
-            lines = self._line_used >= since
-            self.held.keep(lines, self._column_used >= since)
-            self._line_used = self._line_used[lines]
+            self._keep(self._line_used >= since, self._column_used >= since)
+
+    def _keep(self, lines: Mask, injections: Mask) -> None:
+        self.held.keep(lines, injections)
+        self._line_used = self._line_used[lines]
 
 
 def _is_overload(objective: Objective) -> bool:

@@ -37,7 +37,7 @@ def aim(condition: Condition, terms: Terms, margin: float, rule: Rule | None) ->
     """With the units to order on, if they would secure more."""
     found = _among_running(condition, terms, margin, rule)
     status, start_s = condition.fleet.status, condition.grid.units.start_time_s
-    idle = indices((status == Status.STOPPED) & np.isfinite(start_s))
+    idle = indices(condition.startable)
     if not (found.left_out and len(idle)):
         return found
 

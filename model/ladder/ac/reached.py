@@ -53,7 +53,7 @@ class Reached:
     def levels_mw(self) -> Floats:
         return levels_mw(self._room.condition, self.flow)
 
-    @property
+    @cached_property
     def is_allowed(self) -> bool:
         """Whether every unit and load is still within its limits."""
         room = self._room
@@ -68,7 +68,7 @@ class Reached:
             self._unmet_mw + float(sum(np.maximum(mw, 0.0).sum() for mw in outside_mw)) <= TOLERANCE_MW / 10
         )
 
-    @property
+    @cached_property
     def is_as_planned(self) -> bool:
         """Whether the losses were near enough to those assumed, and what they added keeps to the ramps."""
         room, output_mw = self._room, self.point.generation_mw[self._room.units]

@@ -125,9 +125,7 @@ class Tangents:
         }
         self.flow = replace(flow, solutions={**flow.solutions, **factorised})
         self._per_deg = np.zeros((self.real, len(self._shifter_lines)))
-        self._island_of = np.full(
-            self.real, -1
-        )  # By its place in `_slopes`. One that has gone dark has none.
+        self._island_of = np.full(self.real, -1)  # Its place in `_slopes`. A dark island has none.
         for number, slopes in enumerate(self._slopes):
             self._island_of[slopes.levels] = number
             for at in indices(self._island_of[self._shifter_lines] == number):
