@@ -114,9 +114,7 @@ class _Cluster:
         try:
             import distributed
         except ImportError:
-            raise InputError(
-                'a scheduler needs Dask: pip install "dask[distributed]" threadpoolctl'
-            ) from None
+            raise InputError('a scheduler needs Dask: pip install "dask[distributed]"') from None
         if not address.strip():  # Dask would start a cluster of its own.
             raise InputError("the scheduler's address is empty: write it as tcp://HOST:8786")
         try:

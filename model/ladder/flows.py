@@ -9,6 +9,8 @@ from calim.model.arrays import Floats, Ints
 from calim.model.condition import Condition
 from calim.model.point import Point
 
+_MOST_KNOWN = 4_000_000  # Sensitivities, or 32 MB.
+
 
 class Flows(Protocol):
     """A port is a place and a way to inject. The first ports are the buses, for active power alone."""
@@ -40,6 +42,7 @@ class DcFlows:
         self._network, self._buses = condition.network, len(condition.grid.bus_ids)
         self._shifter_lines, self.ports = shifter_lines, self._buses + len(shifter_lines)
         self.port_of_load, self.port_of_shifter = condition.grid.loads.bus, np.arange(self._buses, self.ports)
+        self._known: dict[int, Floats] = {}  # Rows of sensitivities, the latest last.
 
     def flow_mw(self, condition: Condition, point: Point) -> Floats:
         return condition.flow_at(point)
@@ -53,11 +56,24 @@ class DcFlows:
         )
 
     def sensitivity(self, lines: Ints) -> Floats:
-        rows = self._network.sensitivity(lines)
+        rows = self._at_buses(lines)
         return np.hstack([rows, self._per_deg[lines]]) if len(self._shifter_lines) else rows
 
     def origin(self, lines: Ints) -> Ints:
         return lines
+
+    def _at_buses(self, lines: Ints) -> Floats:
+        """The same lines bind again and again, on each rung, and each row costs a solve."""
+        known, asked = self._known, lines.tolist()
+        if new := [line for line in asked if line not in known]:
+            rows = self._network.sensitivity(np.array(new))
+            known.update((line, row.copy()) for line, row in zip(new, rows, strict=True))
+        for line in asked:
+            known[line] = known.pop(line)
+        rows = np.array([known[line] for line in asked]).reshape(len(asked), self._buses)
+        while len(known) * self._buses > _MOST_KNOWN:
+            del known[next(iter(known))]
+        return rows
 
     @cached_property
     def _per_deg(self) -> Floats:

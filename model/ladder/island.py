@@ -14,7 +14,7 @@ from calim.model.ladder.families.family import Term
 from calim.model.ladder.findings import Findings, Outcome
 from calim.model.ladder.flows import DcFlows, Flows
 from calim.model.ladder.headroom import Headroom, Pins
-from calim.model.ladder.program import Problem, Program
+from calim.model.ladder.program import WITHIN_MW, Problem, Program
 from calim.model.ladder.programs import Programs
 from calim.model.ladder.rungs import Statement
 from calim.model.ladder.settings import Settings
@@ -25,7 +25,6 @@ from calim.model.point import Point
 from calim.model.policy import Rung
 from calim.model.solvers.interface import Bounds, Solver
 
-_WITHIN_MW = 0.9 * TOLERANCE_MW  # Leaves room for the solver's own tolerance.
 _BOUNDED: tuple[Term, ...] = ("weighted_shed", "run_back")
 FREE = (-np.inf, np.inf)
 
@@ -181,7 +180,7 @@ class Island:
         v, room, over_mw = self.variables, self.room, {}
         met = program.meet(problem, statement.minimise[0])
         if not met:
-            over = indices((excess_mw := program.excess_mw) > _WITHIN_MW)
+            over = indices((excess_mw := program.excess_mw) > WITHIN_MW)
             over_mw = dict(zip(over.tolist(), excess_mw[over].tolist(), strict=True))
             if over_mw and not statement.insist:
                 return Outcome(None, over_mw)

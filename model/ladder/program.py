@@ -15,19 +15,19 @@ from enum import Enum, auto
 import numpy as np
 
 from calim.model.arrays import Floats, Ints, Mask, floats, indices, largest, some
-from calim.model.grid import NOISE_MW
+from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder.settings import OverloadCost
 from calim.model.ladder.working_set import WorkingSet
 from calim.model.solvers.interface import Bounds, Solution, SolverError
 
+WITHIN_MW = 0.9 * TOLERANCE_MW  # Less excess is none. It leaves room for the solver's own tolerance.
 _NO_GAIN = 1e-7  # A reduced cost or dual below this is zero.
 _EXCESS_PRICE = 1e3  # Only a guess, which `meet` checks: no result depends on it.
 _THICKNESS_MW = 1e-4
 _SINGULAR = 1e-8
 _COLUMNS_AT_ONCE = 60
 _FEW_COLUMNS = 150  # Up to here, holding every column is faster than finding those that matter.
-_IDLE_PROBLEMS = 4
-_IDLE_ROUNDS = 16  # Where flows are not exact, and so each problem is posed several times.
+_IDLE_PROBLEMS = 16
 _TIGHT = 0.98  # Of CALIM: the line's row is in use.
 
 
@@ -76,7 +76,7 @@ class Program:
 
     def __init__(self, held: WorkingSet, overload_cost: OverloadCost) -> None:
         self.held, self._overload_cost = held, overload_cost
-        self._problems = 0
+        self._problems, self._met = 0, True
         self._unique: bool | None = None
         self._line_used = np.zeros(0, dtype=int)
         self._column_used = np.zeros(held.injections, dtype=int)
@@ -87,17 +87,18 @@ class Program:
         If not, the least excess has been found instead, and `first` is still to be minimised.
         """
         self._pose(problem)
-        # A price on excess settles both priorities in one solve, whenever the answer has none.
-        cost, piece_cost, limit_mw = self._costs(first)
-        piece_cost[-1] = _EXCESS_PRICE * min(largest(np.abs(cost), largest(piece_cost, 1.0)), _EXCESS_PRICE)
-        optimum = self._optimum(cost, piece_cost, limit_mw)
         excess = slice(self.held.injections + self.held.pieces - 1, None, self.held.pieces)
-        met = not some(optimum.x[excess] > _NO_GAIN)
+        # A rung that has failed mostly fails again, and then the least excess is all that is needed.
+        least = self._least_excess() if self.held.is_large and not self._met else None
+        optimum = least if least and some(least.x[excess] > _NO_GAIN) else self._with_excess_priced(first)
+        met = self._met = not some(optimum.x[excess] > _NO_GAIN)
         if met:
             self.columns.upper[excess] = 0.0
         else:
-            only_excess = floats([0.0] * (self.held.pieces - 1) + [1.0])
-            optimum = self._optimum(np.zeros(len(cost)), only_excess, problem.cap_mw)
+            optimum = optimum if optimum is least else self._least_excess()
+            if not some(optimum.x[excess] > WITHIN_MW):
+                # Slopes too small to fix a column, times a nation's MW, would add enough to trip a line.
+                self.columns.upper[excess] = np.maximum(optimum.x[excess], WITHIN_MW / 2)
         self.phase = Phase.SETTLED if met and _is_overload(first) else Phase.OVERLOAD
         self._keep_optimal(optimum, first if met else None)
         return met
@@ -161,7 +162,7 @@ class Program:
 
     def forget_lines(self) -> None:
         """Drop every line's row, for when the flows that gave them no longer hold."""
-        recent = self._column_used >= self._problems - _IDLE_ROUNDS
+        recent = self._column_used >= self._problems - _IDLE_PROBLEMS
         self._keep(
             np.zeros(len(self.held.lines), dtype=bool), recent | (len(self.held.columns) <= _FEW_COLUMNS)
         )
@@ -186,6 +187,16 @@ class Program:
         needed[0] = True  # Solvers take a model with no columns for an error.
         self.held.hold(indices(needed & self.held.absent))
         self._holds_all = not some(free & self.held.absent)
+
+    def _with_excess_priced(self, objective: Objective) -> Solution:
+        """A price on excess settles both priorities in one solve, whenever the answer has none."""
+        cost, piece_cost, limit_mw = self._costs(objective)
+        piece_cost[-1] = _EXCESS_PRICE * min(largest(np.abs(cost), largest(piece_cost, 1.0)), _EXCESS_PRICE)
+        return self._optimum(cost, piece_cost, limit_mw)
+
+    def _least_excess(self) -> Solution:
+        only_excess = floats([0.0] * (self.held.pieces - 1) + [1.0])
+        return self._optimum(np.zeros(self.held.injections), only_excess, self._problem.cap_mw)
 
     def _costs(self, objective: Objective) -> tuple[Floats, Floats, Floats]:
         """The costs of injections and of a line's pieces, and the flows past which a line needs its row."""

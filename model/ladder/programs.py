@@ -19,6 +19,7 @@ from calim.model.solvers.interface import Solver
 
 _OWN_FROM = 85  # Watched lines.
 _SPARSE_FROM = 450  # With fewer, a well-meshed grid's own equations can cost 20 times as much as dense rows.
+_BUSES = 13_000  # A larger grid's equations cost more, and so are worth it later in proportion.
 
 
 class Programs:
@@ -52,7 +53,7 @@ class Programs:
         self.latest = self._own[kind]
         at_buses = statement.is_once or v.flows.ports == len(self._network.island_of_bus)
         if self._solver is HighsSolver and at_buses and not isinstance(self.latest.held, SparseSet):
-            self.latest.held.most_lines = _SPARSE_FROM
+            self.latest.held.most_lines = _SPARSE_FROM * max(len(self._network.island_of_bus) / _BUSES, 1)
         return self.latest
 
     def go_sparse(self, statement: Statement) -> Program:

@@ -9,7 +9,12 @@ import numpy as np
 
 from calim.model.arrays import Floats, Ints, Mask, indices
 from calim.model.ladder.flows import Flows
+from calim.model.solvers.dense import DenseSolver
+from calim.model.solvers.highs import NEGLIGIBLE, HighsSolver
 from calim.model.solvers.interface import Solver
+
+_MOST_FOR_HIGHS = 80_000  # Rows times columns. Past this, the solver for dense rows is the quicker.
+_DENSE_SHARE = 0.4
 
 
 class TooDenseError(Exception):
@@ -34,8 +39,12 @@ class WorkingSet:
         self.side_rows = side_rows
         self._ports = indices(np.bincount(port))
         self._port_of_column = self._ports.searchsorted(port)
-        self._sensitivity: Floats = np.zeros((0, len(self._ports)))
+        self._sensitivity = self._store = np.zeros((0, len(self._ports)))
         solver.add_rows(np.zeros((self.sides, 0)))
+
+    @property
+    def is_large(self) -> bool:
+        return isinstance(self.solver, DenseSolver)
 
     def entries(self, rows: Ints, columns: Ints) -> Floats | None:
         """A block of the program's matrix, if that is cheap. `rows` must rise."""
@@ -80,15 +89,17 @@ class WorkingSet:
         rows = self.sides + len(self.lines) + np.arange(len(lines))
         overloads = self.injections + len(self.lines) * self.pieces + np.arange(len(lines) * self.pieces)
         sensitivity = self.flows.sensitivity(lines).take(self._ports, axis=1) * direction[:, None]
-        self._sensitivity = np.concatenate([self._sensitivity, sensitivity])
+        self._append(sensitivity)
         self.lines = np.concatenate([self.lines, lines])
         self.direction = np.concatenate([self.direction, direction])
         self.owner = np.arange(len(self.lines))
         if not self.flows.is_exact:
             _, first, same = np.unique(self.flows.origin(self.lines), return_index=True, return_inverse=True)
             self.owner = first[same]
-        self.solver.add_columns(np.zeros((rows[0], len(overloads))))
         self.columns = np.concatenate([self.columns, overloads])
+        if isinstance(self.solver, HighsSolver) and self._outgrows_highs():
+            self.solver, rows, overloads = DenseSolver(), np.arange(rows[-1] + 1), self.columns
+        self.solver.add_columns(np.zeros((rows[0], len(overloads))))
         self.solver.add_rows(self._block(rows, self.columns))
 
     def keep(self, lines: Mask, injections: Mask) -> None:
@@ -99,4 +110,18 @@ class WorkingSet:
         self.columns = (np.cumsum(stays) - 1)[self.columns[kept[self.columns]]]
         self.absent |= ~injections
         self.lines, self.direction = self.lines[lines], self.direction[lines]
-        self._sensitivity, self.owner = self._sensitivity[lines], np.arange(len(self.lines))
+        kept_rows, self._sensitivity = self._sensitivity[lines], self._store[:0]
+        self._append(kept_rows)
+        self.owner = np.arange(len(self.lines))
+
+    def _outgrows_highs(self) -> bool:
+        """Where most lines hang radially, their rows are mostly zeros, and HiGHS stays the quicker."""
+        is_large = len(self.lines) * len(self.columns) > _MOST_FOR_HIGHS
+        return is_large and bool(np.mean(np.abs(self._sensitivity[:, ::8]) > NEGLIGIBLE) > _DENSE_SHARE)
+
+    def _append(self, sensitivity: Floats) -> None:
+        first = len(self._sensitivity)
+        if (count := first + len(sensitivity)) > len(self._store):
+            self._store = np.empty((2 * count, len(self._ports)))
+            self._store[:first] = self._sensitivity
+        self._store[first:count], self._sensitivity = sensitivity, self._store[:count]

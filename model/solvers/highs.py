@@ -11,7 +11,7 @@ from calim.model.solvers.interface import Bounds, Solution, SolverError
 
 Options = dict[str, bool | int | float | str]
 
-_NEGLIGIBLE = 1e-10  # Sensitivities below this are rounding left by the LU.
+NEGLIGIBLE = 1e-10  # Sensitivities below this are rounding left by the LU.
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
 _OPTIONS: Options = {
     "output_flag": False,
@@ -140,6 +140,6 @@ def _compress(vectors: Any) -> tuple[int, NDArray[np.int32], NDArray[np.int32], 
         rows = vectors.tocsr()
         return rows.nnz, rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32), rows.data
     values, (count, width) = vectors.ravel(), vectors.shape
-    kept = indices(np.abs(values) > _NEGLIGIBLE)
+    kept = indices(np.abs(values) > NEGLIGIBLE)
     starts = kept.searchsorted(np.arange(count) * width).astype(np.int32)
     return len(kept), starts, kept.astype(np.int32) % max(width, 1), values[kept]
