@@ -1,5 +1,6 @@
 """All that commands print goes through here, so that users' text stays text: no markup, no escapes."""
 
+import errno
 import json
 import os
 import re
@@ -73,7 +74,8 @@ def _reader_may_leave(stream: TextIO) -> Iterator[None]:
         yield
     except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
-        if not isinstance(error, BrokenPipeError):
+        closed_on_windows = sys.platform == "win32" and error.errno == errno.EINVAL
+        if not (isinstance(error, BrokenPipeError) or closed_on_windows):
             raise InputError(f"the output cannot be written: {error.strerror}") from None
         if not _logs_being_written:
             sys.exit(PIPE_CLOSED)

@@ -1,7 +1,9 @@
 """Where the work is done: in local processes, or on a Dask cluster."""
 
+import multiprocessing
 import os
 import signal
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -100,8 +102,12 @@ def _begin_worker(packed: bytes, parent: int) -> None:
 
 
 def _leave_with(parent: int) -> None:
-    while os.name != "posix" or os.getppid() == parent:
-        time.sleep(0.5)
+    """An orphan on Windows keeps its parent's id. There, and only there, loky gives a handle to wait on."""
+    if sys.platform == "win32" and (process := multiprocessing.parent_process()):
+        process.join()
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.5)
     os._exit(1)
 
 

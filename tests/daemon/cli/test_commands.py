@@ -1,3 +1,4 @@
+import errno
 import json
 import os
 import re
@@ -7,6 +8,7 @@ import sys
 
 import pytest
 
+from calim import InputError
 from calim.daemon.cli import output
 from calim.model.solvers.highs import HighsSolver
 from calim.scenarios.library import bundled
@@ -206,6 +208,26 @@ def test_a_closed_pipe_ends_a_command_quietly_but_cuts_no_log_short(tmp_path, fl
     assert (done.returncode, done.stderr) == (status, b"")
     if "--log" in flags:
         assert calim_command("verify", tmp_path / "run.jsonl", "--json").json()["complete"]
+
+
+@pytest.mark.parametrize(
+    ("platform", "number", "raised", "text"),
+    [
+        ("win32", errno.EINVAL, SystemExit, "141"),
+        ("win32", errno.ENOSPC, InputError, "cannot be written"),
+        ("linux", errno.EINVAL, InputError, "cannot be written"),
+    ],
+)
+def test_an_invalid_argument_is_a_closed_pipe_on_windows_alone(tmp_path, platform, number, raised, text):
+    def write(_text):
+        raise OSError(number, os.strerror(number))
+
+    with (tmp_path / "out").open("w") as stream, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(stream, "write", write)
+        patch.setattr(sys, "stdout", stream)
+        patch.setattr(sys, "platform", platform)
+        with pytest.raises(raised, match=text):
+            output.say("a row")
 
 
 def test_a_table_lines_up_wide_letters_and_fits_a_narrow_terminal(capsys, monkeypatch):

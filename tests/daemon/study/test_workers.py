@@ -37,6 +37,23 @@ class Watched:
                 print(condition.demand_mw[0], file=file)
 """
 
+# As on Windows, the parent's id never changes, and the child has a handle of it: here from `spawn`.
+AS_ON_WINDOWS = """
+import multiprocessing, multiprocessing.connection, os, sys, time
+
+def worker(parent):
+    from calim.daemon.study import pools
+
+    sys.platform, os.getppid = "win32", lambda: parent
+    pools._begin_worker(b"", parent)
+    time.sleep(0.2)
+    print(os.getpid(), flush=True)
+    time.sleep(150)
+
+if __name__ == "__main__":
+    multiprocessing.get_context("spawn").Process(target=worker, args=(os.getpid(),)).start()
+"""
+
 
 def policies(fuse=None):
     class Idle:
@@ -150,3 +167,13 @@ def test_a_stopped_study_resumes_without_redoing_what_it_kept(tmp_path, stop):
         assert json.loads(second.stdout.read())["failed"] == {"watched:Watched": 0}
     assert len((tmp_path / "seen").read_text().split()) == 16 - kept
     assert [row["run"] for row in rows_of(tmp_path / "out")] == list(range(16))
+
+
+def test_a_worker_leaves_with_a_killed_parent_whose_id_it_keeps(tmp_path):
+    (tmp_path / "parent.py").write_text(AS_ON_WINDOWS)
+    with subprocess.Popen([sys.executable, tmp_path / "parent.py"], stderr=subprocess.PIPE) as parent:
+        try:
+            worker = int(parent.stderr.readline())
+        finally:
+            parent.kill()
+    until(lambda: not is_alive(worker))
