@@ -8,7 +8,6 @@ from dataclasses import replace
 from typing import Any
 
 from calim.daemon.drills import commands, tokens
-from calim.daemon.drills.class_step import ClassStep
 from calim.daemon.drills.clock import Clock
 from calim.daemon.drills.commands import Action, Advance, AllowAdvice, Command, Pace, SetSpeed, TakeOver
 from calim.daemon.drills.drill_view import drill_view
@@ -97,54 +96,12 @@ class Drill:
         return math.inf if self._run.summary else self._run.next_s
 
     def hold(self) -> None:
-        """Until `release` or `follow`, the run does not pass the time that its clock shows now."""
+        """Until `release`, the run does not pass the time that its clock shows now."""
         self._held = True
 
     def release(self) -> Clock | None:
         self._held = False
         return self._clock
-
-    def follow(self, step: ClassStep) -> list[str]:
-        """Catch up with the class, or if ahead, wait for it. Gives why any order does not apply here."""
-        refused: list[str] = []
-        self.release()
-        if self.snapshot.finished:
-            return refused
-        lightly = self.follows_lightly(step)
-        with self._changing(must_store=not lightly):
-            for number in range(self.mark.class_orders, len(step.orders)):
-                try:
-                    if self._reach(step.orders[number].t_s):
-                        self._apply(step.command(number, self.scenario))
-                except Refusal as error:
-                    refused.append(str(error))
-            if self._reach(step.t_s) and step.finished:
-                self._finish()
-            self._clock = None if self._run.summary else step.clock
-            self._stored.wanted.update(class_orders=len(step.orders), speed=step.speed)
-            if lightly:
-                self._stored.commit(self._run, later=bool(self._clock))
-        return refused
-
-    def follows_lightly(self, step: ClassStep) -> bool:
-        """Whether the step is one event, which needs no solver and can wait for the next tick to be stored.
-
-        The class has it on disk, and after a crash gives it again at the same instant.
-        """
-        run, number = self._run, self.mark.class_orders
-        return (
-            bool(self._clock and step.clock and not (run.replay or self._unsettled))
-            and (run.operator_log.policy, self.mark.speed, number + 1)
-            == ("manual", step.speed, len(step.orders))
-            and run.t_s <= step.orders[number].t_s
-            and not isinstance(step.command(number, self.scenario), commands.InstructorCommand)
-        )
-
-    def _reach(self, t_s: float) -> bool:
-        """Whether the drill goes on from there."""
-        while not (self._run.summary or self._advance(t_s)):
-            pass
-        return not self._run.summary
 
     def preview(self, body: Mapping[str, Any]) -> Record:
         if (name := commands.type_of(body)) not in commands.ACTION_TYPES:

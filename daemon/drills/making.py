@@ -13,6 +13,7 @@ from calim.daemon.drills.commands import NewBranch, NewDrill
 from calim.daemon.drills.drill import Drill
 from calim.daemon.drills.playthrough import Playthrough, following, resumed
 from calim.daemon.drills.refusals import EngineFailed, Refusal, not_stored
+from calim.daemon.drills.seat import Seat
 from calim.daemon.drills.storage import DataFolder, Folder, Label, Mark
 from calim.daemon.drills.stored_run import rebuilt
 from calim.daemon.drills.trouble import log
@@ -100,12 +101,16 @@ def _stored(data: DataFolder, draft: _Draft, token: str) -> Drill:
     try:
         if draft.source:
             folder.keep_source(draft.source)
-        drill = Drill(folder, label, mark, draft.run, [])
+        drill = _kind(label)(folder, label, mark, draft.run, [])
         folder.seal(label)
     except OSError:
         folder.remove()
         raise
     return drill
+
+
+def _kind(label: Label) -> type[Drill]:
+    return Drill if label.class_id is None else Seat
 
 
 def _draft(wanted: NewDrill, scratch: Path) -> _Draft:
@@ -156,4 +161,4 @@ def recovered(folder: Folder) -> Drill:
     label, mark, lines = folder.recover()
     if label.id != folder.path.name:
         raise ValueError(f"its folder must be named {label.id}")
-    return Drill(folder, label, mark, rebuilt(folder, mark, lines, mark.t_s), lines)
+    return _kind(label)(folder, label, mark, rebuilt(folder, mark, lines, mark.t_s), lines)

@@ -16,7 +16,7 @@ from calim.scenarios.input.sources import TimelineSource
 from calim.scenarios.tables.instants import Clock, read_instants
 from calim.scenarios.tables.numbers import Numbers
 from calim.scenarios.tables.reader import Column, Table, folded, read_table
-from calim.scenarios.tables.times import time_role
+from calim.scenarios.tables.time_columns import time_role
 
 State = Literal["open", "trip", "closed"]
 

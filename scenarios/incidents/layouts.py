@@ -16,7 +16,7 @@ from calim.scenarios.input.sources import TimelineSource
 from calim.scenarios.tables.cells import as_text
 from calim.scenarios.tables.instants import holds_times, interval_role
 from calim.scenarios.tables.reader import REMARKS, Column, Table, folded
-from calim.scenarios.tables.times import time_columns, time_role
+from calim.scenarios.tables.time_columns import time_columns, time_role
 from calim.scenarios.tables.units import split_unit
 
 _LONG = {

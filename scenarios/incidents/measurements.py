@@ -21,7 +21,7 @@ from calim.scenarios.schema.weather import WeatherSpec
 from calim.scenarios.tables.instants import Clock, interval_role, read_instants
 from calim.scenarios.tables.numbers import Numbers
 from calim.scenarios.tables.reader import read_table
-from calim.scenarios.tables.times import time_role
+from calim.scenarios.tables.time_columns import time_role
 
 _NO_LIMIT = (9999.0, 99999.0)  # As operators publish it.
 

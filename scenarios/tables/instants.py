@@ -15,7 +15,8 @@ from calim.scenarios.input.timestamps import is_timestamp
 from calim.scenarios.tables.cells import Cell
 from calim.scenarios.tables.numbers import Numbers
 from calim.scenarios.tables.reader import Column, Table, folded
-from calim.scenarios.tables.times import TimeReader, time_role
+from calim.scenarios.tables.time_columns import time_role
+from calim.scenarios.tables.times import TimeReader
 
 _BEGINS = {
     "start",

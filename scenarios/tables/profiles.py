@@ -17,7 +17,8 @@ from calim.scenarios.schema.names import Names, spaced
 from calim.scenarios.schema.scenario import Profile, Series
 from calim.scenarios.tables.numbers import Numbers
 from calim.scenarios.tables.reader import HOW_TO_MAP, REMARKS, Column, Table, read_table
-from calim.scenarios.tables.times import TimeReader, Times, time_columns, time_role
+from calim.scenarios.tables.time_columns import time_columns, time_role
+from calim.scenarios.tables.times import TimeReader, Times
 from calim.scenarios.tables.units import factor, split_unit
 
 SeriesKind = Literal["load", "area", "scale", "available"]

@@ -14,7 +14,8 @@ from calim.scenarios.schema.names import Names
 from calim.scenarios.schema.weather import WeatherSpec
 from calim.scenarios.tables.numbers import Numbers
 from calim.scenarios.tables.reader import HOW_TO_MAP, REMARKS, Column, Table, folded, read_table
-from calim.scenarios.tables.times import TimeReader, time_columns, time_role
+from calim.scenarios.tables.time_columns import time_columns, time_role
+from calim.scenarios.tables.times import TimeReader
 from calim.scenarios.tables.units import Quantity, split_unit
 
 _NUMERIC: dict[str, Quantity | None] = {

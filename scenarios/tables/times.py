@@ -11,29 +11,16 @@ from calim.scenarios.input.faults import Findings, InputError, Note, quoted
 from calim.scenarios.input.limits import MAX_DURATION_S
 from calim.scenarios.input.quantities import UNIT_S, parse_duration_s
 from calim.scenarios.input.sources import TimelineSource
-from calim.scenarios.input.timestamps import is_timestamp, parse_timestamp, possible_orders, time_zone
+from calim.scenarios.input.timestamps import is_timestamp, parse_timestamp, possible_orders
 from calim.scenarios.tables.cells import as_text
 from calim.scenarios.tables.dates import Placing
 from calim.scenarios.tables.numbers import Numbers, is_numeric, with_seconds
 from calim.scenarios.tables.reader import Column, Table
+from calim.scenarios.tables.time_columns import time_columns, words_in, zone_named
 from calim.scenarios.tables.units import split_unit
 
 T = TypeVar("T")
 
-_ROLES = {
-    "time": "time at t elapsed elapsedtime tempo zeit hora heure uhrzeit seconds minutes hours",
-    "date": "date datetime timestamp snapshot datum data fecha datahora",
-    "year": "year",
-    "month": "month",
-    "day": "day",
-    "period": "period settlementperiod",
-    "hour": "hour",
-    "minute": "minute",
-    "second": "second",
-}
-_ROLE_OF = {name: role for role, names in _ROLES.items() for name in names.split()}
-_QUALIFIERS = {*UNIT_S, "local", "hh", "mm", "ss", "in"}
-_ZONE = re.compile(r"(?<![a-z])(?:utc|gmt)(?![a-z])(?: ?[-+] ?(?:1[0-4]|0?\d)(?::?[0-5]\d)?)?", re.IGNORECASE)
 _HALF_DAY = re.compile(r"[\d:.]+ ?[ap]\.?m\.?", re.IGNORECASE)
 _CLOCK = re.compile(r"\d+:[0-5]\d(:[0-5]\d(?:[.,]\d+)?)?")
 # By the most periods in one day, which has 23 or 25 hours when clocks change.
@@ -46,30 +33,6 @@ class Times(NamedTuple):
     seconds: list[float]
     start: datetime | None
     dated: bool
-
-
-def time_role(name: str) -> str | None:
-    """What a column of this name gives of a time: `Time (min)` and `utc_timestamp` are known too."""
-    words = _words(_ZONE.sub("", name))
-    return _ROLE_OF.get("".join(words)) or _ROLE_OF.get("".join(w for w in words if w not in _QUALIFIERS))
-
-
-def _words(name: str) -> list[str]:
-    return re.findall(r"[^\W_]+", name.casefold())
-
-
-def time_columns(table: Table) -> dict[str, Column]:
-    """By role. An unnamed first column is the time, as pandas writes it, unless another is."""
-    roles: dict[str, Column] = {}
-    for column in table.columns:
-        if role := time_role(column.name):
-            roles.setdefault(role, column)
-    if not roles and table.columns and not table.columns[0].name:
-        return {"time": table.columns[0]}
-    if not roles:
-        example = f"`columns: {{{quoted(table.columns[0].title) if table.columns else 'When'}: time}}`"
-        raise InputError(table.fault(f"there is no time column: call it `time`, or name it with {example}"))
-    return roles
 
 
 class TimeReader:
@@ -109,8 +72,7 @@ class TimeReader:
             assert start
             roles = {"time": roles.get("time") or roles["date"]}
             days = self._days_from(start, roles["time"])
-        named = _ZONE.search(" ".join(f"{column.name} {column.title}" for column in self._roles.values()))
-        zone = time_zone(named[0].replace(" ", "")) if named else None
+        zone = zone_named(self._roles.values())
         placing = Placing(self._table, first, self._source, zone, series, self._found)
         placing.again_s = self.again_s if self._unordered else None
         since_midnight = self._since_midnight(roles, days)
@@ -290,7 +252,7 @@ class TimeReader:
         return False
 
     def _unit_s(self, column: Column) -> float | None:
-        words = (self._source.time_unit, *reversed(_words(column.name)))
+        words = (self._source.time_unit, *reversed(words_in(column.name)))
         return next((UNIT_S[word] for word in words if word in UNIT_S), None)
 
     def _durations(self, column: Column) -> list[float]:

@@ -8,7 +8,6 @@ from contextlib import suppress
 from functools import partial
 from typing import Any, TypeVar
 
-from calim.daemon.drills.class_step import ClassOrder, ClassStep
 from calim.daemon.drills.classes import stored
 from calim.daemon.drills.classes.commands import AllowJoining, read_command
 from calim.daemon.drills.classes.joining import name_key
@@ -19,6 +18,7 @@ from calim.daemon.drills.drill import Drill
 from calim.daemon.drills.limits import MAX_SEATS
 from calim.daemon.drills.refusals import Forbidden, Refusal, Stopping, TooMany
 from calim.daemon.drills.registry import Registry
+from calim.daemon.drills.seat import ClassOrder, ClassStep
 from calim.daemon.drills.worker_thread import WorkerThread
 from calim.scenarios.input.faults import quoted
 

@@ -4,8 +4,8 @@ import asyncio
 import time
 from functools import partial
 
-from calim.daemon.drills.class_step import ClassStep
 from calim.daemon.drills.refusals import Refusal
+from calim.daemon.drills.seat import ClassStep, Seat
 from calim.daemon.drills.worker_thread import WorkerThread
 from calim.scenarios.input.faults import InputError
 
@@ -21,7 +21,7 @@ async def lead(seats: list[WorkerThread], step: ClassStep, *, is_quick: bool = F
     async def why_not(seat: WorkerThread) -> str:
         try:
             async with few:
-                return "; ".join(await seat.call(partial(seat.drill.follow, step), of_class=True))
+                return "; ".join(await seat.call(partial(_drill(seat).follow, step), of_class=True))
         except (Refusal, InputError) as error:
             return str(error)
 
@@ -38,8 +38,13 @@ def _in_one_go(seats: list[WorkerThread], step: ClassStep) -> dict[WorkerThread,
             break
         with seat.borrowed() as is_idle:
             try:
-                if is_idle and seat.drill.follows_lightly(step):
-                    done[seat] = "; ".join(seat.drill.follow(step))
+                if is_idle and _drill(seat).follows_lightly(step):
+                    done[seat] = "; ".join(_drill(seat).follow(step))
             except (Refusal, InputError) as error:
                 done[seat] = str(error)
     return done
+
+
+def _drill(seat: WorkerThread) -> Seat:
+    assert isinstance(seat.drill, Seat)
+    return seat.drill

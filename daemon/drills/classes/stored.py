@@ -5,8 +5,8 @@ from typing import Literal
 from pydantic import BaseModel
 from pydantic_core import from_json
 
-from calim.daemon.drills.class_step import ClassOrder
 from calim.daemon.drills.refusals import not_stored
+from calim.daemon.drills.seat import ClassOrder
 from calim.daemon.drills.storage import Folder, write_whole
 
 FORMAT = 1

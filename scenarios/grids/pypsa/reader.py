@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from calim.model.wording import listed
-from calim.scenarios.grids.conventions import given, rating_mw
+from calim.scenarios.grids.conventions import given
 from calim.scenarios.grids.draft import GridDraft
 from calim.scenarios.grids.elements import Kind
 from calim.scenarios.grids.links import End
-from calim.scenarios.grids.pypsa.ac import branch_fields, set_voltages, shifter_fields
+from calim.scenarios.grids.pypsa.ac import set_voltages
+from calim.scenarios.grids.pypsa.branches import BASE_MVA, BRANCHES, add_branches, with_impedances
 from calim.scenarios.grids.pypsa.checks import check_tables
 from calim.scenarios.grids.pypsa.components import LEAST_MW, Components, Row
 from calim.scenarios.grids.pypsa.links import add_link, ports
@@ -21,8 +22,6 @@ from calim.scenarios.input.extras import import_extra, quiet, refusing
 from calim.scenarios.input.faults import Fault, InputError, quoted
 from calim.scenarios.schema.grid import ReadGrid
 
-_BASE_MVA = 100.0  # PyPSA's own base is 1 MVA.
-_BRANCHES = ("lines", "transformers")
 _ELECTRIC = ("", "ac", "dc", "hvac", "hvdc", "electricity", "electric", "electrical", "elec", "el", "power")
 
 
@@ -71,16 +70,7 @@ class _Reader:
         self.components = Components(network)
         self._rows = self.components.rows
         self.units = Units(self.draft, network)
-        # Impedances are worked out on a copy. `Network.copy` refuses a network that has been solved.
-        self.passive = pypsa.Network()
-        for table in ("line_types", "transformer_types", "buses", *_BRANCHES):
-            self.passive.c[table].static = network.c[table].static.copy()
-        for table in _BRANCHES:  # A branch that is not yet built gets the impedance of one circuit.
-            static = self.passive.c[table].static
-            static["num_parallel"] = static.num_parallel.replace(0, 1)
-        static = self.passive.c.transformers.static
-        static["s_nom"] = static.s_nom.where(static.s_nom != 0, static.s_nom_opt.clip(lower=LEAST_MW))
-        self.passive.calculate_dependent_values()
+        self.passive = with_impedances(pypsa, network)
 
     def read(self, *, stores_as_loads: bool) -> ReadGrid:
         snapshots = self.network.snapshots
@@ -94,7 +84,7 @@ class _Reader:
                 store.name: store for store in find_stores(self.network, self.components, self.electric)
             }
         self._add_buses()
-        self._add_branches()
+        add_branches(self.draft, self.network, self.passive, self.components, partial(self._id, "lines"))
         slacks, others = self._add_units()
         self._add_loads()
         self._add_links()
@@ -103,7 +93,7 @@ class _Reader:
             add_store(self.draft, self._id("generators", "stores", name), store, mw, solved_mwh)
         self._hold_dc_grids()
         title = self.network.name if self.network.name != "Unnamed Network" else None
-        return self.draft.finish(title or None, _BASE_MVA, slacks, others)
+        return self.draft.finish(title or None, BASE_MVA, slacks, others)
 
     def _id(self, kind: Kind, table: str, name: str) -> str:
         """PyPSA's names are unique only within a table."""
@@ -124,7 +114,7 @@ class _Reader:
         self.electric = {
             bus for bus, carrier in self.carriers.items() if carrier.strip().lower() in _ELECTRIC
         }
-        for table in _BRANCHES:
+        for table in BRANCHES:
             self.electric.update(self.network.c[table].static.bus0, self.network.c[table].static.bus1)
         if self.carriers and not self.electric:
             carriers = listed(sorted(set(map(quoted, self.carriers.values()))))
@@ -143,55 +133,6 @@ class _Reader:
                 country = row.get("country")
                 area = country if country and isinstance(country, str) else None
                 self.draft.bus(name, area=area, kv=None if row["v_nom"] == 1 else row["v_nom"], **position)
-
-    def _add_branches(self) -> None:
-        statics = [self.network.c[table].static for table in _BRANCHES]
-        any_rated = any(static.s_nom.any() or static.s_nom_opt.any() for static in statics)
-        for table in _BRANCHES:
-            derived = self.passive.c[table].static.to_dict("index")
-            for source_name, row in self._rows(table):
-                name, values = self._id("lines", table, source_name), derived[source_name]
-                if table == "transformers" and row["type"]:
-                    row["s_nom"] = values["s_nom"]
-                size_mw = self.components.size_mw(row, "s_nom")
-                if table == "transformers":  # Its reactance is on its size: with none, nothing passes.
-                    size_mw = size_mw or 0.0
-                elif not (size_mw or any_rated or row["s_nom_extendable"]):
-                    size_mw = None
-                elif size_mw is None and row["active"] and not _has_no_circuit(row):
-                    self.draft.note("warning", "Lines with no s_nom have no limit", name)
-                is_open, calim_mw = self._capacity(name, row, size_mw)
-                # Resistance shares the flow in a DC grid as reactance does in an AC one.
-                is_dc, shift_deg = self.carriers.get(row["bus0"]) == "DC", values.get("phase_shift", 0.0)
-                impedance = values["r_pu_eff" if is_dc else "x_pu_eff"]
-                if is_dc:
-                    self.draft.ac_note("the lines of DC grids are reactances with no losses", name)
-                if impedance == 0 and row["active"] and not is_open:
-                    self.draft.note(
-                        "warning", "Branches with no impedance tie their buses to one angle", name
-                    )
-                self.draft.line(
-                    name,
-                    row["bus0"],
-                    row["bus1"],
-                    impedance * _BASE_MVA if {row["bus0"], row["bus1"]} <= self.carriers.keys() else 1.0,
-                    shift_deg=shift_deg,
-                    in_service=row["active"] and not is_open,
-                    calim_mw=calim_mw,
-                    **({} if is_dc else branch_fields(values, _BASE_MVA) | shifter_fields(row, shift_deg)),
-                )
-
-    def _capacity(self, name: str, row: Row, size_mw: float | None) -> tuple[bool, float | None]:
-        """Whether a branch may carry nothing; and its limit, which then holds if a scenario restores it."""
-        limit_mw = (
-            0.0 if row["s_max_pu"] == 0 else (math.inf if size_mw is None else size_mw) * row["s_max_pu"]
-        )
-        if not (_has_no_circuit(row) or abs(limit_mw) < LEAST_MW):
-            return False, rating_mw(limit_mw)
-        if row["active"]:
-            text = "Branches that are not built, or may carry nothing, are out of service"
-            self.draft.note("warning", text, name)
-        return True, rating_mw(size_mw or given(row["s_nom"], 0) or LEAST_MW)
 
     def _set_mw(self, name: str, row: Row, result: str = "p") -> float | None:
         if not math.isnan(row["p_set"]):
@@ -316,8 +257,3 @@ class _Reader:
                 name = self._id("generators", "buses", f"{bus}_reference")
                 self.draft.generator(name, bus, 0.0, 0.0, 0.0, True)
                 self.draft.note("assumed", "Each DC grid has a unit of 0 MW as its reference", name)
-
-
-def _has_no_circuit(row: Row) -> bool:
-    """PyPSA-Eur's mark for a line that is planned. Without a type, PyPSA ignores the number."""
-    return bool(row["type"] and row["num_parallel"] == 0)
