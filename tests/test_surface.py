@@ -36,8 +36,10 @@ OF_A_CONDITION = """
     grid.lines.ids grid.lines.calim_mw grid.lines.max_heat grid.lines.time_constant_s grid.units.ids
     grid.units.ramp_mw_per_s grid.units.start_time_s grid.units.cost_per_mwh grid.units.bus grid.loads.ids
     grid.loads.weight grid.loads.max_shed_mw grid.loads.bus network.in_service network.sensitivity
-    island_of_unit island_of_load move flow_at later ac grid.bus_ids
+    island_of_unit island_of_load move flow_at later ac grid.bus_ids fleet.status
+    stored_mwh link_mw live_links shift_deg breakers grid.storage grid.links grid.shifters
 """
+OF_A_RUN = "condition advance apply fork turn cost done finish"
 OF_AC_FLOW = "voltage_pu active_mw reactive_mvar losses_mw"
 FLAGS = {
     "check": "source --json",
@@ -125,6 +127,10 @@ def test_what_a_policy_is_shown_of_ac_flow():
     flow = starting(calim.load(radial(60, calim_mw=90))).condition.ac
     assert [name for name in names(OF_AC_FLOW) if not hasattr(flow, name)] == []
     assert starting(calim.load("unit-loss")).condition.ac is None
+
+
+def test_what_a_stepped_run_offers():
+    assert {name for name in dir(calim.simulate("unit-loss")) if name[0] != "_"} == names(OF_A_RUN)
 
 
 def test_commands_and_flags():

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol
 
 import numpy as np
 
-from calim.daemon.analysis import arguments as asking
-from calim.daemon.analysis import devices, focus
+from calim.daemon.analysis import arguments, devices, focus
 from calim.daemon.analysis.account import Account, Episode, Spell, StateSpan, read_account
 from calim.daemon.analysis.measured import history_of, records_end_s
 from calim.daemon.analysis.playback import Step
@@ -53,8 +52,8 @@ def tables(
     log: Source | _Run,
     *,
     lines: str | Iterable[str] = (),
-    start: asking.Time | None = None,
-    end: asking.Time | None = None,
+    start: arguments.Time | None = None,
+    end: arguments.Time | None = None,
 ) -> dict[str, "DataFrame"]:
     """A log's file, or a run's `Result`, as frames by name.
 
@@ -66,7 +65,7 @@ def tables(
     import warnings
 
     opened = Log(getattr(log, "records", log))  # type: ignore[arg-type]
-    view = asking.view_of(opened.scenario, [lines] if isinstance(lines, str) else list(lines), start, end)
+    view = arguments.view_of(opened.scenario, [lines] if isinstance(lines, str) else list(lines), start, end)
     frames = frames_of(read_account(opened, view))
     for warning in opened.warnings:
         warnings.warn(warning, stacklevel=2)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from calim.daemon.study.intervals import Part, Runs, is_event
+from calim.daemon.study.intervals import Part, Runs, is_event, summed
 from calim.model.arrays import Floats, Mask
 
 Estimate = dict[str, Any]  # Its figures are None where no run finished.
@@ -24,8 +24,7 @@ class Sample:
 
     @cached_property
     def values(self) -> Floats:
-        values: Floats = np.sum([part.values for part in self.parts], axis=0)
-        return values
+        return summed(self.parts)
 
     @cached_property
     def runs(self) -> Runs:

@@ -64,13 +64,13 @@ class Runs:
 
     def interval(self, parts: Sequence[Part]) -> Interval:
         least, most = np.sum([self._extremes(part) for part in parts], axis=0)
-        values = _summed(parts)
+        values = summed(parts)
         return self._end(values, least, _TAIL), self._end(values, most, 1 - _TAIL)
 
     def difference(self, parts: Sequence[Part], baseline: Sequence[Part]) -> Interval:
         """For the mean of `parts` less `baseline`, run by run. It never goes past what their own allow."""
         least, most = np.sum([self._reach(*pair) for pair in zip(parts, baseline, strict=True)], axis=0)
-        differences = _summed(parts) - _summed(baseline)
+        differences = summed(parts) - summed(baseline)
         own, other = self.interval(parts), self.interval(baseline)
         return (
             max(self._end(differences, least, _TAIL), own[0] - other[1]),
@@ -144,6 +144,6 @@ def is_event(sizes: Floats, span: float) -> Mask:
     return sizes > max(_NOISE, _NOISE_SHARE * span)
 
 
-def _summed(parts: Sequence[Part]) -> Floats:
+def summed(parts: Sequence[Part]) -> Floats:
     total: Floats = np.sum([part.values for part in parts], axis=0)
     return total
