@@ -5,7 +5,7 @@ import numpy as np
 from calim.model.arrays import Floats, Ints, Mask, indices
 from calim.model.condition import Condition
 
-_RADIAL = 1e-6  # With less than this of a transfer going around a line, its factors cannot be trusted.
+RADIAL = 1e-6  # With less than this of a transfer going around a line, its factors cannot be trusted.
 
 
 def listed(condition: Condition) -> tuple[Ints, Ints]:
@@ -31,7 +31,7 @@ def outage_factors(condition: Condition, out: Ints) -> tuple[Floats, Mask]:
     transfer_mw[lines.to_bus[out], each] -= 1.0
     factors = np.ascontiguousarray(condition.network.response_mw(transfer_mw).T)
     around = 1.0 - factors[each, out]
-    meshed = np.abs(around) >= _RADIAL
+    meshed = np.abs(around) >= RADIAL
     factors /= np.where(meshed, around, 1.0)[:, None]
     factors[:, ~condition.network.in_service] = 0.0
     factors[each, out] = -1.0

@@ -45,6 +45,10 @@ class Links:
         kept = 1 - self.loss_fraction
         return self.loss_mw - np.where(mw >= 0, mw * kept, mw / kept)
 
+    def reversing_mw(self, demand_mw: Floats) -> Floats:
+        """How much more each one's ends draw than its MW would have them, half way through a reversal."""
+        return demand_mw[self.to_load] - self.drawn_at_to_mw(demand_mw[self.from_load])
+
     def for_to_end_mw(self, drawn_mw: Floats) -> Floats:
         """The MW at which the to end draws this."""
         arriving_mw, kept = self.loss_mw - drawn_mw, 1 - self.loss_fraction

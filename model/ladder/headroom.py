@@ -168,8 +168,7 @@ def _of_links(condition: Condition, zone: Zone, horizon_s: float, pins: Pins | N
     reach_mw = ramp * horizon_s if horizon_s else np.where(np.isinf(ramp), np.inf, 0.0)
     reach_mw = np.where(pins is not None and pins.links_stay, 0.0, reach_mw)
     # Half way through a reversal its ends draw a little more, unless it moves at all. So if it can, it must.
-    more_mw = condition.demand_mw[links.to_load] - links.drawn_at_to_mw(condition.demand_mw[links.from_load])
-    must_move = (more_mw[own] > NOISE_MW) & (reach_mw > 0)
+    must_move = (links.reversing_mw(condition.demand_mw)[own] > NOISE_MW) & (reach_mw > 0)
     now_mw = now_mw - np.where(must_move, np.copysign(NOISE_MW / 10, now_mw), 0.0)
     low_mw, high_mw = (mw[own] for mw in zones.link_range_mw(condition))
     span = Span(

@@ -21,10 +21,10 @@ from calim.model.ladder.rungs import Statement
 from calim.model.ladder.variables import Variables
 from calim.model.ladder.zone import Zone
 from calim.model.network import SMALL
+from calim.model.solvers.interface import NO_GAIN
 
 _MOST_ENTRIES = 20_000  # Of buses by offers. Past this, a warm solver is the quicker.
 _MOST_STEPS = 12
-_NO_GAIN = 1e-7  # As for the solver's reduced costs.
 _NEGLIGIBLE, _LEAST_PIVOT = 1e-9, 1e-5
 
 # A table's rows: the objectives, last first; the balance; each line's flow; and each offer.
@@ -166,4 +166,4 @@ class _Table:
 
 def _in_steps(costs: Floats) -> Floats:
     """Whole numbers, so that costs which differ only by rounding are equal."""
-    return np.rint(costs / _NO_GAIN)
+    return np.rint(costs / NO_GAIN)

@@ -8,6 +8,7 @@ import numpy as np
 from calim.model import switching, zones
 from calim.model.arrays import Floats, Ints, Mask, indices, some
 from calim.model.condition import Condition
+from calim.model.contingencies import RADIAL
 from calim.model.grid import TOLERANCE_MW
 from calim.model.ladder.findings import Outcome
 from calim.model.ladder.island import Island
@@ -15,7 +16,6 @@ from calim.model.ladder.island import Island
 _WORTH_MW = 1.0 - TOLERANCE_MW / 2
 _SOLVED = 10
 _ESTIMATED = 200  # An outage factor takes a solve, so only so many lines get theirs.
-_RADIAL = 1e-6
 
 Need = tuple[float, float, float]  # The excess over CALIM that no shedding cures; weighted shed; shed.
 IslandAt = Callable[[Condition, int], Island]  # A fresh one, for the zone of a bus.
@@ -115,7 +115,7 @@ class Search:
         transfer_mw[lines.to_bus[chosen], columns] -= 1.0
         response = network.response_mw(transfer_mw)
         around = 1 - response[chosen, columns]
-        around[np.abs(around) < _RADIAL] = np.nan
+        around[np.abs(around) < RADIAL] = np.nan
         after_mw = flow_mw[:, None] + response * (flow_mw[chosen] / around)
         after_mw[chosen, columns] = 0.0
         # For a group, and under AC flow, these flows are only a guide. The interlock has the last word.

@@ -18,10 +18,9 @@ from calim.model.arrays import Floats, Ints, Mask, floats, indices, largest, som
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder.settings import OverloadCost
 from calim.model.ladder.working_set import WorkingSet
-from calim.model.solvers.interface import Bounds, Solution, SolverError
+from calim.model.solvers.interface import NO_GAIN, Bounds, Solution, SolverError
 
 WITHIN_MW = 0.9 * TOLERANCE_MW  # Less excess is none. It leaves room for the solver's own tolerance.
-_NO_GAIN = 1e-7  # A reduced cost or dual below this is zero.
 _EXCESS_PRICE = 1e3  # Only a guess, which `meet` checks: no result depends on it.
 _THICKNESS_MW = 1e-4
 _SINGULAR = 1e-8
@@ -90,8 +89,8 @@ class Program:
         excess = slice(self.held.injections + self.held.pieces - 1, None, self.held.pieces)
         # A rung that has failed mostly fails again, and then the least excess is all that is needed.
         least = self._least_excess() if self.held.is_large and not self._met else None
-        optimum = least if least and some(least.x[excess] > _NO_GAIN) else self._with_excess_priced(first)
-        met = self._met = not some(optimum.x[excess] > _NO_GAIN)
+        optimum = least if least and some(least.x[excess] > NO_GAIN) else self._with_excess_priced(first)
+        met = self._met = not some(optimum.x[excess] > NO_GAIN)
         if met:
             self.columns.upper[excess] = 0.0
         else:
@@ -135,7 +134,7 @@ class Program:
     def binding_lines(self) -> dict[int, float]:
         """The lines that held the last objective back, each with what one more MW on it would save."""
         saving = -self._row_dual[self.held.sides :]
-        at = indices(saving > _NO_GAIN)
+        at = indices(saving > NO_GAIN)
         return dict(zip(self.held.lines[at].tolist(), saving[at].tolist(), strict=True))
 
     def start_from(self, other: "Program") -> None:
@@ -249,8 +248,8 @@ class Program:
 
     def _hold_gainful(self, reduced_cost: Floats) -> bool:
         held, lower, upper = self.held, self.columns.lower, self.columns.upper
-        rises = (reduced_cost < -_NO_GAIN) & (upper[: held.injections] > 0)
-        falls = (reduced_cost > _NO_GAIN) & (lower[: held.injections] < 0)
+        rises = (reduced_cost < -NO_GAIN) & (upper[: held.injections] > 0)
+        falls = (reduced_cost > NO_GAIN) & (lower[: held.injections] < 0)
         gainful = indices((rises | falls) & held.absent)
         if not len(gainful):
             return False
@@ -294,11 +293,11 @@ class Program:
             rows.lower[objective.row] = rows.upper[objective.row] = np.asarray(objective.objective) @ self.x
             self._row_dual, self._unique = optimum.row_dual, None
             return
-        fixed = indices((columns.lower < columns.upper) & (np.abs(optimum.reduced_cost) > _NO_GAIN))
+        fixed = indices((columns.lower < columns.upper) & (np.abs(optimum.reduced_cost) > NO_GAIN))
         value = np.minimum(np.maximum(optimum.x[fixed], columns.lower[fixed]), columns.upper[fixed])
         columns.lower[fixed] = columns.upper[fixed] = value
-        at_lower = (optimum.row_dual > _NO_GAIN) & (rows.lower > -np.inf)
-        at_upper = (optimum.row_dual < -_NO_GAIN) & (rows.upper < np.inf)
+        at_lower = (optimum.row_dual > NO_GAIN) & (rows.lower > -np.inf)
+        at_upper = (optimum.row_dual < -NO_GAIN) & (rows.upper < np.inf)
         np.copyto(rows.upper, rows.lower, where=at_lower)
         np.copyto(rows.lower, rows.upper, where=at_upper)
         self._row_dual, self._unique = optimum.row_dual, None

@@ -1,10 +1,12 @@
 """Which program a problem is posed to. The form goes by how many lines bind; the answer is the same.
 
 With few, one dense program serves every rung. With more, one rung's basis is far from the next one's, so
-each keeps its own. With hundreds, dense rows cost more than a row for every bus.
+each keeps its own. With very many, dense rows cost more than a row for every bus.
 """
 
 from collections.abc import Callable
+
+import numpy as np
 
 from calim.model.arrays import Floats
 from calim.model.ladder.program import Program
@@ -18,7 +20,8 @@ from calim.model.solvers.highs import HighsSolver
 from calim.model.solvers.interface import Solver
 
 _OWN_FROM = 85  # Watched lines.
-_SPARSE_FROM = 450  # With fewer, a well-meshed grid's own equations can cost 20 times as much as dense rows.
+_SPARSE_FROM = 1800  # Dense rows may still be the quicker, but take too much memory.
+_SPARSE_START_FROM = 450  # The economic start is solved cold, which suits the sparse form sooner.
 _BUSES = 13_000  # A larger grid's equations cost more, and so are worth it later in proportion.
 
 
@@ -41,19 +44,10 @@ class Programs:
         self.latest, self._own = self._dense(), dict[object, Program]()
 
     def for_(self, statement: Statement) -> Program:
-        v, before = self._v, self.latest
-        if not v.flows.is_exact or not (self._own or len(before.held.lines) > _OWN_FROM or statement.is_once):
-            return before
-        if (kind := _kind(statement)) not in self._own:
-            if isinstance(before.held, SparseSet):
-                return self.go_sparse(statement)
-            self._own[kind] = self._dense() if self._own else before
-            if self._own[kind] is not before:
-                self._own[kind].start_from(before)
-        self.latest = self._own[kind]
-        at_buses = statement.is_once or v.flows.ports == len(self._network.island_of_bus)
-        if self._solver is HighsSolver and at_buses and not isinstance(self.latest.held, SparseSet):
-            self.latest.held.most_lines = _SPARSE_FROM * max(len(self._network.island_of_bus) / _BUSES, 1)
+        if self._v.flows.is_exact:
+            if self._own or len(self.latest.held.lines) > _OWN_FROM or statement.is_once:
+                self.latest = self._own_program(statement)
+            self.latest.held.most_lines = self._most_dense_lines(statement)
         return self.latest
 
     def go_sparse(self, statement: Statement) -> Program:
@@ -63,6 +57,25 @@ class Programs:
         self.latest = self._own[_kind(statement)] = Program(held, self._cost)
         self.latest.watch(before.lines, before.direction)
         return self.latest
+
+    def _own_program(self, statement: Statement) -> Program:
+        before = self.latest
+        if (kind := _kind(statement)) not in self._own:
+            if isinstance(before.held, SparseSet):
+                return self.go_sparse(statement)
+            self._own[kind] = self._dense() if self._own else before
+            if self._own[kind] is not before:
+                self._own[kind].start_from(before)
+        return self._own[kind]
+
+    def _most_dense_lines(self, statement: Statement) -> float:
+        """The sparse form needs HiGHS, and can change only what is injected at buses."""
+        buses = len(self._network.island_of_bus)
+        if self._solver is not HighsSolver:
+            return np.inf
+        if statement.is_once:
+            return _SPARSE_START_FROM * max(buses / _BUSES, 1)
+        return _SPARSE_FROM if self._v.flows.ports == buses else np.inf
 
     def _dense(self) -> Program:
         v, pieces = self._v, len(self._cost.per_mw) + 1

@@ -1,6 +1,7 @@
 """The thesis's three problems, and three more on the same variables. Each is only stated here.
 
 All keep each island in balance, and minimise their objectives in strict order.
+`offers.py` has the first rung in another form, for small grids; its tests hold it to this one.
 """
 
 from collections.abc import Mapping, Sequence

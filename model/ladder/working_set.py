@@ -10,8 +10,8 @@ import numpy as np
 from calim.model.arrays import Floats, Ints, Mask, indices
 from calim.model.ladder.flows import Flows
 from calim.model.solvers.dense import DenseSolver
-from calim.model.solvers.highs import NEGLIGIBLE, HighsSolver
-from calim.model.solvers.interface import Solver
+from calim.model.solvers.highs import HighsSolver
+from calim.model.solvers.interface import NEGLIGIBLE, Solver
 
 _MOST_FOR_HIGHS = 80_000  # Rows times columns. Past this, the solver for dense rows is the quicker.
 _DENSE_SHARE = 0.4

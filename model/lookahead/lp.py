@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from calim.model.arrays import Floats, Ints, Mask, clip, floats, indices, some
-from calim.model.solvers.interface import SolverError
+from calim.model.solvers.interface import NEGLIGIBLE, NO_GAIN, SolverError
 
 ABSENT = -1  # Stands for a column that is always 0, which the solver never sees.
 Term = tuple[Ints, Floats | float | list[float]]  # Columns, and their coefficients.
@@ -15,8 +15,6 @@ _Block = tuple[NDArray[np.int32], Floats]  # The same for some rows.
 
 _FIXED = 2
 _NONE = np.zeros(0, dtype=np.int32)
-_NO_GAIN = 1e-7
-_NEGLIGIBLE = 1e-10
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
 _OPTIONS: dict[str, bool | int | float | str] = {
     "output_flag": False,
@@ -83,7 +81,7 @@ class Lp:
 
     def priced(self, columns: Ints) -> Mask:
         """Which columns are held back by a bound."""
-        priced: Mask = np.abs(_with_absent(self._found.col_dual)[columns]) > _NO_GAIN
+        priced: Mask = np.abs(_with_absent(self._found.col_dual)[columns]) > NO_GAIN
         return priced
 
     def minimise(self, terms: Sequence[Term]) -> bool:
@@ -107,11 +105,11 @@ class Lp:
 
     def keep_optimal(self) -> None:
         """Fix all that has a price. What stays free is the set of optima of the last objective."""
-        priced = np.abs(floats(self._found.col_dual)) > _NO_GAIN
+        priced = np.abs(floats(self._found.col_dual)) > NO_GAIN
         np.copyto(self._columns[_FIXED], clip(self._x[:-1], *self._held_columns), where=priced)
         dual = floats(self._found.row_dual)
         bound = np.where(dual > 0, self._held_rows[0], self._held_rows[1])
-        np.copyto(self._rows[_FIXED], bound, where=(np.abs(dual) > _NO_GAIN) & np.isfinite(bound))
+        np.copyto(self._rows[_FIXED], bound, where=(np.abs(dual) > NO_GAIN) & np.isfinite(bound))
 
     def keep_zero(self, columns: Ints) -> None:
         self._columns[_FIXED, columns[columns != ABSENT]] = 0.0
@@ -173,7 +171,7 @@ def _compressed(blocks: list[_Block]) -> tuple[int, NDArray[np.int32], NDArray[n
     """Rows as HiGHS takes them: the count of entries, each row's start, columns and coefficients."""
     index = np.concatenate([index.ravel() for index, _ in blocks])
     value = np.concatenate([value for _, value in blocks])
-    kept = indices((index != ABSENT) & (np.abs(value) > _NEGLIGIBLE))
+    kept = indices((index != ABSENT) & (np.abs(value) > NEGLIGIBLE))
     counts, widths = np.array([index.shape for index, _ in blocks]).T
     widths = widths.repeat(counts)
     starts = kept.searchsorted(widths.cumsum() - widths).astype(np.int32)

@@ -12,6 +12,7 @@ from calim.model.fleet import Status
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder.policy import Ladder
 from calim.model.ladder.settings import Settings
+from calim.model.ladder.timed_moves import SAME_INSTANT_S
 from calim.model.lookahead import explain, next_step, reserve
 from calim.model.lookahead.forecast import Forecast, Prospect
 from calim.model.lookahead.lp import Lp
@@ -33,7 +34,6 @@ from calim.model.policy import Plan, PlanError
 from calim.model.solvers.interface import SolverError
 from calim.model.transition import Transition
 
-_SAME_INSTANT_S = 1e-4
 _TRIFLE_MW = 0.05
 _UNASKED = Plan(np.zeros(0), np.zeros(0))  # Stands for the ladder's plan until it is needed.
 
@@ -179,11 +179,8 @@ def _first_s(condition: Condition, prospect: Prospect, guards: list[Guard]) -> f
 
 
 def _is_reversing(condition: Condition) -> bool:
-    """On the way, its ends draw a little more than its MW would have them."""
-    if (links := condition.grid.links) is None:
-        return False
-    more_mw = condition.demand_mw[links.to_load] - links.drawn_at_to_mw(condition.demand_mw[links.from_load])
-    return bool((more_mw > TOLERANCE_MW / 2).any())
+    links = condition.grid.links
+    return links is not None and bool((links.reversing_mw(condition.demand_mw) > TOLERANCE_MW / 2).any())
 
 
 def _is_opening(condition: Condition, ladder: Plan) -> bool:
@@ -261,7 +258,7 @@ def _unsafe(plan: Plan, transition: Transition, periods: Periods) -> str | None:
     if now.move:
         left_s = np.minimum(left_s, allowance.expiry_s(lines, allowance.for_planning(lines, now.wear), path))
     left_s[path.highest_mw() >= lines.trip_mw - TOLERANCE_MW] = 0.0
-    if left_s.min(initial=np.inf) < periods.first_s - _SAME_INSTANT_S:
+    if left_s.min(initial=np.inf) < periods.first_s - SAME_INSTANT_S:
         return f"its plan would use up the allowance of {lines.ids[int(left_s.argmin())]} too soon"
     return None
 

@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from calim.model.arrays import Floats, Mask, floats, indices
-from calim.model.solvers.interface import Bounds, Solution, SolverError
+from calim.model.solvers.interface import NEGLIGIBLE, Bounds, Solution, SolverError
 
 Options = dict[str, bool | int | float | str]
 
-NEGLIGIBLE = 1e-10  # Sensitivities below this are rounding left by the LU.
 _OPTIMAL = highspy.HighsModelStatus.kOptimal
 _OPTIONS: Options = {
     "output_flag": False,

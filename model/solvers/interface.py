@@ -5,6 +5,9 @@ from typing import Protocol
 
 from calim.model.arrays import Floats, Mask
 
+NO_GAIN = 1e-7  # A reduced cost or dual below this is zero.
+NEGLIGIBLE = 1e-10  # Sensitivities below this are rounding left by the LU.
+
 
 class SolverError(RuntimeError):
     """The solver gave no answer. This is never the same as "infeasible"."""

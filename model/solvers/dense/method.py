@@ -11,10 +11,11 @@ import numpy as np
 
 from calim.model.arrays import Floats, Ints, every, indices, largest
 from calim.model.solvers.dense.basis import SKETCHES, Basis, Columns
-from calim.model.solvers.interface import Bounds
+from calim.model.solvers.interface import NO_GAIN, Bounds
 
 _FAR = 1e6  # Stands for no bound, so that every basis is dual feasible with its variables on the right sides.
-_WITHIN, _NO_GAIN = 1e-7, 9e-8  # HiGHS's tolerances, and no looser.
+_WITHIN = 1e-7  # As for HiGHS.
+_NO_GAIN = 0.9 * NO_GAIN  # Callers take more for a price, and would fix a variable on the wrong side.
 _NUDGE = 1e-9  # On costs, against cycling. The proof is for the true ones.
 _LEAST_SLOPE, _LEAST_PIVOT_SHARE = 1e-9, 0.01
 _NEAR_GAIN, _WIDE = 1e-6, 1e3

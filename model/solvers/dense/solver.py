@@ -9,8 +9,8 @@ import numpy as np
 from calim.model.arrays import Floats, Ints, Mask, indices
 from calim.model.solvers.dense.basis import Columns
 from calim.model.solvers.dense.method import DualSimplex
-from calim.model.solvers.highs import NEGLIGIBLE, HighsSolver
-from calim.model.solvers.interface import Bounds, Solution
+from calim.model.solvers.highs import HighsSolver
+from calim.model.solvers.interface import NEGLIGIBLE, Bounds, Solution
 
 
 class DenseSolver:

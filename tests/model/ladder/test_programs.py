@@ -40,7 +40,7 @@ def test_a_program_for_each_rung_and_the_sparse_form_agree_with_one_dense_progra
             super().watch(lines, direction)
 
     monkeypatch.setattr(programs, "SparseSet", Counted)
-    for name, lines in (("_OWN_FROM", 0), ("_SPARSE_FROM", sparse_from)):
+    for name, lines in (("_OWN_FROM", 0), ("_SPARSE_FROM", sparse_from), ("_SPARSE_START_FROM", sparse_from)):
         monkeypatch.setattr(programs, name, lines)
     assert outcome(scenario) == pytest.approx(dense, rel=1e-4, abs=0.01)
     assert bool(made) == (sparse_from == 1)
