@@ -34,23 +34,22 @@ class Order:
 def main_orders(plan: list[Order]) -> list[Order]:
     """Without those that only trim the targets already set, as each new reading of demand does."""
     moves_mw = (abs(change.to_mw - change.from_mw) for order in plan for change in order.changes)
-    slight_mw, targets_mw, main = (
-        _SLIGHT * max(moves_mw, default=0.0),
-        dict[tuple[str, str], float](),
-        list[Order](),
-    )
+    slight_mw = _SLIGHT * max(moves_mw, default=0.0)
+    given, main = dict[tuple[str, str], Change](), list[Order]()
 
     def matters(change: Change) -> bool:
-        if change.kind in ("start", "open", "close", "shift") or (
-            change.kind == "shed" and not (change.from_mw and change.to_mw)
-        ):
+        last = given.get((change.kind, change.id))
+        if change.kind == "shed" and not (change.from_mw and change.to_mw):
+            still_restoring = last and last.to_mw == change.to_mw == 0 and change.from_mw <= last.from_mw
+            return not still_restoring
+        if change.kind in ("start", "open", "close", "shift"):
             return True
-        return abs(change.to_mw - targets_mw.get((change.kind, change.id), change.from_mw)) > slight_mw
+        return abs(change.to_mw - (last.to_mw if last else change.from_mw)) > slight_mw
 
     for order in plan:
         if not main or any(map(matters, order.changes)):
             main.append(order)
-            targets_mw.update({(change.kind, change.id): change.to_mw for change in order.changes})
+            given.update({(change.kind, change.id): change for change in order.changes})
     return main
 
 

@@ -88,6 +88,7 @@ class WhatIf:
         self._to_ac = changes.ac and not is_ac(log, self.at_s)
         self._hands_over = self._to_ac or (self._name, self.settings) != self._was
         if self._to_ac and "measured" in log.started:
+            check_policy(scenario, self._name)  # Else importing it again would be refused too.
             raise InputError(Fault(NOT_OF_RECORDS, log.name))
         if self._name != self._was[0]:
             self._commands = [command for command in self._commands if command.is_the_worlds]

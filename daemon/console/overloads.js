@@ -19,14 +19,15 @@ export function overloadPanel(drill) {
     // A line with a trip heat outlives its allowance. The count then goes on to its trip.
     const outlives = "time_to_trip_s" in overload;
     const tripS = overload.time_to_trip_s ?? Infinity;
-    const fails = tripS < Infinity && (time_left_s < 1 || tripS < time_left_s);
+    const mayTrip = overload.protected && drill.view.policy !== "measured"; // In records, only they trip a line.
+    const fails = mayTrip && tripS < Infinity && (time_left_s < 1 || tripS < time_left_s);
     left.classList.toggle("clears", "clears_s" in overload);
     if ("clears_s" in overload) {
       setText(left.firstChild, countdown(Math.ceil(overload.clears_s - drill.view.t)));
       return setText(left.lastChild, "until it is clear");
     }
     setText(left.firstChild, countdown(fails ? tripS : (time_left_s ?? 0)));
-    setText(left.lastChild, fails || (overload.protected && !outlives) ? "until it trips" : time_left_s >= 1 ? "left" : "used up");
+    setText(left.lastChild, fails || (mayTrip && !outlives) ? "until it trips" : time_left_s >= 1 ? "left" : "used up");
   }
   function update({ overloads }) {
     reconcile(list, overloads, ({ line }) => line, make, fill);

@@ -68,7 +68,7 @@ function needs(relief, view) {
   const { line, needed_mw, clears_s } = relief;
   if (!needed_mw) return clears_s > view.t ? `The orders under way clear ${line} in ${countdown(clears_s - view.t)}.` : `${line} needs no relief.`;
   const none = Object.keys(SECTIONS).every((section) => !relief[section].some(({ action }) => action));
-  return `${line} must carry ${mw(needed_mw)} less${view.move ? ", beyond the orders under way" : ""}. ${none ? "No single order helps." : "✓ is in time, and ✗ too slow."}`;
+  return `${mw(needed_mw)} less${view.move ? ", beyond the orders under way," : ""} brings ${line} to 99\u00a0% of CALIM. ${none ? "No single order helps." : "✓\u00a0in time, ✗\u00a0too slow."}`;
 }
 
 function order({ id, up, down, direction, action, order_mw, kind, weight, lasts_s }) {

@@ -18,9 +18,11 @@ def of(drill: Drill) -> Record:
         "scenario": scenario.name,
         "description": scenario.description,
         "profiles": len(scenario.profiles),
-        "events": [event | {"text": _text(event)} for event in islice(coming, _EVENTS_LISTED)],
+        "events": [event | {"text": _text(event, drill)} for event in islice(coming, _EVENTS_LISTED)],
     }
 
 
-def _text(event: Record) -> str:
+def _text(event: Record, drill: Drill) -> str:
+    if event["type"] == "line_trip" and drill.snapshot.of_incident:
+        return f"{event_phrase(event)} in the records"  # If an overload caused that, a trainee can avert it.
     return event_phrase(event) + (f", over {duration(event['over'])}" if "over" in event else "")

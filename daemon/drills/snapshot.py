@@ -31,10 +31,14 @@ class Snapshot:
     def finished(self) -> bool:
         return bool(self.view["status"] == "finished")
 
+    @property
+    def of_incident(self) -> bool:
+        return "measured" in self._started
+
     def log(self, role: Role, start: int = 0, most: int | None = None) -> list[bytes]:
         """Once a drill is over its trainee sees all that happened, but still nothing that was to come."""
         stop = self.records if most is None else min(self.records, start + most)
-        if role == "trainee" and (not self.finished or (self._ended_early and "measured" in self._started)):
+        if role == "trainee" and (not self.finished or (self._ended_early and self.of_incident)):
             return self.trainee_lines[start:stop]
         lines = self.lines[start:stop]
         if role == "trainee" and start == 0 and self._ended_early:
@@ -43,7 +47,7 @@ class Snapshot:
 
     def log_to_debrief(self, role: Role) -> list[bytes]:
         """An incident's drill cannot be followed without the later records, which decide how lines fare."""
-        if role == "trainee" and self._ended_early and "measured" in self._started:
+        if role == "trainee" and self._ended_early and self.of_incident:
             return [to_json(self._started | {"notes": []}) + b"\n", *self.log("instructor", 1)]
         return self.log(role)
 

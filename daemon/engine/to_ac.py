@@ -8,7 +8,10 @@ from calim.scenarios.input.faults import InputError
 from calim.scenarios.loading.flows import check_flows
 from calim.scenarios.schema.scenario import Scenario
 
-NOT_OF_RECORDS = "this incident's meters were set against DC flow: import it again with `flows: ac`"
+NOT_OF_RECORDS = (
+    "this incident's meters were set against DC flow. Add the line `flows: ac` to its incident file, "
+    "run `calim import FILE --log ac.jsonl`, and give ac.jsonl to this command: it then needs no --ac"
+)
 
 
 def check_policy(scenario: Scenario, name: str) -> None:

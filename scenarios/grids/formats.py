@@ -32,7 +32,10 @@ REFUSED_SUFFIXES = {
     **dict.fromkeys(
         (".p", ".pkl", ".pickle"), "a pickle can run code, so it is not opened: use pandapower's `to_json`"
     ),
-    ".csv": "one table is not a grid: give the folder that holds its lines, generators and loads",
+    ".csv": (
+        "one table is not a grid: give the folder that holds its lines, generators and loads. "
+        "A table of measurements goes to `calim import`"
+    ),
 }
 _PANDAPOWER = re.compile(r'"_class"\s*:\s*"pandapowerNet"|"bus"\s*:\s*\{\s*"_module"')
 

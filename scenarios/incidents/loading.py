@@ -1,12 +1,14 @@
 """From a file, a lone table or plain data to a checked `Incident`. Bad input raises `InputError`."""
 
+import json
+import re
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from calim.scenarios.incidents.assembly import Assembly
-from calim.scenarios.incidents.file import Outline
+from calim.scenarios.incidents.file import MeasurementSource, Outline
 from calim.scenarios.incidents.incident import Incident
 from calim.scenarios.incidents.limits import limit_keys
 from calim.scenarios.input.documents import Document, top_keys, validate
@@ -48,6 +50,11 @@ def _of_table(path: Path, calim: str | float | None) -> Incident:
         return _resolve(Document({"name": path.stem, **lines, "measurements": path}), Files())
     except InputError as error:  # The user wrote none of those keys.
         faults = [fault if fault.file else Fault(fault.cause, str(path)) for fault in error.faults]
+        named = {key for fault in faults for key in re.findall(r"`(\w+)", fault.cause)}
+        if named & MeasurementSource.model_fields.keys():
+            text = json.dumps({**lines, "measurements": {"file": path.as_posix()}}, ensure_ascii=False)
+            how = "save this as incident.yaml, add the setting beside `file`, and import that"
+            faults.append(Fault(f"a table's settings go in an incident file: {how}: {text}"))
         raise InputError(faults) from None
 
 

@@ -131,6 +131,12 @@ def test_orders_that_only_trim_a_target_are_told_apart():
     assert [order.t_s for order in main_orders(plan)] == [0, 2, 4]
 
 
+def test_a_restoration_is_told_once_however_many_readings_renew_it():
+    steps = [(0, 120), (120, 0), (114, 0), (60, 0), (0, 2), (2, 0), (1, 0), (50, 0)]
+    plan = [Order(t_s, "", "", [Change("shed", "D", *step, 60)]) for t_s, step in enumerate(steps)]
+    assert [order.t_s for order in main_orders(plan)] == [0, 1, 4, 5, 7]
+
+
 def test_the_command_gives_the_plan_and_writes_a_run_that_verifies(tmp_path):
     scenario = left_alone({"ramp_mw_per_min": 4}, line={"max_heat": 2}, start="2026-07-14T16:00:00")
     log, new = saved(tmp_path / "run.jsonl", calim.run(scenario).records), tmp_path / "new.jsonl"

@@ -280,6 +280,15 @@ def test_an_incident_s_amperes_are_taken_as_they_are():
     assert first[["current_mw", "flow_mw"]].tolist() == pytest.approx([30 * 3**0.5, 50 + losses_mw(50, R_PU)])
 
 
-def test_an_incident_imported_on_dc_flow_is_not_changed_over():
+def test_an_incident_imported_on_dc_flow_is_told_the_way_to_ac_flow():
     imported("L1 (MW)", 50, 50, flows="dc")
-    assert "import it again with `flows: ac`" in calim_command("whatif", "log", "--at", "60", "--ac").stderr
+    told = calim_command("whatif", "log", "--at", "60", "--ac").stderr
+    assert "Add the line `flows: ac`" in told and "`calim import FILE --log ac.jsonl`" in told
+    Path("log").unlink()
+    imported("L1 (MW)", 50, 50, flows="ac")
+    said("whatif", "log", "--at", "60")
+
+
+def test_an_incident_with_no_ac_data_is_not_sent_to_be_imported_again():
+    said("import", "north-tie", "--log", "log")
+    assert "AC flow needs AC data" in calim_command("whatif", "log", "--at", "16:08", "--ac").stderr

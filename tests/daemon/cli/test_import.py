@@ -76,6 +76,18 @@ def test_a_lone_table_in_amperes(tmp_path):
     assert "not a limit" in calim_command("import", tmp_path / "flows.csv", "--calim", "1,2").stderr
 
 
+def test_a_lone_table_that_needs_a_setting_is_given_the_file_to_put_it_in(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    rows = "time,L1 (A)\n03.08.2026 17:00,1100\n03.08.2026 17:10,900\n"
+    (tmp_path / "Süd #1.csv").write_text(rows)
+    assert "`calim import`" in calim_command("check", "Süd #1.csv").stderr
+    told = calim_command("import", "Süd #1.csv", "--calim", "1kA").stderr
+    assert "set `date_order`" in told
+    text = told[told.index("{") :].replace('"file"', 'date_order: day-first, "file"')
+    (tmp_path / "incident.yaml").write_text(text, encoding="utf-8")
+    assert calim_command("import", "incident.yaml", "--json").json()["seconds_above_calim"] == {"L1": 600}
+
+
 def test_a_span_of_the_report_has_its_own_totals(tmp_path):
     imported(tmp_path, FLOWS, lines={"L1": {"calim_a": 1000}})
     summary = calim_command(

@@ -5,6 +5,7 @@ import re
 from support.browser import browser, expect, page, watched_page  # noqa: F401
 from support.daemon import TOKEN, Daemon, answer
 from support.desk import with_devices
+from support.incidents import imported, table, two_ties
 from support.scenarios import demand, of_kind, two_bus
 
 # ruff: noqa: F811
@@ -216,6 +217,31 @@ def test_the_overview_of_a_large_grid_has_every_overload(daemon, page, expect):
     expect(page.locator(".diagram [data-id=L140]")).to_have_count(0)
     page.locator(".overview [data-line=L140] circle").click()
     expect(page.locator(".diagram [data-id=L140]")).to_have_count(1)
+
+
+def test_a_laptop_shows_five_overloads_and_says_what_relief_aims_at(daemon, page, expect):
+    scenario = two_bus(105, dispatch="given")
+    scenario["grid"]["lines"] = [
+        {"id": f"L{at}", "from": bus, "to": "ACDEFGB"[at + 1], "x_pu": 0.01, "calim_mw": 100}
+        for at, bus in enumerate("ACDEFG")
+    ]
+    drill = seated(daemon, page, scenario, 1)
+    for address in (f"token={drill.trainee_token}", f"token={TOKEN}&drill={drill.id}"):
+        page.goto("about:blank")
+        page.goto(f"{daemon.address}/#{address}")
+        press(page, "▲ L0")
+        expect(page.locator(".need")).to_contain_text(re.compile(r"6\sMW less brings L0 to 99\s% of CALIM"))
+        page.get_by_role("button", name=re.compile("^Shed D1")).click()
+        for shown in (".overloads li:nth-child(5)", ".outcome .primary"):
+            expect(page.locator(shown)).to_be_in_viewport(ratio=0.99)
+
+
+def test_a_replay_of_records_promises_no_trip_that_they_may_not_hold(daemon, page, expect, tmp_path):
+    imported(tmp_path, table("time,L1 (MW)", "16:00,60", "16:05,126", "17:00,126"), grid=two_ties())
+    drill = daemon.replay((tmp_path / "run.jsonl").read_bytes())
+    drill.do("advance", seconds=360)
+    page.goto(f"{daemon.address}/#token={drill.trainee_token}")
+    expect(page.locator(".left-s span")).to_have_text("left")
 
 
 def test_devices_are_on_the_diagram_and_in_the_relief_list(daemon, page, expect):

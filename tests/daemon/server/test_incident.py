@@ -24,6 +24,7 @@ def test_a_trainee_takes_over_from_the_measured_state(tmp_path):
         drill.do("take_over", policy="manual")
         assert "1800" not in json.dumps(drill.trainee.records())  # When L1 trips in the records.
         assert drill.view()["faulted_lines"] == ["L2"]
+        assert [e["text"] for e in answer(drill.get("script"))["events"]] == ["L1 is lost in the records"]
         drill.trainee.do("set_output", generator="G2", mw=56)
         assert drill.view()["flows_mw"]["L1"] == pytest.approx(100)
     with Daemon(tmp_path) as daemon:
