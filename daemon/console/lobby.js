@@ -97,7 +97,7 @@ function pathIn(scenario, name) {
 
 function ownLog() {
   const file = h("input", { type: "file", required: true });
-  const hint = h("p.muted", null, "The log of a run or a drill plays back as it happened. Take it over at any point, and the trainee goes on from there.");
+  const hint = h("p.muted", null, "The log of a run, a drill or an imported incident plays back as it happened. Take it over at any point, and the trainee goes on from there.");
   const node = h("div.upload", null, hint, field("Log (.jsonl or .jsonl.gz)", file));
   return { node, body: async () => ({ log: file.files[0].name, files: await encoded(file.files) }) };
 }

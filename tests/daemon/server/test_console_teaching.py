@@ -176,6 +176,8 @@ def test_the_debrief_gives_the_last_chance_and_a_way_back_to_it(daemon, page, ex
     expect(page.locator(".lesson")).to_have_text(re.compile("Until 00:(09:59|10:00), all of the loss"))
     expect(page.locator(".chance li").first).to_contain_text(re.compile(r"Over 5\smin.*raise\sG2 to 5\sMW"))
     expect(page.get_by_role("row", name="Time in emergency").locator("td").first).to_have_text("15 min")
+    page.set_viewport_size({"width": 1366, "height": 650})  # What a laptop's browser leaves of its screen.
+    assert page.locator(".charts").bounding_box()["height"] > 280
     page.get_by_role("button", name="Try again from").click()
     expect(page.locator(".clock b")).to_have_text(re.compile("00:(09:59|10:00)"))
     expect(page.get_by_role("navigation", name="Practice")).to_be_visible()
@@ -232,7 +234,7 @@ def test_a_laptop_shows_five_overloads_and_says_what_relief_aims_at(daemon, page
         press(page, "▲ L0")
         expect(page.locator(".need")).to_contain_text(re.compile(r"6\sMW less brings L0 to 99\s% of CALIM"))
         page.get_by_role("button", name=re.compile("^Shed D1")).click()
-        for shown in (".overloads li:nth-child(5)", ".outcome .primary"):
+        for shown in (".overloads li:nth-child(5)", ".relief tbody tr:nth-child(2)", ".outcome .primary"):
             expect(page.locator(shown)).to_be_in_viewport(ratio=0.99)
 
 
