@@ -11,18 +11,19 @@ from calim.scenarios.input.faults import Fault, Findings, InputError, suggestion
 from calim.scenarios.input.limits import MAX_EVENTS, MAX_FAULTS_SHOWN
 from calim.scenarios.input.sources import TimelineSource
 from calim.scenarios.schema.names import Names
-from calim.scenarios.schema.weather import WeatherSpec
 from calim.scenarios.tables.numbers import Numbers
 from calim.scenarios.tables.reader import HOW_TO_MAP, REMARKS, Column, Table, folded, read_table
 from calim.scenarios.tables.time_columns import time_columns, time_role
 from calim.scenarios.tables.times import TimeReader
 from calim.scenarios.tables.units import Quantity, split_unit
 
-_NUMERIC: dict[str, Quantity | None] = {
+_NUMERIC: dict[str, Quantity] = {
     **dict.fromkeys(("mw", "min_mw", "max_mw"), "power"),
     "scale": "ratio",
-    **dict.fromkeys(WeatherSpec.model_fields),
+    "air_c": "temperature",
+    "wind_m_per_s": "speed",
     "wind_angle_deg": "angle",
+    "sun_w_per_m2": "sunshine",
 }
 _KEYS = ("type", "generator", "line", "link", "load", "area", "over", *_NUMERIC)
 _KEY_OF = {folded(key): key for key in _KEYS} | {"event": "type", "unit": "generator", "branch": "line"}

@@ -7,7 +7,19 @@ from typing import Literal
 from calim.scenarios.input.quantities import UNIT_S
 
 Quantity = Literal[
-    "power", "ramp", "time", "angle", "ratio", "impedance", "voltage", "reactive power", "energy", "percent"
+    "power",
+    "ramp",
+    "time",
+    "angle",
+    "ratio",
+    "impedance",
+    "voltage",
+    "reactive power",
+    "energy",
+    "percent",
+    "temperature",
+    "speed",
+    "sunshine",
 ]
 
 _FACTORS: dict[Quantity, dict[str, float]] = {
@@ -21,9 +33,13 @@ _FACTORS: dict[Quantity, dict[str, float]] = {
     "reactive power": {"mvar": 1, "kvar": 1e-3},
     "percent": {"%": 1},
     "energy": {"mwh": 1, "kwh": 1e-3, "gwh": 1e3},
+    "temperature": {"°c": 1, "degc": 1},
+    "speed": {"m/s": 1},
+    "sunshine": {"w/m2": 1, "w/m²": 1},
 }
 # Those that no key takes are known too, so that they are never taken for one of ours.
 _KNOWN = {"a", "ka", "amps", "ms", "hh:mm", "hh:mm:ss", "mm:ss"}.union(*_FACTORS.values())
+_KNOWN |= {"hz", "°f", "degf", "km/h", "mph", "knots", "ft/s"}
 _OTHER_RATE = re.compile(r"(?:%|pu|[kg]w)/(?:s|min|hr?)|.{1,4}/(?:km|mi|mile|kwh)")
 _BRACKETED = re.compile(r"(.*)[(\[]([^()\[\]]{1,12})[)\]]")
 

@@ -147,6 +147,7 @@ QUANTITIES: dict[str, Quantity] = {
     **dict.fromkeys(("shift_deg", "min_shift_deg", "max_shift_deg", "shift_step_deg", "x", "y"), "angle"),
     **dict.fromkeys(("x_ohm", "r_ohm"), "impedance"),
     "kv": "voltage",
+    "trip_c": "temperature",
     **dict.fromkeys(
         ("tap", "max_heat", "trip_loading", "trip_heat", "weight", "loss_fraction", "power_factor"), "ratio"
     ),
@@ -218,7 +219,7 @@ def column_name(part: Part, title: str) -> str:
     if "%" in title:  # A transformer's percent is on its own base, unless the scenario says it is `x_pu`.
         return name if name in _IN_PERCENT else f"{name}percent"
     for each in (
-        (name, f"{name}mw", f"{name}{unit}", f"{name}mva", f"{name}mvar", f"{name}mwh") if unit else ()
+        (name, f"{name}mw", name + folded(unit), f"{name}mva", f"{name}mvar", f"{name}mwh") if unit else ()
     ):
         if each in known and factor(unit, QUANTITIES.get(known[each])):
             return each

@@ -20,6 +20,28 @@ def test_a_list_with_the_newest_first_keeps_the_order_of_a_reclosing(tmp_path):
     assert (above_s(result), result.summary["lines_tripped"]) == ({"L1": 600}, ["L1"])
 
 
+@pytest.mark.parametrize("header", ["time,L1 [MW],Frequenz [Hz],Air (°C)", "time,L1,Frequenz,Air\n,MW,Hz,°C"])
+def test_a_frequency_or_a_temperature_is_no_line(tmp_path, header):
+    flows = table(header, "16:00,48,50.01,41", "16:10,20,49.99,41")
+    result = imported(tmp_path, flows, lines={"*": {"calim_mw": 40}})
+    assert above_s(result) == {"L1": 600}
+    assert "nobody asked for 'Frequenz" in notes(result)
+
+
+def test_renamed_weather_keeps_its_unit(tmp_path):
+    def hottest_c(air, wind="Wind (m/s)", sun="Sun (W/m²)"):
+        flows = table(f"time,L1 (A),{air},{wind},{sun}", "16:00,0,35,1,0", "16:10,0,35,1,0")
+        columns = {air: "air_c", wind: "wind_m_per_s", sun: "sun_w_per_m2"}
+        lines = {"L1": {"calim_a": 900, "kv": 220, "conductor": "Drake"}}
+        imported(tmp_path, flows, source={"columns": columns}, lines=lines)
+        return calim.tables(tmp_path / "run.jsonl", lines="L1")["flows"]["temperature_c"].max()
+
+    assert hottest_c("Air (°C)") == pytest.approx(hottest_c("Air", "Wind", "Sun"))
+    for titles in (["Air (°F)"], ["Air", "Wind (km/h)"]):
+        with pytest.raises(calim.InputError, match="convert this column"):
+            hottest_c(*titles)
+
+
 def test_milliseconds_in_a_column_and_states_as_decimals(tmp_path):
     breakers = table("time,ms,element,state", "16:12:00,750,L1,1.0", "16:15:00,5,L1,2.0")
     assert above_s(imported(tmp_path, FLOWS, breakers))["L1"] == pytest.approx(120.75 + 299.995)

@@ -464,3 +464,17 @@ def test_ids_that_differ_only_in_case_are_kept_apart(tmp_path):
     assert built(grid=grid, events=path).events[0].load == "MILL"
     write(path, "at,type,load,mw\n60,demand,mill,5\n")
     assert "there is no load 'mill'" in refusal(built, grid=grid, events=path)
+
+
+def test_a_timeline_s_weather_is_read_only_in_its_own_units(tmp_path):
+    def weather(*titles):
+        write(tmp_path / "t.csv", f"at,type,{','.join(titles)}\n60,weather,40,2,900\n".encode())
+        columns = dict(zip(titles, ("air_c", "wind_m_per_s", "sun_w_per_m2"), strict=True))
+        lines, events = {"*": {"conductor": "Drake"}}, {"file": "t.csv", "columns": columns}
+        (event,) = built(tmp_path, grid="thesis10", lines=lines, events=events).events
+        return event.air_c, event.wind_m_per_s, event.sun_w_per_m2
+
+    assert weather("Air (°C)", "Wind [m/s]", "Sun (W/m²)") == (40, 2, 900)
+    for titles in (("Air (°F)", "Wind"), ("Air", "Wind (km/h)")):
+        with pytest.raises(InputError, match="convert it"):
+            weather(*titles, "Sun")

@@ -106,7 +106,9 @@ def test_faults_name_their_rows(read, tables, said):
     assert said in refusal(read, **tables)
 
 
-@pytest.mark.parametrize("header", ["trip_heat,trip_c", "Trip heat,Trip temperature (°C)"])
+@pytest.mark.parametrize(
+    "header", ["trip_heat,trip_c", "Trip heat,Trip temperature (°C)", "Trip heat,Trip (°C)"]
+)
 def test_where_a_line_fails(read, header):
     rows = "A,B,0.1,100,,1.6,\nA,B,0.1,100,Drake,,150\n"
     lines = read(lines=f"from,to,x,rating,conductor,{header}\n{rows}").grid.lines
