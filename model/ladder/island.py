@@ -14,7 +14,8 @@ from calim.model.ladder.families.family import Term
 from calim.model.ladder.findings import Findings, Outcome
 from calim.model.ladder.flows import DcFlows, Flows
 from calim.model.ladder.headroom import Headroom, Pins
-from calim.model.ladder.program import WITHIN_MW, Problem, Program
+from calim.model.ladder.problem import Problem
+from calim.model.ladder.program import WITHIN_MW, Program
 from calim.model.ladder.programs import Programs
 from calim.model.ladder.rungs import Statement
 from calim.model.ladder.settings import Settings

@@ -10,7 +10,8 @@ from calim.model.condition import Condition
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder.families.family import tie_break
 from calim.model.ladder.flows import DcFlows
-from calim.model.ladder.program import Problem, Program
+from calim.model.ladder.problem import Problem
+from calim.model.ladder.program import Program
 from calim.model.ladder.settings import OverloadCost
 from calim.model.ladder.working_set import WorkingSet
 from calim.model.solvers.interface import Bounds, Solver

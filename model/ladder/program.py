@@ -9,13 +9,13 @@ the solver never has to prove one infeasible, which on a large grid it cannot do
 """
 
 from contextlib import suppress
-from dataclasses import dataclass
 from enum import Enum, auto
 
 import numpy as np
 
 from calim.model.arrays import Floats, Ints, Mask, floats, indices, largest, some
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
+from calim.model.ladder.problem import Eased, Objective, Problem, is_overload
 from calim.model.ladder.settings import OverloadCost
 from calim.model.ladder.working_set import WorkingSet
 from calim.model.solvers.interface import NO_GAIN, Bounds, Solution, SolverError
@@ -23,38 +23,10 @@ from calim.model.solvers.interface import NO_GAIN, Bounds, Solution, SolverError
 WITHIN_MW = 0.9 * TOLERANCE_MW  # Less excess is none. It leaves room for the solver's own tolerance.
 _EXCESS_PRICE = 1e3  # Only a guess, which `meet` checks: no result depends on it.
 _THICKNESS_MW = 1e-4
-_SINGULAR = 1e-8
 _COLUMNS_AT_ONCE = 60
 _FEW_COLUMNS = 150  # Up to here, holding every column is faster than finding those that matter.
 _IDLE_PROBLEMS = 16
 _TIGHT = 0.98  # Of CALIM: the line's row is in use.
-
-
-@dataclass(frozen=True)
-class Problem:
-    """Injections within `columns` add to `base_flow_mw`. Lines may pass CALIM up to their caps."""
-
-    base_flow_mw: Floats
-    calim_mw: Floats
-    cap_mw: Floats
-    columns: Bounds
-    side_rows: Bounds
-    seed: Mask  # Columns that are enough to satisfy the side rows.
-
-
-@dataclass(frozen=True)
-class Eased:
-    """An objective with a little `friction` on the injections, so that no gain is pursued at any price.
-
-    If it is also a side row, that row alone is held afterwards, and the friction settles nothing.
-    """
-
-    objective: Floats | OverloadCost
-    friction: Floats
-    row: int | None = None
-
-
-Objective = Floats | OverloadCost | Eased  # A cost on each injection, or that of the flows above CALIM.
 
 
 class Phase(Enum):
@@ -98,7 +70,7 @@ class Program:
             if not some(optimum.x[excess] > WITHIN_MW):
                 # Slopes too small to fix a column, times a nation's MW, would add enough to trip a line.
                 self.columns.upper[excess] = np.maximum(optimum.x[excess], WITHIN_MW / 2)
-        self.phase = Phase.SETTLED if met and _is_overload(first) else Phase.OVERLOAD
+        self.phase = Phase.SETTLED if met and is_overload(first) else Phase.OVERLOAD
         self._keep_optimal(optimum, first if met else None)
         return met
 
@@ -106,7 +78,7 @@ class Program:
         """Go on to further objectives, in order."""
         for objective in objectives:
             cost, piece_cost, limit_mw = self._costs(objective)
-            if _is_overload(objective):
+            if is_overload(objective):
                 self._keep_optimal(self._optimum(cost, piece_cost, limit_mw))
                 self.phase = Phase.SETTLED
             elif self._can_change(cost):
@@ -122,7 +94,7 @@ class Program:
         if self._unique is None:
             free = indices(self.columns.lower < self.columns.upper)
             equal = indices(self._rows.lower == self._rows.upper)
-            self._unique = len(free) <= len(equal) and _has_full_rank(self.held.entries(equal, free))
+            self._unique = self.held.determine(equal, free)
         return self._unique
 
     def rebound(self, columns: Ints, lower: Floats, upper: Floats) -> None:
@@ -320,24 +292,6 @@ class Program:
     def _keep(self, lines: Mask, injections: Mask) -> None:
         self.held.keep(lines, injections)
         self._line_used = self._line_used[lines]
-
-
-def _is_overload(objective: Objective) -> bool:
-    return isinstance(objective.objective if isinstance(objective, Eased) else objective, OverloadCost)
-
-
-def _has_full_rank(matrix: Floats | None) -> bool:
-    if matrix is None:
-        return False
-    if matrix.shape[1] < 2:
-        return not matrix.shape[1] or some(np.abs(matrix) > _SINGULAR)
-    # Most are far from singular, which Cholesky's factors show in a fraction of the time.
-    gram = matrix.T @ matrix
-    gram.flat[:: len(gram) + 1] -= 1e-12 * max(gram.trace(), 1.0)
-    with suppress(np.linalg.LinAlgError):
-        np.linalg.cholesky(gram)
-        return True
-    return bool(np.linalg.svd(matrix, compute_uv=False)[-1] > _SINGULAR)
 
 
 def _extend(bounds: Bounds, lower: float, upper: Floats) -> Bounds:

@@ -12,7 +12,7 @@ import numpy as np
 from calim.model.arrays import Floats, some
 from calim.model.ladder.families.family import Family, Term
 from calim.model.ladder.headroom import Headroom
-from calim.model.ladder.program import Objective
+from calim.model.ladder.problem import Objective
 from calim.model.ladder.settings import OverloadCost
 from calim.model.ladder.variables import Variables
 

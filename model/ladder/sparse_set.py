@@ -31,8 +31,8 @@ class SparseSet(WorkingSet):
         self._row_of_column, self._states = row_of_port[port], matrix.shape[0]
         self.hold(usable.nonzero()[0])
 
-    def entries(self, rows: Ints, columns: Ints) -> None:
-        return None
+    def determine(self, rows: Ints, columns: Ints) -> bool:
+        return False
 
     def worth(self, row_dual: Floats) -> Floats:
         return np.zeros(self.injections)

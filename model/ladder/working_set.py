@@ -5,16 +5,19 @@ direction. Few of either ever matter, so they are handed over only once they do,
 they have long been idle.
 """
 
+from contextlib import suppress
+
 import numpy as np
 
-from calim.model.arrays import Floats, Ints, Mask, indices
+from calim.model.arrays import Floats, Ints, Mask, indices, some
 from calim.model.ladder.flows import Flows
 from calim.model.solvers.dense import DenseSolver
 from calim.model.solvers.highs import HighsSolver
 from calim.model.solvers.interface import NEGLIGIBLE, Solver
 
 _MOST_FOR_HIGHS = 80_000  # Rows times columns. Past this, the solver for dense rows is the quicker.
-_DENSE_SHARE = 0.4
+_DENSE_SHARE = 0.4  # Of the sensitivities, not zero.
+_SINGULAR = 1e-8
 
 
 class TooDenseError(Exception):
@@ -46,9 +49,9 @@ class WorkingSet:
     def is_large(self) -> bool:
         return isinstance(self.solver, DenseSolver)
 
-    def entries(self, rows: Ints, columns: Ints) -> Floats | None:
-        """A block of the program's matrix, if that is cheap. `rows` must rise."""
-        return self._block(rows, columns)
+    def determine(self, rows: Ints, columns: Ints) -> bool:
+        """Whether these rows leave these columns one value each, as far as is cheap to tell. `rows` rise."""
+        return len(columns) <= len(rows) and _has_full_rank(self._block(rows, columns))
 
     def _block(self, rows: Ints, columns: Ints) -> Floats:
         sides = rows.searchsorted(self.sides)
@@ -87,19 +90,19 @@ class WorkingSet:
         if len(self.lines) > self.most_lines:
             raise TooDenseError
         rows = self.sides + len(self.lines) + np.arange(len(lines))
-        overloads = self.injections + len(self.lines) * self.pieces + np.arange(len(lines) * self.pieces)
-        sensitivity = self.flows.sensitivity(lines).take(self._ports, axis=1) * direction[:, None]
-        self._append(sensitivity)
+        new_columns = self.injections + len(self.lines) * self.pieces + np.arange(len(lines) * self.pieces)
+        self._append(self.flows.sensitivity(lines).take(self._ports, axis=1) * direction[:, None])
         self.lines = np.concatenate([self.lines, lines])
         self.direction = np.concatenate([self.direction, direction])
         self.owner = np.arange(len(self.lines))
         if not self.flows.is_exact:
             _, first, same = np.unique(self.flows.origin(self.lines), return_index=True, return_inverse=True)
             self.owner = first[same]
-        self.columns = np.concatenate([self.columns, overloads])
+        self.columns = np.concatenate([self.columns, new_columns])
         if isinstance(self.solver, HighsSolver) and self._outgrows_highs():
-            self.solver, rows, overloads = DenseSolver(), np.arange(rows[-1] + 1), self.columns
-        self.solver.add_columns(np.zeros((rows[0], len(overloads))))
+            # To the next solver, every row and column is new.
+            self.solver, rows, new_columns = DenseSolver(), np.arange(rows[-1] + 1), self.columns
+        self.solver.add_columns(np.zeros((rows[0], len(new_columns))))
         self.solver.add_rows(self._block(rows, self.columns))
 
     def keep(self, lines: Mask, injections: Mask) -> None:
@@ -125,3 +128,15 @@ class WorkingSet:
             self._store = np.empty((2 * count, len(self._ports)))
             self._store[:first] = self._sensitivity
         self._store[first:count], self._sensitivity = sensitivity, self._store[:count]
+
+
+def _has_full_rank(matrix: Floats) -> bool:
+    if matrix.shape[1] < 2:
+        return not matrix.shape[1] or some(np.abs(matrix) > _SINGULAR)
+    # Most are far from singular, which Cholesky's factors show in a fraction of the time.
+    gram = matrix.T @ matrix
+    gram.flat[:: len(gram) + 1] -= 1e-12 * max(gram.trace(), 1.0)
+    with suppress(np.linalg.LinAlgError):
+        np.linalg.cholesky(gram)
+        return True
+    return bool(np.linalg.svd(matrix, compute_uv=False)[-1] > _SINGULAR)

@@ -12,7 +12,8 @@ from calim.model import allowance
 from calim.model.arrays import Floats, Ints, clip, indices
 from calim.model.condition import Condition
 from calim.model.grid import TOLERANCE_MW
-from calim.model.ladder.program import Problem, Program
+from calim.model.ladder.problem import Problem
+from calim.model.ladder.program import Program
 from calim.model.ladder.settings import Settings
 from calim.model.ladder.working_set import WorkingSet
 from calim.model.point import Point

@@ -9,7 +9,7 @@ from calim.model.grid import TOLERANCE_MW
 from calim.model.ladder.ac.reached import distance_mw
 from calim.model.ladder.headroom import Headroom
 from calim.model.ladder.island import Island
-from calim.model.ladder.program import Eased, Objective
+from calim.model.ladder.problem import Eased, Objective
 from calim.model.ladder.rungs import Statement
 from calim.model.ladder.settings import OverloadCost
 from calim.model.ladder.variables import Variables

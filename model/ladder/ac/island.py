@@ -16,7 +16,7 @@ from calim.model.ladder.findings import Findings, Outcome
 from calim.model.ladder.flows import Flows
 from calim.model.ladder.headroom import Headroom
 from calim.model.ladder.island import Island
-from calim.model.ladder.program import Problem
+from calim.model.ladder.problem import Problem
 from calim.model.ladder.rungs import Statement
 from calim.model.point import Point
 from calim.model.policy import Rung

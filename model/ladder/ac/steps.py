@@ -14,7 +14,7 @@ from calim.model.ladder.ac.limits import Limits
 from calim.model.ladder.ac.tangents import Tangents
 from calim.model.ladder.findings import Outcome
 from calim.model.ladder.island import FREE, Island, side_rows
-from calim.model.ladder.program import Problem
+from calim.model.ladder.problem import Problem
 from calim.model.ladder.rungs import Statement
 from calim.model.solvers.interface import Bounds, SolverError
 

@@ -8,7 +8,8 @@ import pytest
 import calim
 from calim.model.grid import TOLERANCE_MW
 from calim.model.ladder import offers, programs, sparse_set, working_set
-from calim.model.ladder.program import Problem, Program
+from calim.model.ladder.problem import Problem
+from calim.model.ladder.program import Program
 from calim.model.ladder.settings import OverloadCost
 from calim.model.solvers.highs import HighsSolver
 from calim.model.solvers.interface import Bounds
