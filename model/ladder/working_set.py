@@ -118,8 +118,8 @@ class WorkingSet:
         self.owner = np.arange(len(self.lines))
 
     def _outgrows_highs(self) -> bool:
-        """Where most lines hang radially, their rows are mostly zeros, and HiGHS stays the quicker."""
-        is_large = len(self.lines) * len(self.columns) > _MOST_FOR_HIGHS
+        """HiGHS stays as quick for AC's short steps, and for the sparse rows of radial lines."""
+        is_large = self.flows.is_exact and len(self.lines) * len(self.columns) > _MOST_FOR_HIGHS
         return is_large and bool(np.mean(np.abs(self._sensitivity[:, ::8]) > NEGLIGIBLE) > _DENSE_SHARE)
 
     def _append(self, sensitivity: Floats) -> None:
