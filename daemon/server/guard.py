@@ -1,5 +1,6 @@
 """What every request passes first: the checks of Host and Origin, safe headers, the log and the metrics."""
 
+import asyncio
 import time
 
 from starlette.datastructures import Headers, MutableHeaders
@@ -27,17 +28,25 @@ class Guard:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        began_s = time.monotonic()
+        began_s, answering = time.monotonic(), False
 
         async def guarded(message: Message) -> None:
+            nonlocal answering
             if message["type"] == "http.response.start":
-                headers = MutableHeaders(scope=message)
+                answering, headers = True, MutableHeaders(scope=message)
                 for name, value in _HEADERS.items():
                     headers.setdefault(name, value)
                 _account_for(scope, message["status"], time.monotonic() - began_s)
             await send(message)
 
-        return await (self._refusal(Headers(scope=scope)) or self._app)(scope, receive, guarded)
+        try:
+            await (self._refusal(Headers(scope=scope)) or self._app)(scope, receive, guarded)
+        except (
+            asyncio.CancelledError
+        ):  # A stop waits only so long, as for a debrief. Uvicorn would log a trace.
+            if not answering:
+                await JSONResponse({"detail": "the daemon is stopping"}, 503)(scope, receive, guarded)
+        return None
 
     def _refusal(self, headers: Headers) -> JSONResponse | None:
         host = headers.get("host", "")

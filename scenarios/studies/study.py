@@ -9,8 +9,9 @@ from typing import Annotated, Any, Literal, get_args
 
 from pydantic import Field
 
+from calim.scenarios.grids.formats import format_of
 from calim.scenarios.input.documents import Document, top_keys, validate
-from calim.scenarios.input.faults import Findings, InputError, Note, quoted, suggestion
+from calim.scenarios.input.faults import Fault, Findings, InputError, Note, quoted, suggestion
 from calim.scenarios.input.quantities import Id, Spec, Text, plain_key
 from calim.scenarios.input.sources import Files
 from calim.scenarios.input.text import read_text
@@ -180,6 +181,10 @@ def _open(source: StudySource) -> tuple[Document, Files, str]:
         document, files, name = Document(source), Files(), "study"
     else:
         path = _locate(source)
+        if path.is_file() and format_of(path) not in ("ours", None):
+            raise InputError(
+                Fault("this is a grid; a study names a `scenario`, which names its `grid`", str(path))
+            )
         document, files, name = read_document(path), Files(path.parent), path.stem
     given = top_keys(document, StudyOutline, "a study has keys such as `scenario` and `random`")
     if "scenario" not in given and "grid" in map(plain_key, given):

@@ -2,6 +2,7 @@
 
 import json
 import random
+import socket
 import sys
 import threading
 from itertools import count
@@ -10,7 +11,7 @@ import httpx
 import pytest
 
 from support.command import calim_command
-from support.daemon import PATIENCE_S, Daemon, answer, until
+from support.daemon import PATIENCE_S, TOKEN, Daemon, answer, until
 from support.scenarios import of_kind, two_bus
 
 
@@ -115,6 +116,21 @@ def test_sigterm_stops_cleanly_and_a_second_daemon_is_refused(tmp_path):
     assert {json.loads(line)["level"] for line in daemon.stderr.read_text().splitlines()} == {"info"}
     with Daemon(tmp_path) as daemon:
         assert drill.on(daemon).view()["t"] >= seen_s
+
+
+def test_a_request_that_outlasts_a_stop_is_told_so_and_leaves_no_trace(tmp_path):
+    with (
+        Daemon(tmp_path) as daemon,
+        socket.create_connection(("127.0.0.1", daemon.port), PATIENCE_S) as client,
+    ):
+        head = f"POST /api/v1/drills HTTP/1.1\r\nHost: 127.0.0.1\r\nAuthorization: Bearer {TOKEN}\r\n"
+        more = "Content-Type: application/json\r\nContent-Length: 9\r\nExpect: 100-continue\r\n\r\n"
+        client.sendall((head + more).encode())
+        assert b" 100 " in client.recv(1000)
+        daemon.process.terminate()
+        assert b" 503 " in client.recv(1000)
+        assert daemon.process.wait(PATIENCE_S) == 0
+    assert "Traceback" not in daemon.stderr.read_text()
 
 
 def test_a_drill_that_cannot_be_read_is_left_alone_and_holds_back_no_other(tmp_path):

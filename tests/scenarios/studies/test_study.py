@@ -202,3 +202,9 @@ def test_the_json_schema_takes_a_good_file_and_refuses_a_misspelt_one():
     validator = jsonschema.Draft202012Validator(study_json_schema())
     validator.validate(read_document(bundled("studies")["rts-peak"]).data)
     assert not validator.is_valid(peak_study(random={"lines": {"L1": {"mtf": "9h"}}}))
+
+
+def test_a_grid_file_is_not_taken_for_a_study(tmp_path):
+    (path := tmp_path / "five.m").write_text("function mpc = five\nmpc.version = '2';\n")
+    with pytest.raises(InputError, match=r"five\.m: this is a grid"):
+        load_study(path)
