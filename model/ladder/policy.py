@@ -23,8 +23,10 @@ from calim.model.plan_checks import check_instant
 from calim.model.point import Point
 from calim.model.policy import SOONEST_REVIEW_S, Plan, PlanError
 from calim.model.solvers.interface import Solver
+from calim.model.threads import one_thread
 from calim.model.transition import Transition
 
+_THREADED_FROM = 2000  # Buses. On a smaller grid, numpy seldom starts its threads.
 _SHORTER_TRIES = 6
 _SHORTEST_MOVE_S = 1.0  # Each move buys a little more time, so ever shorter ones must stop somewhere.
 
@@ -50,6 +52,12 @@ class Ladder:
         self._islands.forget()
 
     def decide(self, condition: Condition) -> Plan:
+        if len(condition.grid.bus_ids) < _THREADED_FROM:
+            return self._plan(condition)
+        with one_thread():
+            return self._plan(condition)
+
+    def _plan(self, condition: Condition) -> Plan:
         has_ramps = moves.has_ramps(condition)
         if has_ramps and condition.untouched is not None and condition.untouched.all():
             return _as_before(condition)

@@ -46,6 +46,7 @@ class Checkout:
     def __init__(self, root, folder):
         environment = {key: value for key, value in os.environ.items() if key != "PYTHONDONTWRITEBYTECODE"}
         self._place = {"cwd": folder, "env": environment | {"PYTHONPATH": str(root)}}
+        self._place["env"]["OPENBLAS_NUM_THREADS"] = "1"  # Idle threads spin, which would count as work.
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
         self._server = subprocess.Popen([sys.executable, __file__, "--serve"], **pipes, **self._place)
 
@@ -133,7 +134,7 @@ def startup(contest):
 def peaks(contest):
     for events, peak in ((100, 1.2), (15, 1.25)):
         pieces = [(contest.hard_timeline("case9241_pegase", events, peak), "ladder", True)]
-        contest.race(f"case9241_pegase, peaks to {peak}, a decision", Checkout.run, pieces, 1)
+        contest.race(f"case9241_pegase, peaks to {peak}, a decision", Checkout.run, pieces, 3)
 
 
 def main(release, *names):

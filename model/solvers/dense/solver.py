@@ -1,8 +1,6 @@
 """The matrix and the basis between solves. What the method cannot prove optimal goes to HiGHS."""
 
 from contextlib import suppress
-from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -11,6 +9,7 @@ from calim.model.solvers.dense.basis import Columns
 from calim.model.solvers.dense.method import DualSimplex
 from calim.model.solvers.highs import HighsSolver
 from calim.model.solvers.interface import NEGLIGIBLE, Bounds, Solution
+from calim.model.threads import one_thread
 
 
 class DenseSolver:
@@ -61,7 +60,7 @@ class DenseSolver:
             with (
                 suppress(ArithmeticError, np.linalg.LinAlgError),
                 np.errstate(all="raise", under="ignore"),
-                _blas().limit(limits=1),
+                one_thread(),
             ):
                 return self._solve_from(side, np.append(cost, np.zeros(len(rows.lower))), bounds)
         highs = HighsSolver()
@@ -103,11 +102,3 @@ class DenseSolver:
         self._entries[first_column:] += counts.sum(axis=0)
         minus_one = indices(entries.min(axis=0) == -1)
         self._minus_one[first_column + minus_one] = first_row + entries[:, minus_one].argmin(axis=0)
-
-
-@cache
-def _blas() -> Any:
-    """numpy and scipy each bring threads of their own, which would spend most of a pivot waiting in turn."""
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController().select(user_api="blas")

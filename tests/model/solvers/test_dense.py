@@ -3,7 +3,9 @@
 import numpy as np
 import pytest
 from scipy.optimize import linprog
+from threadpoolctl import threadpool_limits
 
+from calim.model import threads as threads_module
 from calim.model.solvers.dense import DenseSolver, method, solver
 from calim.model.solvers.interface import Bounds
 
@@ -98,3 +100,17 @@ def test_a_value_past_its_stand_in_for_no_bound_is_not_cut_short(upper, best):
 def test_a_program_with_no_solution_has_none():
     columns, rows = Bounds(np.zeros(2), np.ones(2)), Bounds(np.array([3.0]), np.array([3.0]))
     assert started(np.ones((1, 2))).solve(np.ones(2), columns, rows) is None
+
+
+def test_it_pivots_on_one_thread_and_gives_the_others_back(monkeypatch):
+    def threads():
+        return {each["num_threads"] for each in threads_module._libraries().info()}
+
+    seen, minimise = [], method.DualSimplex.minimise
+    monkeypatch.setattr(
+        method.DualSimplex, "minimise", lambda *given: seen.append(threads()) or minimise(*given)
+    )
+    rng = np.random.default_rng(0)
+    with threadpool_limits(2):
+        started(matrix := slopes(rng, 8, 40)).solve(*posed(rng, matrix))
+        assert (seen, threads()) == ([{1}], {2})
