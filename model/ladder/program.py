@@ -13,7 +13,7 @@ from enum import Enum, auto
 
 import numpy as np
 
-from calim.model.arrays import Floats, Ints, Mask, floats, indices, largest, some
+from calim.model.arrays import Floats, Ints, Mask, every, floats, indices, largest, some
 from calim.model.grid import NOISE_MW, TOLERANCE_MW
 from calim.model.ladder.problem import Eased, Objective, Problem, is_overload
 from calim.model.ladder.settings import OverloadCost
@@ -67,9 +67,7 @@ class Program:
             self.columns.upper[excess] = 0.0
         else:
             optimum = optimum if optimum is least else self._least_excess()
-            if not some(optimum.x[excess] > WITHIN_MW):
-                # Slopes too small to fix a column, times a nation's MW, would add enough to trip a line.
-                self.columns.upper[excess] = np.maximum(optimum.x[excess], WITHIN_MW / 2)
+            _hold_slight(optimum.x[excess], self.columns.upper[excess])
         self.phase = Phase.SETTLED if met and is_overload(first) else Phase.OVERLOAD
         self._keep_optimal(optimum, first if met else None)
         return met
@@ -298,3 +296,14 @@ def _extend(bounds: Bounds, lower: float, upper: Floats) -> Bounds:
     return Bounds(
         np.concatenate([bounds.lower, np.zeros(len(upper)) + lower]), np.concatenate([bounds.upper, upper])
     )
+
+
+def _hold_slight(excess_mw: Floats, most_mw: Floats) -> None:
+    """Keep an excess that does not count from growing: slopes below `NO_GAIN` add up over a nation's MW.
+
+    Where another line's does count, those with none stay free to take its place.
+    """
+    slight = excess_mw <= WITHIN_MW
+    if not every(slight):
+        slight &= excess_mw > NO_GAIN
+    most_mw[slight] = np.maximum(excess_mw[slight], WITHIN_MW / 2)

@@ -61,14 +61,15 @@ def test_the_solver_for_dense_rows_agrees_with_highs(case, own_from, monkeypatch
     assert len(solved) > 12
 
 
-def test_an_excess_too_small_to_count_stays_so_under_later_objectives():
+@pytest.mark.parametrize("other_mw", [0.0, 15.0])
+def test_an_excess_too_small_to_count_stays_so_under_later_objectives(other_mw):
     """The line is 0.0002 MW over. A slope of 5e-8 on 100,000 MW would add 0.005 MW, and trip it."""
-    slope, calim_mw, none = np.array([[5e-8]]), np.array([10.0]), np.zeros(0)
-    flows = SimpleNamespace(ports=1, is_exact=True, sensitivity=lambda _: slope, response_mw=slope.dot)
+    slope, calim_mw, none = np.array([[5e-8], [0.0]]), np.full(2, 10.0), np.zeros(0)
+    flows = SimpleNamespace(ports=1, is_exact=True, sensitivity=slope.__getitem__, response_mw=slope.dot)
     held = working_set.WorkingSet(HighsSolver(), flows, np.zeros(1, dtype=int), np.zeros((0, 1)), 2)
     program, columns = Program(held, OverloadCost((1.0,), (1.0,))), Bounds(np.zeros(1), np.array([1e5]))
     problem = Problem(
-        calim_mw + 0.0002, calim_mw, calim_mw, columns, Bounds(none, none), np.ones(1, dtype=bool)
+        np.array([10.0002, other_mw]), calim_mw, calim_mw, columns, Bounds(none, none), np.ones(1, dtype=bool)
     )
     assert not program.meet(problem, np.zeros(1))
     program.minimise(-np.ones(1))
