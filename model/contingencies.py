@@ -20,16 +20,21 @@ def listed_links(condition: Condition) -> Ints:
     return indices(condition.live_links & (among[2] if among else True))
 
 
+def transfer_factors(condition: Condition, along: Ints) -> Floats:
+    """Every line's flow per MW sent from one end of a line to its other: a column for each of `along`."""
+    lines, each = condition.grid.lines, np.arange(len(along))
+    transfer_mw = np.zeros((len(condition.grid.bus_ids), len(along)))
+    transfer_mw[lines.from_bus[along], each] += 1.0
+    transfer_mw[lines.to_bus[along], each] -= 1.0
+    return condition.network.response_mw(transfer_mw)
+
+
 def outage_factors(condition: Condition, out: Ints) -> tuple[Floats, Mask]:
     """For each line `out`, every line's change of flow per MW that it carried; and which have such factors.
 
     An outage is the transfer between a line's ends that the line itself would carry in full.
     """
-    lines, each = condition.grid.lines, np.arange(len(out))
-    transfer_mw = np.zeros((len(condition.grid.bus_ids), len(out)))
-    transfer_mw[lines.from_bus[out], each] += 1.0
-    transfer_mw[lines.to_bus[out], each] -= 1.0
-    factors = np.ascontiguousarray(condition.network.response_mw(transfer_mw).T)
+    factors, each = np.ascontiguousarray(transfer_factors(condition, out).T), np.arange(len(out))
     around = 1.0 - factors[each, out]
     meshed = np.abs(around) >= RADIAL
     factors /= np.where(meshed, around, 1.0)[:, None]

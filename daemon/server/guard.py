@@ -41,9 +41,8 @@ class Guard:
 
         try:
             await (self._refusal(Headers(scope=scope)) or self._app)(scope, receive, guarded)
-        except (
-            asyncio.CancelledError
-        ):  # A stop waits only so long, as for a debrief. Uvicorn would log a trace.
+        except asyncio.CancelledError:
+            # A stop waits only so long, as for a debrief. Uvicorn would log a trace.
             if not answering:
                 await JSONResponse({"detail": "the daemon is stopping"}, 503)(scope, receive, guarded)
         return None

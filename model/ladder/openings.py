@@ -8,7 +8,7 @@ import numpy as np
 from calim.model import switching, zones
 from calim.model.arrays import Floats, Ints, Mask, indices, some
 from calim.model.condition import Condition
-from calim.model.contingencies import RADIAL
+from calim.model.contingencies import RADIAL, transfer_factors
 from calim.model.grid import TOLERANCE_MW
 from calim.model.ladder.findings import Outcome
 from calim.model.ladder.island import Island
@@ -110,10 +110,7 @@ class Search:
             np.bincount(binding, dual, len(able)) - (by_bus[lines.from_bus] - by_bus[lines.to_bus])
         )
         chosen = every[np.argsort(-promise[every].round(9), kind="stable")[:_ESTIMATED]]
-        transfer_mw, columns = np.zeros((len(network.island_of_bus), len(chosen))), np.arange(len(chosen))
-        transfer_mw[lines.from_bus[chosen], columns] += 1.0
-        transfer_mw[lines.to_bus[chosen], columns] -= 1.0
-        response = network.response_mw(transfer_mw)
+        response, columns = transfer_factors(self.now, chosen), np.arange(len(chosen))
         around = 1 - response[chosen, columns]
         around[np.abs(around) < RADIAL] = np.nan
         after_mw = flow_mw[:, None] + response * (flow_mw[chosen] / around)

@@ -59,15 +59,20 @@ class Program:
         """
         self._pose(problem)
         excess = slice(self.held.injections + self.held.pieces - 1, None, self.held.pieces)
+
+        def has_excess(found: Solution) -> bool:
+            return some(found.x[excess] > NO_GAIN)
+
         # A rung that has failed mostly fails again, and then the least excess is all that is needed.
-        least = self._least_excess() if self.held.is_large and not self._met else None
-        optimum = least if least and some(least.x[excess] > NO_GAIN) else self._with_excess_priced(first)
-        met = self._met = not some(optimum.x[excess] > NO_GAIN)
-        if met:
-            self.columns.upper[excess] = 0.0
+        if self.held.is_large and not self._met and has_excess(optimum := self._least_excess()):
+            met = False
+        elif has_excess(optimum := self._with_excess_priced(first)):
+            met, optimum = False, self._least_excess()
         else:
-            optimum = optimum if optimum is least else self._least_excess()
+            met, self.columns.upper[excess] = True, 0.0
+        if not met:
             _hold_slight(optimum.x[excess], self.columns.upper[excess])
+        self._met = met
         self.phase = Phase.SETTLED if met and is_overload(first) else Phase.OVERLOAD
         self._keep_optimal(optimum, first if met else None)
         return met

@@ -57,10 +57,10 @@ class Basis:
         self._inverse[: self._count, dense] = kernel = np.linalg.inv(basic[:, tight])
         self._inverse[: self._count, singles] = kernel @ basic[:, self._row_at[singles]]
 
-    def solve(self, vector: Floats) -> Floats:
-        """What the basic variables must be to make this vector."""
-        through: Floats = vector[self._tight[: self._count]] @ self._inverse[: self._count]
-        through -= vector[self._row_at] * self._is_single
+    def solve(self, vectors: Floats) -> Floats:
+        """What the basic variables must be to make this vector, or each of several rows."""
+        through: Floats = vectors.take(self._tight[: self._count], axis=-1) @ self._inverse[: self._count]
+        through -= vectors.take(self._row_at, axis=-1) * self._is_single
         return through
 
     def row_dual(self, cost: Floats) -> Floats:
@@ -71,9 +71,7 @@ class Basis:
 
     def sketch(self, mixes: Floats) -> None:
         """Follow `SKETCHES` random mixes of the dense columns through the pivots, for `lengths`."""
-        vectors = mixes @ self._columns.dense
-        self._sketches[:] = vectors[:, self._tight[: self._count]] @ self._inverse[: self._count]
-        self._sketches -= vectors[:, self._row_at] * self._is_single
+        self._sketches[:] = self.solve(mixes @ self._columns.dense)
 
     def lengths(self) -> Floats:
         """The square of each place's row of the tableau, roughly, with columns weighted as in the mixes."""

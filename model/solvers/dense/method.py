@@ -75,7 +75,11 @@ class DualSimplex:
         return x, row_dual
 
     def _is_within(self) -> bool:
-        return every(np.maximum(self._low - self._level, self._level - self._high) <= _WITHIN)
+        return every(self._out() <= _WITHIN)
+
+    def _out(self) -> Floats:
+        """How far each level is past its bounds."""
+        return np.maximum(self._low - self._level, self._level - self._high)
 
     def _prove(self, x: Floats) -> None:
         """The sides and levels are right. What is left is that the inverse was good, and no bound made up."""
@@ -86,14 +90,14 @@ class DualSimplex:
 
     def _descend(self) -> None:
         """Pivot until every level is within its bounds, or the inverse is due to be made anew."""
-        dense, basis, level = self._columns.first_single, self._basis, self._level
+        dense, basis = self._columns.first_single, self._basis
         mixes = _random(dense.bit_length())[1][:, :dense]
         self._way = self.side * (self._range > 0)
         for _ in range(_SKETCHES_PER_INVERSE):
             weight = np.minimum(self._range, _WIDE) * np.abs(self._way) / (np.abs(self._reduced) + _NEAR_GAIN)
             basis.sketch(mixes * np.sqrt(weight[:dense]))
             for _ in range(_PIVOTS_PER_SKETCH):
-                out = np.maximum(self._low - level, level - self._high)
+                out = self._out()
                 if not len(places := indices(out > _WITHIN)):
                     return
                 score = (out * out / (basis.lengths() + 1e-30))[places]
@@ -111,9 +115,8 @@ class DualSimplex:
             level -= basis.solve(self._columns.some_times(crossing, ways * self._range[crossing]))
             side[crossing] = way[crossing] = -ways
         column, low, high = basis.close(place, enters), self._lower.item(enters), self._upper.item(enters)
-        change = (level.item(place) - (self._high if sign > 0 else self._low).item(place)) / column.item(
-            place
-        )
+        bound = (self._high if sign > 0 else self._low).item(place)
+        change = (level.item(place) - bound) / column.item(place)
         level -= change * column
         level[place] = (low if side.item(enters) > 0 else high) + change
         self._low[place], self._high[place] = low, high

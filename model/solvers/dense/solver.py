@@ -43,10 +43,8 @@ class DenseSolver:
         self._write(entries, first, 0)
 
     def keep(self, rows: Mask, columns: Mask) -> None:
-        entries, sides = (
-            self._by_column[columns][:, rows].T,
-            (self._column_side[columns], self._row_side[rows]),
-        )
+        entries = self._by_column[columns][:, rows].T
+        sides = self._column_side[columns], self._row_side[rows]
         self._clear()
         self.add_rows(np.zeros((len(entries), 0)))
         self.add_columns(entries)
